@@ -1,0 +1,7 @@
+"""Tricorn: each clock's own stability, with confidence intervals, from three clocks compared in pairs."""
+
+from tricorn.engine.batch import analyze
+from tricorn.engine.snapshot import Snapshot
+from tricorn.stats.posterior import clock_quantiles
+
+__all__ = ["Snapshot", "analyze", "clock_quantiles"]

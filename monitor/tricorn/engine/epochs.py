@@ -1,0 +1,88 @@
+"""Aligned readings, and the grid that gives them their times."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tricorn.arrays import Floats, Mask
+
+# A shorter hole between two runs of epochs is cheaper to fill with gaps than to keep the runs apart.
+LONGEST_FILLED_HOLE = 256
+
+
+def pair_names(clocks: Sequence[str]) -> list[str]:
+    return [f"{clocks[index]}-{clocks[(index + 1) % 3]}" for index in range(3)]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Epoch k lies at the Unix time origin + k tau0."""
+
+    tau0: float
+    origin: float = 0.0
+
+    def time(self, epoch: float) -> float:
+        return round(self.origin + epoch * self.tau0, 9 if abs(epoch * self.tau0) < 1e6 else 6)
+
+    def times(self, epochs: Floats) -> Floats:
+        times = self.origin + epochs * self.tau0
+        whole = np.floor(times)
+        return whole + np.round(times - whole, 6) if self.tau0 >= 1e-5 else times
+
+    def position(self, time: float) -> float:
+        return (time - self.origin) / self.tau0
+
+
+@dataclass(frozen=True)
+class Epochs:
+    """Consecutive epochs of A-B, B-C and C-A in seconds, NaN where a pair is missing.
+
+    `breaks` are the epochs at which a new phase segment begins.
+    """
+
+    first: int
+    phase: Floats
+    breaks: tuple[int, ...] = ()
+
+    def __len__(self) -> int:
+        return int(self.phase.shape[1])
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self)
+
+    @property
+    def complete(self) -> Mask:
+        whole: Mask = ~np.isnan(self.phase.sum(0))
+        return whole
+
+    def between(self, first: int, end: int) -> "Epochs":
+        first, end = max(first, self.first), max(min(end, self.end), self.first)
+        breaks = tuple(epoch for epoch in self.breaks if first <= epoch < end)
+        return Epochs(first, self.phase[:, first - self.first : end - self.first], breaks)
+
+    def pieces(self, size: int) -> Iterator["Epochs"]:
+        return (self.between(first, first + size) for first in range(self.first, self.end, size))
+
+
+def joined(runs: Iterable[Epochs], most: int = 1 << 20) -> Iterator[Epochs]:
+    """Ordered runs, merged wherever no long hole parts them, up to about `most` epochs each."""
+    group: list[Epochs] = []
+    for run in runs:
+        if group and (run.first - group[-1].end > LONGEST_FILLED_HOLE or run.end - group[0].first > most):
+            yield _merged(group)
+            group = []
+        group.append(run)
+    if group:
+        yield _merged(group)
+
+
+def _merged(group: list[Epochs]) -> Epochs:
+    if len(group) == 1:
+        return group[0]
+    first = group[0].first
+    phase = np.full((3, group[-1].end - first), np.nan)
+    for run in group:
+        phase[:, run.first - first : run.end - first] = run.phase
+    return Epochs(first, phase, tuple(epoch for run in group for epoch in run.breaks))

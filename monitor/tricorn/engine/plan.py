@@ -1,0 +1,51 @@
+"""What the engine needs to know about a hat, whether it comes from a configuration or from a file."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count, takewhile
+from typing import Literal
+
+from tricorn.engine.epochs import pair_names
+from tricorn.engine.window import longest_span
+
+Taus = Literal["octave", "decade"] | tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class HatPlan:
+    """`windows` and listed `taus` count epochs. `measured` are the pairs that have a counter of their own."""
+
+    name: str
+    clocks: tuple[str, ...]
+    tau0: float
+    windows: tuple[int, ...]
+    measured: tuple[int, ...] = (0, 1, 2)
+    taus: Taus = "octave"
+    remove_drift: bool = False
+    exclude_events: bool = False
+
+    @property
+    def has_closure(self) -> bool:
+        return len(self.measured) == 3
+
+    @cached_property
+    def pairs(self) -> list[str]:
+        return pair_names(self.clocks)
+
+    @cached_property
+    def octaves(self) -> frozenset[int]:
+        """Noise is identified from these, whichever taus are published."""
+        return frozenset(2**power for power in range(longest_span(max(self.windows)).bit_length()))
+
+    @cached_property
+    def factors(self) -> frozenset[int]:
+        if self.taus == "octave":
+            return self.octaves
+        if self.taus == "decade":
+            decades = (step * 10**power for power in count() for step in (1, 2, 4))
+            return frozenset(takewhile(lambda m: m <= max(self.windows), decades))
+        return frozenset(self.taus)
+
+    def seconds(self, epochs: int) -> float:
+        """Without the rounding noise of a product such as 3 x 0.1."""
+        return float(f"{epochs * self.tau0:.15g}")

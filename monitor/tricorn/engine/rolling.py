@@ -1,0 +1,112 @@
+"""Turns each new epoch into terms, once, and files them in all of a hat's windows."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from tricorn.arrays import Floats, Integers, Mask
+from tricorn.engine.epochs import Epochs
+from tricorn.engine.history import History
+from tricorn.engine.long_sums import LongSums
+from tricorn.engine.window import Window, longest_span
+from tricorn.stats.moments import CLOSURE
+from tricorn.stats.terms import KERNELS, Series, moving_sums, second_differences, third_differences
+
+# Small enough to stay in the processor's cache, large enough to hide the cost of a numpy call.
+CHUNK = 8192
+# Up to here, summing a modified Allan term afresh is cheaper than keeping partial sums.
+LONGEST_SHORT_SUM = 1024
+
+
+class RollingSums:
+    def __init__(self, lengths: Sequence[int], factors: Iterable[int]) -> None:
+        """Windows of `lengths` epochs, with every statistic at each averaging factor that fits."""
+        series = [Series(kernel, m) for m in sorted(set(factors)) for kernel in KERNELS]
+        self.windows = [Window(length, series) for length in lengths]
+        self.history = History(max(longest_span(length) for length in lengths))
+        holders = {one: [window for window in self.windows if window.holds(one)] for one in series}
+        self._holders = {one: windows for one, windows in holders.items() if windows}
+        self._long = {
+            one: LongSums(self.history, one.m)
+            for one in self._holders
+            if one.kernel == "mvar" and one.m > LONGEST_SHORT_SUM
+        }
+
+    def add(self, epochs: Epochs) -> None:
+        self.history.append(epochs)
+        complete = self.history.complete_epochs(epochs.first, epochs.end)
+        for window in self.windows:
+            window.advance(epochs.end)
+            window.count(complete)
+        if not len(complete):
+            return
+        end = int(complete[-1]) + 1
+        for first in range(int(complete[0]), end, CHUNK):
+            terms = np.ones((5, min(CHUNK, end - first)))
+            for series, windows in self._holders.items():
+                self._file(series, windows, first - series.reach, terms)
+
+    def refile_from(self, epoch: int) -> None:
+        """Redo every term that ends at `epoch` or later, after something there was excluded."""
+        for series, windows in self._holders.items():
+            end = self.history.end - series.reach
+            for window in windows:
+                for oldest in range(window.clear_from(series, epoch - series.reach), end, CHUNK):
+                    self._file(series, [window], oldest, np.ones((5, min(CHUNK, end - oldest))))
+
+    def _file(self, series: Series, windows: list[Window], oldest: int, terms: Floats) -> None:
+        """`terms` is room to work in. Its last row is all ones, and is left so."""
+        early = max(self.history.first, min(window.first for window in windows)) - oldest
+        if early >= terms.shape[1]:
+            return
+        if early > 0:
+            oldest, terms = oldest + early, terms[:, early:]
+        self._compute(series, oldest, terms[:CLOSURE])
+        closure = np.add(terms[0], terms[1], out=terms[CLOSURE])
+        closure += terms[2]
+
+        unusable, excluded = np.isnan(closure), None
+        last = oldest + len(closure) - 1 + series.reach
+        if breaks := self.history.breaks.between(oldest + 1, last):
+            unusable |= _straddling(breaks, oldest, len(closure), series.reach)
+        if (touched := self._touching_exclusions(series, oldest, len(closure))) is not None:
+            excluded = oldest + np.flatnonzero(touched & ~unusable)
+            unusable |= touched
+        whole = not unusable.any()
+        if not whole:
+            terms = np.where(unusable, 0.0, terms)
+        for window in windows:
+            window.file(series, oldest, terms, whole)
+            if excluded is not None:
+                window.file_excluded(series, excluded)
+
+    def _compute(self, series: Series, oldest: int, out: Floats) -> None:
+        phase = self.history.view(oldest, oldest + out.shape[1] + series.reach)
+        if series.kernel == "avar":
+            second_differences(phase, series.m, out)
+        elif series.kernel == "hvar":
+            third_differences(phase, series.m, out)
+        elif series in self._long:
+            self._long[series].fill(oldest, out)
+        else:
+            out[:] = moving_sums(second_differences(phase, series.m), series.m)
+
+    def _touching_exclusions(self, series: Series, oldest: int, count: int) -> Mask | None:
+        history, last = self.history, oldest + count - 1 + series.reach
+        cuts = history.jumps.between(oldest + 1, last) + history.steps.between(oldest + 1, last)
+        outliers = history.outliers.between(oldest, last)
+        if not cuts and not outliers:
+            return None
+        touched = _straddling(sorted(cuts), oldest, count, series.reach)
+        if series.kernel == "mvar":
+            return touched | _straddling(outliers, oldest - 1, count, series.reach + 1)
+        starts: Integers = np.array(outliers, np.int64)[:, None] - series.m * np.arange(series.order + 1)
+        touched[starts[(starts >= oldest) & (starts < oldest + count)] - oldest] = True
+        return touched
+
+
+def _straddling(cuts: list[int], oldest: int, count: int, reach: int) -> Mask:
+    """Which of `count` terms have samples both before a cut and from it on."""
+    starts = np.arange(oldest, oldest + count)
+    following: Integers = np.array([*cuts, oldest + count + reach])
+    return following[np.searchsorted(following, starts, "right")] <= starts + reach

@@ -1,0 +1,1 @@
+"""Snapshots to ZeroMQ, Prometheus, HTTP and the terminal. Computes no statistics."""

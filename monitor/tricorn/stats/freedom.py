@@ -1,0 +1,87 @@
+"""The degrees of freedom of everything a hat estimates at one tau, from its identified noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tricorn.arrays import Floats
+from tricorn.stats.edf import overlap, unit_variances
+from tricorn.stats.moments import AFTER, BEFORE, CLOSURE
+from tricorn.stats.noise import dominant_alpha, fit_levels
+from tricorn.stats.power_law import RANDOM_WALK_FM
+from tricorn.stats.terms import Series
+
+# With fewer terms at tau0 the noise type cannot be told, and the one with the fewest EDF is assumed.
+FEWEST_TO_IDENTIFY = 16
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """`rows` are the pairs and the closure; `crossed` is for each pair's covariance with the closure.
+
+    `kept` is the share of each row's variance that is left once the terms' mean is removed.
+    """
+
+    clocks: float
+    rows: Floats
+    crossed: list[float]
+    kept: Floats
+    alpha: int
+
+    def with_mean_restored(self, gcov: list[float], noise: float) -> tuple[list[float], float]:
+        """Undo the loss that removing the mean causes. One factor for all keeps the estimates consistent."""
+        kept = float(self.kept[:CLOSURE].mean())
+        return [value / kept for value in gcov], noise / kept
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """The levels that `fit_levels` finds for the pairs and the closure."""
+
+    levels: Floats
+    identified: bool
+
+    @classmethod
+    def fit(cls, series: Sequence[Series], terms: Floats, covariance: Floats) -> "NoiseModel":
+        """`covariance` is (series, 4, 4) with the drift left in; the fit tells it from noise."""
+        levels = fit_levels(series, terms, covariance.diagonal(axis1=1, axis2=2).T)
+        return cls(levels, bool(terms.max() >= FEWEST_TO_IDENTIFY))
+
+    def freedom(self, series: Series, terms: int, drift_removed: bool = False) -> Freedom:
+        shared = overlap(series, terms)
+        inverse = shared.inverse_edf
+        parts = self.levels[:, :-1] * unit_variances(series)
+        if series.kernel != "hvar" and not drift_removed:
+            # Over one span a drift and a random walk look alike, and the walk has the fewer EDF.
+            parts[:, RANDOM_WALK_FM] += self.levels[:, -1] * series.m**2
+        parts = parts / max(parts.max(), 1e-300)
+        cautious = np.eye(len(inverse))[inverse.diagonal().argmax()]
+        totals = parts.sum(1, keepdims=True)
+        if not self.identified:
+            parts = totals * cautious
+        shares = np.where(totals > 0, parts / np.maximum(totals, 1e-300), cautious)
+        crossed = shares @ inverse @ shares.T
+        kept = np.ones(4)
+        if drift_removed and series.kernel != "hvar":
+            kept = np.maximum(1 - shares @ shared.mean_share, 1e-3)
+        rows = kept / crossed.diagonal()
+        clocks = min(rows[:CLOSURE].min(), _gcov_edf(parts, inverse) * kept[:CLOSURE].min())
+        weakest = int(rows[:CLOSURE].argmin())
+        return Freedom(
+            clocks=max(float(clocks), 1.0),
+            rows=np.maximum(rows, 1.0),
+            crossed=(1 / np.clip(crossed[:CLOSURE, CLOSURE], 1e-300, 1.0)).tolist(),
+            kept=kept,
+            alpha=dominant_alpha(shares[weakest], series),
+        )
+
+
+def _gcov_edf(parts: Floats, inverse: Floats) -> float:
+    """The EDF that gives the least certain GCov its true scatter, (var_AB var_CA + a^2) / EDF for A."""
+    pairs = parts[:CLOSURE]
+    clocks = (pairs + pairs[BEFORE] - pairs[AFTER] - parts[CLOSURE] / 3) / 2
+    clocks = np.clip(clocks, 0.0, np.minimum(pairs, pairs[BEFORE]))
+    scatter = np.vecdot(pairs @ inverse, pairs[BEFORE]) + np.vecdot(clocks @ inverse, clocks)
+    assumed = pairs.sum(1) * pairs[BEFORE].sum(1) + clocks.sum(1) ** 2
+    return float(np.min(assumed / np.maximum(scatter, 1e-300)))

@@ -1,0 +1,61 @@
+"""Noise identification: the power-law levels that explain a series' variances at all taus at once.
+
+Long taus have too few terms to show their own noise type. A joint fit lets them borrow from short ones.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import nnls
+
+from tricorn.arrays import Floats
+from tricorn.stats.edf import unit_variances
+from tricorn.stats.power_law import ALPHAS, FLICKER_FM, FLICKER_PM, RANDOM_WALK_FM, WHITE_FM, WHITE_PM
+from tricorn.stats.terms import Series
+
+# Real noise is not exactly a sum of power laws, so no tau may count as more precise than this.
+MOST_WEIGHT = 1000.0
+ROUNDS = 5
+# A noise that is sampled, not averaged over each epoch, fits as its own type plus this much of bluer ones.
+ALIASED = {
+    RANDOM_WALK_FM: {WHITE_FM: 5.0, WHITE_PM: 4.0},
+    FLICKER_FM: {FLICKER_PM: 3.0, WHITE_PM: 1.0},
+    WHITE_FM: {WHITE_PM: 1.0},
+    FLICKER_PM: {WHITE_PM: 0.6},
+}
+
+
+def fit_levels(series: Sequence[Series], terms: Floats, variances: Floats) -> Floats:
+    """Levels (rows, 6) for `variances` (rows, series): the five types, then squared frequency drift.
+
+    This is the maximum likelihood for chi-square scatter, by reweighted non-negative least squares.
+    """
+    basis = np.array([[*unit_variances(one), 0.0 if one.kernel == "hvar" else one.m**2] for one in series])
+    weights = np.sqrt(np.clip(terms / [one.m for one in series], 1.0, MOST_WEIGHT))
+    levels = np.zeros((len(variances), basis.shape[1]))
+    for row, measured in enumerate(variances):
+        scale = measured.max()
+        if not scale > 0:
+            continue
+        expected = relative = measured / scale
+        for _ in range(ROUNDS):
+            precision = weights / np.maximum(expected, 1e-40)
+            design = basis * precision[:, None]
+            norms = np.maximum(design.max(0), 1e-300)
+            found = nnls(design / norms, relative * precision, maxiter=200)[0] / norms
+            expected = basis @ found
+        levels[row] = found * scale
+    return levels
+
+
+def dominant_alpha(variances_by_type: Floats, series: Series) -> int:
+    """The exponent of the type that gives most of a variance, counting aliases with their origin."""
+    units = unit_variances(series)
+    levels, named = variances_by_type / units, np.zeros(len(ALPHAS))
+    for kind in reversed(range(len(ALPHAS))):
+        named[kind] = levels[kind] * units[kind]
+        for bluer, ratio in ALIASED.get(kind, {}).items():
+            alias = min(levels[bluer], ratio * levels[kind])
+            levels[bluer] -= alias
+            named[kind] += alias * units[bluer]
+    return ALPHAS[int(named.argmax())]

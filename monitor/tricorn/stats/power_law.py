@@ -1,0 +1,54 @@
+"""Covariances of the five power-law noises (Greenhall and Riley 2003), with time counted in epochs.
+
+Arrays have one row for each of ALPHAS. They are generalised covariances: valid for any weighted sum of
+phase that cancels a straight line, although most of these noises have no variance of their own.
+"""
+
+import math
+
+import numpy as np
+
+from tricorn.arrays import Floats
+from tricorn.stats.terms import Series
+
+ALPHAS = (2, 1, 0, -1, -2)
+NAMES = ("white PM", "flicker PM", "white FM", "flicker FM", "random-walk FM")
+WHITE_PM, FLICKER_PM, WHITE_FM, FLICKER_FM, RANDOM_WALK_FM = range(5)
+# Beyond this lag a second difference loses more digits than its series expansion does.
+EXPAND_FROM = 32
+
+
+def integral_covariance(lags: Floats) -> Floats:
+    """Of the phase's time integral. Differences of it give any average of the phase."""
+    t = np.abs(lags)
+    square = t * t
+    flicker = square * np.log(np.maximum(t, 1e-100))
+    return np.array([-t, flicker, square * t, -square * flicker, -square * square * t])
+
+
+def average_covariance(lags: Floats, first: Floats | float, second: Floats | float) -> Floats:
+    """Between two averages of phase, `first` and `second` epochs long, whose middles are `lags` apart."""
+    outer, inner = (first + second) / 2, (first - second) / 2
+    near = integral_covariance(lags + inner) + integral_covariance(lags - inner)
+    result: Floats = near - integral_covariance(lags + outer) - integral_covariance(lags - outer)
+    return result / (first * second)
+
+
+def sample_covariance(lags: Floats) -> Floats:
+    """Between two readings, each taken as the average over its epoch."""
+    t = np.maximum(np.abs(lags), 1.0)
+    log = np.log(t)
+    flicker_fm = t * t * (12 * log + 7) + 2 * log + 25 / 6
+    far = np.array([0 * t, 1 / (6 * t * t) - 2 * log - 3, -6 * t, flicker_fm, 20 * t**3 + 10 * t])
+    return np.where(t > EXPAND_FROM, far, average_covariance(lags, 1.0, 1.0))
+
+
+def term_covariance(series: Series, lags: Floats) -> Floats:
+    """Between two terms of `series`, scaled so that lag 0 gives the variance it measures."""
+    order, m = series.order, float(series.m)
+    steps = np.arange(-order, order + 1)
+    weights = np.array([(-1) ** abs(step) * math.comb(2 * order, order + step) for step in steps.tolist()])
+    shifted = lags[:, None] + m * steps
+    if series.kernel == "mvar":
+        return average_covariance(shifted, m, m) @ weights * (m * m / series.divisor)
+    return sample_covariance(shifted) @ weights / series.divisor

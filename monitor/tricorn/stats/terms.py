@@ -1,0 +1,61 @@
+"""The terms whose mean square is an overlapping Allan, modified Allan or Hadamard variance."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from tricorn.arrays import Floats
+
+# The time variance is the modified Allan variance rescaled, so it has no terms of its own.
+Kernel = Literal["avar", "mvar", "hvar"]
+KERNELS: tuple[Kernel, ...] = ("avar", "mvar", "hvar")
+
+
+class Series(NamedTuple):
+    """One statistic at one averaging factor, m = tau / tau0."""
+
+    kernel: Kernel
+    m: int
+
+    @property
+    def order(self) -> int:
+        return 3 if self.kernel == "hvar" else 2
+
+    @property
+    def reach(self) -> int:
+        """Epochs from a term's oldest sample to its newest."""
+        return 3 * self.m - 1 if self.kernel == "mvar" else self.order * self.m
+
+    @property
+    def divisor(self) -> float:
+        """What turns the terms' mean square into the variance, with tau0 = 1."""
+        return float(self.m) ** 2 * {"avar": 2.0, "mvar": 2.0 * self.m**2, "hvar": 6.0}[self.kernel]
+
+
+def second_differences(phase: Floats, m: int, out: Floats | None = None) -> Floats:
+    """x[i + 2m] - 2 x[i + m] + x[i] along the rows. Differences come first, so an offset costs no digits."""
+    count = phase.shape[1] - 2 * m
+    middle = phase[:, m : m + count]
+    result: Floats = np.subtract(phase[:, 2 * m :], middle, out=out)
+    result -= middle - phase[:, :count]
+    return result
+
+
+def third_differences(phase: Floats, m: int, out: Floats | None = None) -> Floats:
+    count = phase.shape[1] - 3 * m
+    result: Floats = np.subtract(phase[:, m : m + count], phase[:, 2 * m : 2 * m + count], out=out)
+    result *= 3
+    result += phase[:, 3 * m :] - phase[:, :count]
+    return result
+
+
+def moving_sums(values: Floats, m: int) -> Floats:
+    """Sums of m neighbours, by doubling. Nothing is subtracted, so a huge value leaves no residue."""
+    sums, width = values, 1
+    for bit in f"{m:b}"[1:]:
+        sums = sums[:, :-width] + sums[:, width:]
+        width *= 2
+        if bit == "1":
+            sums = sums[:, :-1] + values[:, width:]
+            width += 1
+    return sums

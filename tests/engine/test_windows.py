@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import tricorn
+from tests.support.batch import assert_equals_batch
+from tests.support.noise import pairs_of, power_law
+from tricorn.engine import rolling, stability
+from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.monitor import HatMonitor
+from tricorn.engine.plan import HatPlan
+
+
+def monitor_of(windows, tau0=1.0, **options):
+    return HatMonitor(HatPlan("hat", ("A", "B", "C"), tau0, tuple(windows), **options), Grid(tau0))
+
+
+def measured(count, rng, scale=1e-12):
+    return scale * (pairs_of(power_law(0, (3, count), rng)) + rng.standard_normal((3, count)))
+
+
+@given(
+    seed=st.integers(0, 2**32),
+    tau0=st.sampled_from([1e-3, 0.1, 1.0, 30.0]),
+    windows=st.lists(st.integers(3, 700), min_size=1, max_size=3, unique=True),
+    gap_share=st.sampled_from([0, 0.002, 0.1]),
+    first=st.sampled_from([0, -77, 1_767_225_600]),
+    remove_drift=st.booleans(),
+)
+def test_every_window_equals_the_batch_estimate(seed, tau0, windows, gap_share, first, remove_drift):
+    rng = np.random.default_rng(seed)
+    phase = measured(2500, rng)
+    phase[rng.random(phase.shape) < gap_share / 3] = np.nan
+    phase[:, 900 : 900 + rng.choice([0, 30, 800])] = np.nan
+    phase[:2, 200:] += [[1.0], [-1.0]]  # a 1 s jump, which has left every window by the end
+    breaks = rng.integers(0, 2500, rng.integers(0, 4)).tolist()
+    record = Epochs(first, phase, tuple(first + epoch for epoch in breaks))
+    with pytest.MonkeyPatch.context() as patch:
+        # Small limits, so that short records take the paths that long ones do.
+        patch.setattr(rolling, "LONGEST_SHORT_SUM", 8)
+        patch.setattr(rolling, "CHUNK", 300)
+        patch.setattr(stability, "clock_intervals", lambda *_: None)
+        monitor = monitor_of(windows, tau0, remove_drift=remove_drift)
+        cuts = np.unique([0, 2500, *rng.integers(0, 2500, 12), *(rng.integers(2000, 2490) + np.arange(10))])
+        for begin, end in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True):
+            run = record.between(first + begin, first + end)
+            if run.complete.any() or run.breaks:
+                monitor.add(run)
+        snapshots = monitor.snapshots()
+    for snapshot in snapshots:
+        if snapshot.span.epochs:
+            assert_equals_batch(snapshot.model_dump(), phase, first * tau0, breaks, remove_drift)
+
+
+def test_a_jump_that_has_passed_leaves_no_residue_beside_1e_minus_30():
+    phase = measured(20_000, np.random.default_rng(0), scale=1e-15)
+    phase[:, :3000] += [[1.0], [0.0], [-1.0]]
+    monitor = monitor_of([8000])
+    for run in Epochs(0, phase).pieces(777):
+        monitor.add(run)
+    assert_equals_batch(monitor.snapshots()[0].model_dump(), phase, 0)
+
+
+@pytest.mark.parametrize("length", [10, 127, 128, 1000, 3600])
+def test_a_full_window_is_within_two_per_cent_of_its_length(length):
+    monitor = monitor_of([length], taus=(1,))
+    record = Epochs(5, np.zeros((3, length + 70)))
+    monitor.add(record.between(0, length + 5))
+    for run in record.between(length + 5, record.end).pieces(1):
+        monitor.add(run)
+        assert length <= monitor.snapshots()[0].span.epochs <= 1.02 * length
+
+
+@pytest.mark.parametrize(
+    "phase",
+    [np.zeros((3, 50)), np.full((3, 50), 3e-7), np.ones((3, 2)), np.full((3, 9), np.nan), [[], [], []]],
+)
+def test_degenerate_records_give_absent_values(phase):
+    for entry in tricorn.analyze(phase, 1).stability:
+        assert (entry.edf, entry.alpha, entry.method) == (None, None, None)
+        assert all(clock.deviation is None and not clock.resolved for clock in entry.clocks.values())
+
+
+def test_scaling_the_data_scales_the_results():
+    phase = measured(500, np.random.default_rng(1), scale=1)
+    large, small = (tricorn.analyze(phase * scale, 2).stability for scale in (1, 1e-12))
+    for one, other in zip(large, small, strict=True):
+        assert other.edf == pytest.approx(one.edf, rel=1e-6)
+        assert other.clocks["A"].gcov * 1e24 == pytest.approx(one.clocks["A"].gcov, rel=1e-9)
+        assert other.clocks["A"].deviation.high95 * 1e12 == pytest.approx(one.clocks["A"].deviation.high95)
+
+
+def test_published_bounds_are_those_of_clock_quantiles():
+    for entry in tricorn.analyze(measured(3000, np.random.default_rng(2)), 1).stability:
+        gcov = [clock.gcov for clock in entry.clocks.values()]
+        expected = tricorn.clock_quantiles(gcov, entry.counter_variance, entry.edf, [0.5, 0.975]) ** 0.5
+        found = [[clock.deviation.median, clock.deviation.high95] for clock in entry.clocks.values()]
+        assert found == pytest.approx(expected, rel=1e-6, abs=0)
+
+
+def test_drift_removal_recovers_the_drift_free_deviation():
+    phase = measured(4000, np.random.default_rng(3))
+    drifting = phase + np.outer([1, -1, 0], 1e-13 * np.arange(4000) ** 2)
+    clean, removed = (tricorn.analyze(one, 1, remove_drift=True).stability[6] for one in (phase, drifting))
+    assert tricorn.analyze(drifting, 1).stability[6].clocks["B"].gcov > 100 * clean.clocks["B"].gcov
+    assert removed.clocks["B"].gcov == pytest.approx(clean.clocks["B"].gcov, rel=1e-6, abs=0)
+
+
+def test_intervals_are_redone_only_when_their_inputs_move(monkeypatch):
+    calls, compute = [], stability.clock_intervals
+    monkeypatch.setattr(stability, "clock_intervals", lambda *given: calls.append(1) or compute(*given))
+    record = Epochs(0, measured(20_020, np.random.default_rng(4)))
+    monitor = monitor_of([20_000])
+    monitor.add(record.between(0, 20_000))
+    monitor.snapshots()
+    at_start = len(calls)
+    for run in record.between(20_000, 20_020).pieces(1):
+        monitor.add(run)
+        kept = monitor.snapshots()[0]
+    assert len(calls) < 2 * at_start
+    for old, new in zip(kept.stability, monitor.snapshots(afresh=True)[0].stability, strict=True):
+        assert old.clocks["A"].deviation.high95 == pytest.approx(new.clocks["A"].deviation.high95, 0.1, 0)
+
+
+@pytest.mark.parametrize(
+    ("pairs", "tau0", "cause"),
+    [(np.zeros((9, 3)), 1, "shape"), (np.zeros((3, 9)), 0, "tau0"), (np.full((3, 9), np.inf), 1, "infinite")],
+)
+def test_bad_arguments_are_named(pairs, tau0, cause):
+    with pytest.raises(ValueError, match=cause):
+        tricorn.analyze(pairs, tau0)

@@ -1,0 +1,53 @@
+"""The variances by their textbook definitions, as a check on the rolling sums."""
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+
+
+def terms(phase, statistic, m, tau0, breaks=()):
+    """Normalised terms (3, n), without those that touch a gap or straddle a break."""
+    reach = {"avar": 2 * m, "hvar": 3 * m}.get(statistic, 3 * m - 1)
+    if phase.shape[1] <= reach:
+        return np.empty((3, 0))
+    first = phase[:, m:] - phase[:, :-m]
+    z = first[:, m:] - first[:, :-m]
+    if statistic == "hvar":
+        z = (z[:, m:] - z[:, :-m]) / np.sqrt(3)
+    elif statistic != "avar":
+        z = sliding_window_view(z, m, axis=1).mean(2)
+    usable = ~np.isnan(z).any(0)
+    for epoch in breaks:
+        usable[max(epoch - reach, 0) : max(epoch, 0)] = False
+    return z[:, usable] / (np.sqrt(6) if statistic == "tvar" else np.sqrt(2) * m * tau0)
+
+
+def assert_equals_batch(snapshot, phase, start_time, breaks=(), remove_drift=False):
+    """`snapshot` is the JSON form, and `phase` (3, n) is the whole record from `start_time` on."""
+    tau0, span = snapshot["tau0"], snapshot["span"]
+    first, last = (round((span[end] - start_time) / tau0) for end in ("first", "last"))
+    inside = phase[:, first : last + 1]
+    complete = ~np.isnan(inside).any(0)
+    assert complete[0] and complete[-1]
+    assert (span["epochs"], span["missing"]) == (complete.sum(), (~complete).sum())
+    entries = {(entry["statistic"], round(entry["tau"] / tau0)): entry for entry in snapshot["stability"]}
+    for statistic in ("avar", "mvar", "tvar", "hvar"):
+        centred = remove_drift and statistic != "hvar"
+        for m in (2**power for power in range(len(complete).bit_length())):
+            z = terms(inside, statistic, m, tau0, [epoch - first for epoch in breaks])
+            if z.shape[1] > centred:
+                _assert_entry(entries.pop((statistic, m)), z - z.mean(1, keepdims=True) if centred else z)
+    assert not entries
+
+
+def _assert_entry(entry, z):
+    variances = (z**2).mean(1)
+    assert entry["terms"] == z.shape[1]
+    assert [pair["variance"] for pair in entry["pairs"].values()] == pytest.approx(variances, rel=1e-7, abs=0)
+    for index, clock in enumerate(entry["clocks"].values()):
+        tch = (variances[index] + variances[index - 1] - variances[index - 2]) / 2
+        expected = [-(z[index] * z[index - 1]).mean(), tch]
+        assert [clock["gcov"], clock["tch"]] == pytest.approx(expected, abs=1e-8 * variances.max())
+    if entry["counter_variance"] is not None:
+        closure = (z.sum(0) ** 2).mean() / 3
+        assert entry["counter_variance"] == pytest.approx(closure, rel=1e-6, abs=1e-14 * variances.max())
