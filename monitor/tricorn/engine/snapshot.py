@@ -101,7 +101,7 @@ class ClosureDrift(Frozen):
 class Snapshot(Frozen):
     """One hat over one window. `window`, `tau0` and `tau` are in seconds."""
 
-    schema_: Literal[1] = Field(1, alias="schema")
+    schema_: Literal[1] = Field(default=1, alias="schema")
     hat: str
     clocks: list[str]
     window: int | float

@@ -39,7 +39,8 @@ class Marginal:
     cumulative: Floats
 
     def quantiles(self, probabilities: ArrayLike) -> Floats:
-        return np.exp(np.interp(np.asarray(probabilities, float), self.cumulative, self.log_variance))
+        logs: Floats = np.interp(np.asarray(probabilities, float), self.cumulative, self.log_variance)
+        return np.exp(logs)
 
     def share_below(self, variance: float) -> float:
         return float(np.interp(math.log(variance), self.log_variance, self.cumulative))

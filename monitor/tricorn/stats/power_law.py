@@ -49,6 +49,7 @@ def term_covariance(series: Series, lags: Floats) -> Floats:
     steps = np.arange(-order, order + 1)
     weights = np.array([(-1) ** abs(step) * math.comb(2 * order, order + step) for step in steps.tolist()])
     shifted = lags[:, None] + m * steps
-    if series.kernel == "mvar":
-        return average_covariance(shifted, m, m) @ weights * (m * m / series.divisor)
-    return sample_covariance(shifted) @ weights / series.divisor
+    averaged = series.kernel == "mvar"
+    phase = average_covariance(shifted, m, m) * (m * m) if averaged else sample_covariance(shifted)
+    result: Floats = phase @ weights / series.divisor
+    return result

@@ -1,0 +1,24 @@
+"""Pure parsers: bytes in, Readings out."""
+
+from tricorn_adapters.formats.auto import Auto
+from tricorn_adapters.formats.columns import Columns, Stable32
+from tricorn_adapters.formats.epochs import TricornEpochs
+from tricorn_adapters.formats.openttp import OpenTtp
+from tricorn_adapters.formats.parser import Format
+from tricorn_adapters.formats.pps import Pps
+from tricorn_adapters.formats.printer import Printer
+from tricorn_adapters.formats.ticc import Ticc
+from tricorn_adapters.formats.timelab import TimeLab
+
+FORMATS: dict[str, type[Format]] = {
+    "columns": Columns,
+    "auto": Auto,
+    "stable32": Stable32,
+    "timelab": TimeLab,
+    "ticc": Ticc,
+    "5313x-print": Printer,
+    "openttp": OpenTtp,
+    "ppstest": Pps,
+    "testptp": Pps,
+    "tricorn": TricornEpochs,
+}

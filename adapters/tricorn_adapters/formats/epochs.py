@@ -1,0 +1,50 @@
+"""The aligned epochs that another Tricorn publishes."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import BaseModel, Field, ValidationError
+
+from tricorn_adapters import names
+from tricorn_adapters.formats.parser import Format, Parser, Usage
+from tricorn_adapters.readings import NO_READING, Readings
+
+Number = Annotated[float, Field(gt=-NO_READING, lt=NO_READING)]
+
+
+class Message(BaseModel):
+    first: Number
+    tau0: Annotated[float, Field(gt=0, lt=NO_READING)]
+    pairs: dict[str, list[Number | None]]
+    segment_starts: list[Number]
+
+
+class TricornEpochs(Format):
+    def parser(self, usage: Usage) -> "EpochsParser":
+        return EpochsParser(usage)
+
+
+class EpochsParser(Parser):
+    def line(self, text: str) -> None:
+        try:
+            message = Message.model_validate_json(text)
+        except ValidationError:
+            self.reject("malformed", 'not an epochs message; subscribe to the topic "epochs/<hat>/"', text)
+            return
+        count = max(map(len, message.pairs.values()), default=0)
+        times = message.first + message.tau0 * np.arange(count)
+        cuts = sorted(
+            set(np.searchsorted(times, np.array(message.segment_starts) - message.tau0 / 2).tolist())
+        )
+        columns = [
+            (channel, sign * np.array(values, float))
+            for name, values in message.pairs.items()
+            for channel in self.usage.channels or [name]
+            if (sign := names.direction(name, channel))
+        ]
+        for piece, (start, end) in enumerate(zip([0, *cuts], [*cuts, count], strict=True)):
+            if piece:
+                self.new_segment()
+            for channel, values in columns:
+                if len(part := values[start:end]):
+                    self.add(Readings(channel, part, times[start : start + len(part)], segment=self.segment))

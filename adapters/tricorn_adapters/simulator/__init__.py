@@ -1,0 +1,1 @@
+"""A simulated lab with known truth."""

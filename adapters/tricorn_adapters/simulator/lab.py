@@ -1,0 +1,106 @@
+"""Three simulated clocks seen through three simulated counters, with faults on a schedule."""
+
+import math
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, NonNegativeInt, model_validator
+
+from tricorn_adapters.readings import Floats
+from tricorn_adapters.settings import Delay, Duration, Seconds, Settings, SettingsError
+from tricorn_adapters.simulator.oscillator import Noise, Oscillator
+
+Kind = Literal["phase_jump", "frequency_step", "drift", "noise", "outlier", "gap"]
+
+
+class Fault(Settings):
+    """`on` is a clock, or a pair for its counter and cable. `size` is in seconds, fractional frequency,
+    fractional frequency per day, or a factor on the noise. After `lasts`, the fault is undone."""
+
+    at: Seconds
+    kind: Kind
+    on: str
+    size: Seconds = 1.0
+    lasts: Duration | None = None
+
+    @model_validator(mode="after")
+    def _can_be_undone(self) -> Self:
+        if self.kind == "noise" and self.size <= 0:
+            raise SettingsError("size", "must be above 0")
+        return self
+
+
+class LabSettings(Settings):
+    """`history` is made at once, and faults count their time from its end."""
+
+    seed: NonNegativeInt = 0
+    interval: Duration = 1.0
+    clocks: dict[str, Noise] = Field(default={name: Noise(preset="caesium") for name in "ABC"})
+    counters: Noise = Noise(white_pm=1e-11)
+    history: Delay = 0.0
+    faults: tuple[Fault, ...] = ()
+
+    @property
+    def pairs(self) -> list[str]:
+        names = list(self.clocks)
+        return [f"{start}-{stop}" for start, stop in zip(names, names[1:] + names[:1], strict=True)]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(self.clocks) != 3:
+            raise SettingsError(
+                "clocks", 'name three clocks, as in { A = "maser", B = "caesium", C = "gnss" }'
+            )
+        targets = [*self.clocks, *self.pairs]
+        for index, fault in enumerate(self.faults):
+            if fault.on not in targets:
+                raise SettingsError(f"faults[{index}].on", f"choose one of {', '.join(targets)}")
+        return self
+
+
+class Lab:
+    """`parts` holds the clocks by name, and the counters by their pair's."""
+
+    def __init__(self, settings: LabSettings) -> None:
+        self._settings, tau0 = settings, settings.interval
+        noises = settings.clocks | dict.fromkeys(settings.pairs, settings.counters)
+        streams = np.random.default_rng(settings.seed).spawn(len(noises))
+        self.parts = {
+            name: Oscillator(noise, tau0, rng)
+            for (name, noise), rng in zip(noises.items(), streams, strict=True)
+        }
+        self.epoch = 0
+        self._silenced = dict.fromkeys(noises, 0)
+        self._changes: list[tuple[int, Fault, int]] = []
+        for fault in settings.faults:
+            start = round((settings.history + fault.at) / tau0)
+            self._changes.append((start, fault, 1))
+            if lasts := fault.lasts or (tau0 if fault.kind in ("outlier", "gap") else None):
+                self._changes.append((start + max(round(lasts / tau0), 1), fault, -1))
+        self._changes.sort(key=lambda change: -change[0])
+
+    def take(self, count: int) -> Floats:
+        """The next readings of A-B, B-C and C-A, as an array (3, count)."""
+        pieces, end = [np.empty((3, 0))], self.epoch + count
+        while self.epoch < end:
+            while self._changes and self._changes[-1][0] <= self.epoch:
+                self._apply(*self._changes.pop()[1:])
+            size = min(end, self._changes[-1][0] if self._changes else end) - self.epoch
+            phase = np.array([part.take(size) for part in self.parts.values()])
+            phase[[count > 0 for count in self._silenced.values()]] = math.nan
+            pieces.append(phase[:3] - phase[[1, 2, 0]] + phase[3:])
+            self.epoch += size
+        return np.concatenate(pieces, axis=1)
+
+    def _apply(self, fault: Fault, sign: int) -> None:
+        part = self.parts[fault.on]
+        if fault.kind in ("phase_jump", "outlier"):
+            part.phase += sign * fault.size
+        elif fault.kind == "frequency_step":
+            part.frequency += sign * fault.size
+        elif fault.kind == "drift":
+            part.drift += sign * fault.size / 86400
+        elif fault.kind == "noise":
+            part.noise_scale *= fault.size**sign
+        else:
+            self._silenced[fault.on] += sign

@@ -1,0 +1,54 @@
+"""A serial port, opened exclusively."""
+
+import errno
+import select
+from typing import Any, Literal
+
+import serial
+from pydantic import PositiveInt
+
+from tricorn_adapters.settings import LocalPath
+from tricorn_adapters.transports.link import READ_SIZE, READ_WAIT, Link, Transport
+
+ADVICE = {
+    errno.EAGAIN: "another program has the port open; stop it, since two readers steal each other's bytes",
+    errno.EBUSY: "another program has the port open",
+    errno.EACCES: "permission denied; add this user to the port's group, usually dialout",
+    errno.ENOENT: "no such device; a name under /dev/serial/by-id survives a USB drop",
+}
+
+
+class Serial(Transport):
+    can_send = True
+    joins_mid_line = True
+    device: LocalPath
+    baud: PositiveInt = 115200
+    data_bits: Literal[7, 8] = 8
+    parity: Literal["none", "even", "odd"] = "none"
+    stop_bits: Literal[1, 2] = 1
+
+    def open(self, shared: dict[str, Any]) -> "SerialLink":
+        return SerialLink(self)
+
+    def describe(self) -> str:
+        return str(self.device)
+
+
+class SerialLink(Link):
+    def __init__(self, settings: Serial) -> None:
+        framing = (settings.data_bits, settings.parity[0].upper(), settings.stop_bits)
+        try:
+            self._port = serial.Serial(
+                str(settings.device), settings.baud, *framing, timeout=0, write_timeout=5, exclusive=True
+            )
+        except (serial.SerialException, ValueError) as error:
+            raise OSError(ADVICE.get(getattr(error, "errno", 0), str(error))) from error
+
+    def read(self, wait: float = READ_WAIT) -> bytes:
+        return self._port.read(READ_SIZE) if select.select([self._port], [], [], wait)[0] else b""
+
+    def write(self, data: bytes) -> None:
+        self._port.write(data)
+
+    def close(self) -> None:
+        self._port.close()
