@@ -28,7 +28,7 @@ def analyze(pairs: ArrayLike, tau0: float, *, remove_drift: bool = False) -> Sna
         raise ValueError("pairs holds an infinite or absurdly large value; mark a missing reading with NaN")
     length = max(phase.shape[1], 1)
     plan = HatPlan("record", ("A", "B", "C"), float(tau0), (length,), remove_drift=remove_drift)
-    monitor = HatMonitor(plan, Grid(plan.tau0))
+    monitor = HatMonitor(plan, Grid(plan.tau0), detect=False)
     if phase.size:
         monitor.add(Epochs(0, phase))
     return monitor.snapshots()[0]

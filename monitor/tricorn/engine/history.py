@@ -9,6 +9,8 @@ from tricorn.engine.epochs import Epochs
 
 # Spare room, so that the copy which makes space again is rare.
 SLACK = 0.125
+# Event detection needs some history, however short the windows are.
+SHORTEST = 1 << 15
 
 
 class Marks:
@@ -32,7 +34,7 @@ class History:
     """Holds at least the last `length` epochs. An epoch with any pair missing is NaN in all three."""
 
     def __init__(self, length: int) -> None:
-        self._length = length
+        self.length = length = max(length, SHORTEST)
         self._phase = np.empty((3, capacity(length)))
         self.first = self.end = 0
         self.last_complete: int | None = None
@@ -43,7 +45,7 @@ class History:
     def append(self, epochs: Epochs) -> None:
         if self.first < self.end and epochs.first < self.end:
             raise ValueError("epochs must be added in order")
-        oldest = epochs.end - self._length
+        oldest = epochs.end - self.length
         for epoch in epochs.breaks:
             self.breaks.add(epoch)
         epochs = epochs.between(oldest, epochs.end)

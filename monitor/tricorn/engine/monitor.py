@@ -1,29 +1,60 @@
-"""One hat's analysis: epochs in, Snapshots out."""
+"""One hat's analysis: epochs in, Snapshots and events out."""
 
+from tricorn.arrays import Floats
+from tricorn.engine.drift import DriftEstimator
 from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.events.detector import Event, EventDetector, Found
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.rolling import RollingSums
 from tricorn.engine.snapshot import Snapshot, Span
 from tricorn.engine.stability import StabilityEstimator
+from tricorn.engine.traces import Traces, traces
 from tricorn.engine.window import Window
+
+LARGEST_PIECE = 1 << 17
 
 
 class HatMonitor:
-    def __init__(self, plan: HatPlan, grid: Grid) -> None:
+    def __init__(self, plan: HatPlan, grid: Grid, *, detect: bool = True) -> None:
         self.plan, self.grid = plan, grid
         self._sums = RollingSums(plan.windows, plan.factors | plan.octaves)
+        self._history = history = self._sums.history
         self._stability = [StabilityEstimator(plan, window) for window in self._sums.windows]
+        self._drift = [DriftEstimator(plan, history) for _ in self._sums.windows]
+        self._detector = EventDetector(plan, grid, history) if detect or plan.exclude_events else None
 
-    def add(self, epochs: Epochs) -> None:
-        self._sums.add(epochs)
+    @property
+    def end(self) -> int:
+        return self._history.end
+
+    def add(self, epochs: Epochs) -> list[Event]:
+        events = []
+        # The detector reads the history, so a piece must fit into it with room to spare.
+        for piece in epochs.pieces(min(self._history.length // 2, LARGEST_PIECE)):
+            self._sums.add(piece)
+            found = self._detector.look() if self._detector else []
+            if self.plan.exclude_events:
+                self._exclude(found)
+            events += [one.event for one in found if one.event]
+        return events
+
+    def recent_phase(self, count: int) -> Floats:
+        """Up to `count` of the latest epochs, all of one segment."""
+        history = self._history
+        end = history.end if history.last_complete is None else max(history.last_complete + 1, history.first)
+        first = max(end - count, history.first)
+        return history.view(max([first, *history.breaks.between(first, end - 1)]), end)
 
     def snapshots(self, sequence: int = 0, *, afresh: bool = False) -> list[Snapshot]:
         """One for each window. With `afresh`, no interval is carried over from an earlier call."""
         plan, result = self.plan, []
-        for window, stability in zip(self._sums.windows, self._stability, strict=True):
+        for window, stability, drift in zip(self._sums.windows, self._stability, self._drift, strict=True):
             if afresh:
                 stability.forget()
-            seconds = plan.seconds(window.length)
+                drift.forget()
+            seconds, span = plan.seconds(window.length), self._span(window)
+            entries = stability.entries(self._history.end)
+            pairs, closure = drift.estimates(span, entries)
             result.append(
                 Snapshot(
                     hat=plan.name,
@@ -32,23 +63,45 @@ class HatMonitor:
                     tau0=plan.tau0,
                     sequence=sequence,
                     drift_removed=plan.remove_drift,
-                    span=self._span(window),
-                    stability=stability.entries(self._sums.history.end),
-                    drift={},
-                    closure=None,
+                    span=self._described(span, int(window.epochs_in_block.sum())),
+                    stability=entries,
+                    drift=pairs,
+                    closure=closure,
                 )
             )
         return result
 
-    def _span(self, window: Window) -> Span:
-        history, epochs = self._sums.history, int(window.epochs_in_block.sum())
-        if not epochs or history.last_complete is None:
-            return Span(first=None, last=None, epochs=0, missing=0)
+    def traces(self, window: int) -> Traces | None:
+        span = self._span(self._sums.windows[window])
+        return span and traces(self._history, self.grid, *span)
+
+    def _exclude(self, found: list[Found]) -> None:
+        history, earliest = self._history, self._history.end
+        marks = {"outlier": history.outliers, "phase_jump": history.jumps, "frequency_step": history.steps}
+        for one in found:
+            if one.match.shape in marks:
+                # Where the epoch is uncertain, both ends of the doubt are cut.
+                doubt = one.m // 2 if one.match.shape != "frequency_step" else one.m
+                marks[one.match.shape].add(one.match.epoch + doubt)
+                if doubt:
+                    history.jumps.add(one.match.epoch - doubt)
+                earliest = min(earliest, one.match.epoch - doubt)
+        if earliest < history.end:
+            self._sums.refile_from(earliest)
+            for drift in self._drift:
+                drift.forget(earliest)
+
+    def _span(self, window: Window) -> tuple[int, int] | None:
+        """The first complete epoch, and the end of the last."""
+        history = self._history
+        if not window.epochs_in_block.any() or history.last_complete is None:
+            return None
         block = window.first + window.block * int((window.epochs_in_block > 0).argmax())
-        first, last = int(history.complete_epochs(block, block + window.block)[0]), history.last_complete
-        return Span(
-            first=self.grid.time(first),
-            last=self.grid.time(last),
-            epochs=epochs,
-            missing=last - first + 1 - epochs,
-        )
+        return int(history.complete_epochs(block, block + window.block)[0]), history.last_complete + 1
+
+    def _described(self, span: tuple[int, int] | None, epochs: int) -> Span:
+        if span is None:
+            return Span(first=None, last=None, epochs=0, missing=0)
+        first, end = span
+        time = self.grid.time
+        return Span(first=time(first), last=time(end - 1), epochs=epochs, missing=end - first - epochs)

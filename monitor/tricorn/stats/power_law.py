@@ -53,3 +53,18 @@ def term_covariance(series: Series, lags: Floats) -> Floats:
     phase = average_covariance(shifted, m, m) * (m * m) if averaged else sample_covariance(shifted)
     result: Floats = phase @ weights / series.divisor
     return result
+
+
+def block_covariance(middles: Floats, lengths: Floats) -> Floats:
+    """Between all of these averages of phase, as (types, n, n). Time may be in any unit."""
+    lags, first, second = np.broadcast_arrays(np.abs(middles[:, None] - middles), lengths[:, None], lengths)
+    near = lags <= 4 * (first + second)
+    t, spread = np.where(near, 1.0, lags), (first**2 + second**2) / 24
+    log, square = np.log(t), t * t
+    flicker_fm = square * (12 * log + 7) + spread * (24 * log + 50)
+    # The series' next term, which matters to nothing but flicker FM.
+    flicker_fm -= (3 * first**4 + 10 * (first * second) ** 2 + 3 * second**4) / (240 * square)
+    flicker_pm = 2 * spread / square - 2 * log - 3
+    result = np.array([0 * t, flicker_pm, -6 * t, flicker_fm, 20 * t * (square + 6 * spread)])
+    result[:, near] = average_covariance(lags[near], first[near], second[near])
+    return result

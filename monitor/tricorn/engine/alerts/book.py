@@ -1,0 +1,113 @@
+"""The state of every alert of one hat: pending, firing, clearing."""
+
+from collections.abc import Iterable, Mapping
+
+from tricorn.engine.alerts.health import Archive, Gaps, Jumps, StaleSource, Wiring
+from tricorn.engine.alerts.noise import CounterNoise, Deviation
+from tricorn.engine.alerts.rule import About, Evidence, Finding, Rule
+from tricorn.engine.alerts.trends import ClosureDrift, FrequencyDrift, FrequencyOffset, Phase
+from tricorn.engine.align.placing import Instant
+from tricorn.engine.plan import HatPlan
+from tricorn.engine.snapshot import Frozen
+
+RULES: dict[str, type[Rule]] = {
+    "frequency_drift": FrequencyDrift,
+    "frequency_offset": FrequencyOffset,
+    "phase": Phase,
+    "deviation": Deviation,
+    "counter_noise": CounterNoise,
+    "closure_drift": ClosureDrift,
+    "jumps": Jumps,
+    "stale_source": StaleSource,
+    "gaps": Gaps,
+    "wiring": Wiring,
+    "archive": Archive,
+}
+ON_BY_DEFAULT = ("stale_source", "gaps", "wiring", "archive")
+
+
+class Alert(Frozen):
+    """`subject` is the clock, pair or source that `about` says. `hat` is empty for the daemon's own alerts.
+
+    `since` is when it began to fire, or when it cleared. `repeat` is true unless this message is the news.
+    """
+
+    hat: str
+    rule: str
+    kind: str
+    about: About
+    subject: str
+    severity: str
+    firing: bool
+    since: float
+    message: str
+    repeat: bool = True
+
+
+class AlertBook:
+    def __init__(self, plan: HatPlan | None, rules: Mapping[str, Rule], firing: Iterable[Alert] = ()) -> None:
+        self._plan = plan
+        self._firing = {(alert.rule, alert.subject): alert for alert in firing}
+        self._turning_since: dict[tuple[str, str], float] = {}
+        self.rules: dict[str, Rule] = {}
+        self.set_rules(rules)
+
+    @property
+    def firing(self) -> list[Alert]:
+        return list(self._firing.values())
+
+    def set_rules(self, rules: Mapping[str, Rule]) -> None:
+        self.rules = {name: rule for name, rule in rules.items() if rule.applies_to(self._plan)}
+        self._turning_since.clear()
+
+    def update(self, evidence: Evidence, now: Instant) -> list[Alert]:
+        """The alerts that have just fired or cleared."""
+        orphans = [
+            key
+            for key, alert in self._firing.items()
+            if alert.kind != getattr(self.rules.get(alert.rule), "kind", None)
+        ]
+        news = [self._cleared(key, now.wall) for key in orphans]
+        for name, rule in self.rules.items():
+            clock, date = (evidence.time, evidence.time) if rule.on_data_time else (now.monotonic, now.wall)
+            findings = rule.findings(evidence)
+            if findings is None or clock is None or date is None:
+                continue
+            worst: dict[str, Finding] = {}
+            for finding in sorted(findings, key=lambda one: -one.ratio):
+                worst.setdefault(finding.subject, finding)
+            known = [subject for owner, subject in (*self._firing, *self._turning_since) if owner == name]
+            for subject in dict.fromkeys((*worst, *known)):
+                if alert := self._step((name, subject), worst.get(subject), clock, date):
+                    news.append(alert)
+        return news
+
+    def _step(self, key: tuple[str, str], finding: Finding | None, clock: float, date: float) -> Alert | None:
+        rule, firing, ratio = self.rules[key[0]], self._firing.get(key), finding.ratio if finding else 0.0
+        if firing and finding and ratio > 1:
+            self._firing[key] = firing.model_copy(
+                update={"message": finding.message, "severity": rule.severity}
+            )
+        if not (ratio <= 1 - rule.hysteresis if firing else ratio > 1):
+            self._turning_since.pop(key, None)
+            return None
+        if clock - self._turning_since.setdefault(key, clock) < rule.hold:
+            return None
+        del self._turning_since[key]
+        if firing or not finding:
+            return self._cleared(key, date)
+        alert = self._firing[key] = Alert(
+            hat=self._plan.name if self._plan else "",
+            rule=key[0],
+            kind=rule.kind,
+            about=finding.about,
+            subject=finding.subject,
+            severity=rule.severity,
+            firing=True,
+            since=date,
+            message=finding.message,
+        )
+        return alert.model_copy(update={"repeat": False})
+
+    def _cleared(self, key: tuple[str, str], date: float) -> Alert:
+        return self._firing.pop(key).model_copy(update={"firing": False, "since": date, "repeat": False})

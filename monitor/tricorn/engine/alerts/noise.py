@@ -1,0 +1,107 @@
+"""Rules on a clock's deviation and on the counters' noise."""
+
+import math
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from tricorn.engine.alerts.rule import Finding, WindowRule, require_closure
+from tricorn.engine.plan import HatPlan
+from tricorn.engine.snapshot import Snapshot, Stability
+from tricorn_adapters.settings import Duration, Positive, SettingsError
+
+TITLES = {"adev": "Allan", "mdev": "modified Allan", "tdev": "time", "hdev": "Hadamard"}
+
+
+class NoiseRule(WindowRule):
+    """Either `limit` at `tau` (by default tau0), or a `mask` of [tau, limit] points, joined log-log."""
+
+    prefers_longest = False
+    statistic: Literal["adev", "mdev", "tdev", "hdev"] = "adev"
+    tau: Duration | None = None
+    limit: Positive | None = None
+    mask: tuple[tuple[Duration, Positive], ...] = ()
+
+    @model_validator(mode="after")
+    def _one_limit(self) -> Self:
+        if (self.limit is None) == (not self.mask) or (self.mask and self.tau):
+            raise ValueError("give either limit (with tau) or mask, as in mask = [[1, 1e-11], [1000, 3e-13]]")
+        return self
+
+    def check(self, plan: HatPlan) -> None:
+        super().check(plan)
+        reach = 2 if self.statistic == "adev" else 3
+        taus = [plan.seconds(m) for m in sorted(plan.factors) if reach * m < self.window_in(plan)]
+        if not any(self._limit_at(tau, plan.tau0) for tau in taus):
+            listed = ", ".join(f"{tau:g}" for tau in taus)
+            key = "mask" if self.mask else "tau"
+            raise SettingsError(
+                key, f"matches no tau of hat {plan.name!r} in that window; its taus are {listed} s"
+            )
+
+    def _limit_at(self, tau: float, tau0: float) -> float | None:
+        if not self.mask:
+            return self.limit if math.isclose(tau, self.tau or tau0) else None
+        taus, limits = np.log(sorted(self.mask)).T
+        inside = taus[0] - 1e-9 <= math.log(tau) <= taus[-1] + 1e-9
+        return math.exp(np.interp(math.log(tau), taus, limits)) if inside else None
+
+    def watched(self, snapshot: Snapshot) -> list[tuple[Stability, float]]:
+        entries = [entry for entry in snapshot.stability if entry.statistic[0] == self.statistic[0]]
+        return [(entry, limit) for entry in entries if (limit := self._limit_at(entry.tau, snapshot.tau0))]
+
+    def sentence(self, subject: str, tau: float, bounds: tuple[float, float, float], limit: float) -> str:
+        low, value, high = bounds
+        unit = " s" if self.statistic == "tdev" else ""
+        size = f"{value:.2e}{unit} at {tau:g} s (95 %: {low:.2e} to {high:.2e})"
+        return (
+            f"The {TITLES[self.statistic]} deviation of {subject} is {size}; the limit is {limit:.3g}{unit}."
+        )
+
+
+class Deviation(NoiseRule):
+    clocks: tuple[str, ...] | None = None
+
+    def applies_to(self, plan: HatPlan | None) -> bool:
+        return (
+            super().applies_to(plan)
+            and plan is not None
+            and bool({*(self.clocks or plan.clocks)} & {*plan.clocks})
+        )
+
+    def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding] | None:
+        findings = []
+        for entry, limit in self.watched(snapshot):
+            for name, clock in entry.clocks.items():
+                if (found := clock.deviation) and name in (self.clocks or plan.clocks):
+                    text = self.sentence(
+                        f"clock {name}", entry.tau, (found.low95, found.median, found.high95), limit
+                    )
+                    findings.append(Finding("clock", name, found.low95 / limit, text))
+        return findings or None
+
+
+class CounterNoise(NoiseRule):
+    def check(self, plan: HatPlan) -> None:
+        super().check(plan)
+        require_closure(plan)
+
+    def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding] | None:
+        named, unnamed = [], []
+        for entry, limit in self.watched(snapshot):
+            for name, pair in entry.pairs.items():
+                if own := pair.own_counter_variance:
+                    low, value, high = (math.sqrt(own.value + side * own.half_width95) for side in (-1, 0, 1))
+                    text = self.sentence(f"the counter of {name}", entry.tau, (low, value, high), limit)
+                    named.append(Finding("pair", name, low / limit, text))
+            if found := entry.counter_deviation:
+                text = self.sentence(
+                    "the average counter", entry.tau, (found.low95, found.median, found.high95), limit
+                )
+                unnamed.append(
+                    Finding(
+                        "hat", "counters", found.low95 / limit, f"{text} The clocks' noise hides which it is."
+                    )
+                )
+        return named + ([] if any(finding.ratio > 1 for finding in named) else unnamed) or None

@@ -1,0 +1,103 @@
+"""What every alert rule has, sees and says."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from tricorn.engine.events.detector import Event
+from tricorn.engine.plan import HatPlan
+from tricorn.engine.snapshot import Snapshot
+from tricorn.engine.wiring import WiringFault
+from tricorn_adapters.settings import Delay, Duration, Settings, SettingsError
+
+About = Literal["clock", "pair", "source", "hat", "daemon"]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What is known about a hat, or with no `plan` about the daemon.
+
+    `time` is that of the newest epoch, and `silences` the seconds since each source gave a usable reading.
+    """
+
+    plan: HatPlan | None
+    time: float | None = None
+    snapshots: Sequence[Snapshot] = ()
+    events: Sequence[Event] = ()
+    wiring: Sequence[WiringFault] | None = None
+    silences: Mapping[str, float] = field(default_factory=dict)
+    source_errors: Mapping[str, str] = field(default_factory=dict)
+    archive_error: str | None = None
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`ratio` is the cautious end of the measured value over its limit, so above 1 is a fault."""
+
+    about: About
+    subject: str
+    ratio: float
+    message: str
+
+
+class Rule(Settings):
+    """An alert fires after `hold` beyond the limit. It clears after `hold` within it, less `hysteresis`."""
+
+    # Statistical rules count their hold in the data's time, so that a replay raises the same alerts.
+    on_data_time: ClassVar[bool] = True
+    about_daemon: ClassVar[bool] = False
+
+    kind: str
+    enabled: bool = True
+    hats: tuple[str, ...] | None = None
+    hold: Delay = 0.0
+    hysteresis: Annotated[float, Field(ge=0, lt=1)] = 0.2
+    severity: Literal["info", "warning", "critical"] = "warning"
+
+    def applies_to(self, plan: HatPlan | None) -> bool:
+        if plan is None or self.about_daemon:
+            return self.enabled and plan is None and self.about_daemon
+        return self.enabled and (self.hats is None or plan.name in self.hats)
+
+    def check(self, plan: HatPlan) -> None:
+        """Raise SettingsError if the rule could never fire on this hat."""
+
+    def findings(self, evidence: Evidence) -> list[Finding] | None:
+        """None if nothing is known, which leaves the rule's alerts as they are."""
+        raise NotImplementedError
+
+
+class WindowRule(Rule):
+    """Without `window`, a rule watches the hat's longest one, or its shortest."""
+
+    prefers_longest: ClassVar[bool] = True
+    window: Duration | None = None
+
+    def window_in(self, plan: HatPlan) -> int:
+        """Its length in epochs."""
+        if self.window is None:
+            return max(plan.windows) if self.prefers_longest else min(plan.windows)
+        return round(self.window / plan.tau0)
+
+    def check(self, plan: HatPlan) -> None:
+        if self.window_in(plan) not in plan.windows:
+            windows = ", ".join(f"{plan.seconds(length):g} s" for length in plan.windows)
+            raise SettingsError("window", f"hat {plan.name!r} has no such window; its windows are {windows}")
+
+    def findings(self, evidence: Evidence) -> list[Finding] | None:
+        plan = evidence.plan
+        if plan is None or not evidence.snapshots:
+            return None
+        return self.judge(plan, evidence.snapshots[plan.windows.index(self.window_in(plan))])
+
+    def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding] | None:
+        raise NotImplementedError
+
+
+def require_closure(plan: HatPlan) -> None:
+    if not plan.has_closure:
+        raise SettingsError(
+            "hats", f"hat {plan.name!r} has no closure; list only hats with three measured pairs"
+        )

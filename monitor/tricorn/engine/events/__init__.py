@@ -1,0 +1,1 @@
+"""Outliers, phase jumps and frequency steps: finding them, and naming the culprit."""

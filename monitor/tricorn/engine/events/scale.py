@@ -1,0 +1,166 @@
+"""Watches the second differences of block means of one length for values far beyond their usual scatter."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tricorn.arrays import Floats
+from tricorn.engine.history import History
+
+# Gaussian noise passes this once in 4e11 terms: never, in a year at 1 Hz.
+THRESHOLD = 7.0
+# The usual scatter is the median over up to GROUPS groups of GROUP terms, so events do not inflate it.
+GROUP, GROUPS = 32, 15
+BEFORE, AFTER = 12, 3
+MEAN, SCATTER, CORRELATION, SMALLEST = range(4)
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """The terms (rows, n) around one that stands out in `row`, less their usual mean.
+
+    A term is `weights` (3, n) times the means of three blocks at the epochs `middles` (3, n).
+    """
+
+    m: int
+    row: int
+    index: int
+    terms: Floats
+    middles: Floats
+    weights: Floats
+    scatter: Floats
+    correlation: Floats
+
+
+class Scale:
+    def __init__(self, history: History, m: int, rows: int) -> None:
+        self._history, self.m, self._rows = history, m, rows
+        self._next: int | None = None
+        # Rows: the count, the middle, the first epoch, and the means.
+        self._blocks = np.empty((3 + rows, 0))
+        # Rows: the three middles, the three weights, and the terms. The first column starts a group.
+        self._terms = np.empty((6 + rows, 0))
+        self._judged = 0
+        self._groups = np.full((4, rows, GROUPS), np.nan)
+        self._usual = np.full((4, rows, 0), np.nan)
+        self.resolution = np.zeros(rows)
+
+    def suspects(self, resolution: Floats | None) -> Iterator[Suspect]:
+        """`resolution` is the smallest step that the readings show, if a finer scale knows it."""
+        if not self._extend():
+            return
+        self._summarise_groups()
+        start, end = self._judged, self._terms.shape[1] - AFTER
+        if end <= start:
+            return
+        self.resolution = np.nan_to_num(self._usual[SMALLEST, :, -1], posinf=0.0)
+        usual = self._usual[:, :, start // GROUP : (end - 1) // GROUP + 1]
+        steps = np.nan_to_num(usual[SMALLEST], posinf=0.0) if resolution is None else resolution[:, None]
+        rounding = 1e-14 * np.abs(self._blocks[3:]).max()
+        scatter = np.maximum(usual[SCATTER], np.maximum(0.3 * steps, rounding + 1e-200))
+        inside = slice(start % GROUP, start % GROUP + end - start)
+        sizes = np.abs(self._terms[6:, start:end] - np.repeat(usual[MEAN], GROUP, 1)[:, inside])
+        beyond = sizes > np.repeat(THRESHOLD * scatter, GROUP, 1)[:, inside]
+        for index in (start + np.flatnonzero(beyond.any(0))).tolist():
+            group = index // GROUP - start // GROUP
+            if suspect := self._suspect(index, usual[:, :, group], scatter[:, group]):
+                yield suspect
+        done = max(end - BEFORE, 0) // GROUP
+        self._terms, self._usual = self._terms[:, done * GROUP :].copy(), self._usual[:, :, done:].copy()
+        self._judged = end - done * GROUP
+
+    def _suspect(self, index: int, usual: Floats, scatter: Floats) -> Suspect | None:
+        around = self._terms[:, max(index - BEFORE, 0) : index + AFTER + 1]
+        terms = around[6:] - usual[MEAN][:, None]
+        # When the noise itself has risen, the neighbours say so long before the groups do.
+        local = np.quantile(np.abs(terms[:, : -AFTER - 1]), 0.6, axis=1)
+        scatter = np.where(local > 2 * scatter, 1.2 * local, scatter)
+        if not (np.abs(terms[:, -AFTER - 1]) > THRESHOLD * scatter).any():
+            return None
+        row = int((np.abs(terms[:, -AFTER - 1 :]).max(1) / scatter).argmax())
+        kept = slice(-AFTER - 7, None)
+        parts = (terms[:, kept], around[:3, kept], around[3:6, kept])
+        return Suspect(self.m, row, parts[0].shape[1] - AFTER - 1, *parts, scatter, usual[CORRELATION])
+
+    def _extend(self) -> bool:
+        history, m = self._history, self.m
+        first = max(history.first if self._next is None else self._next, history.first)
+        first, end = -(-first // m) * m, history.end // m * m
+        if end <= first:
+            return False
+        self._next = end
+        blocks = np.concatenate((self._blocks, self._means(first, end)), axis=1)
+        self._blocks = blocks[:, -2:].copy()
+        if blocks.shape[1] < 3:
+            return False
+        counts, middles, starts, means = blocks[0], blocks[1], blocks[2], blocks[3:]
+        steps = (middles[1:] - middles[:-1]) / m
+        # Scaled so that, for every noise type, a term across a gap is no noisier than the others.
+        fewest = np.minimum(np.minimum(counts[2:], counts[1:-1]), counts[:-2])
+        norm = (
+            2
+            * np.sqrt(fewest / m)
+            / (steps[1:] + steps[:-1])
+            * np.minimum(np.minimum(steps[1:], steps[:-1]), 1)
+        )
+        terms = np.empty((6 + self._rows, len(norm)))
+        terms[0], terms[1], terms[2] = middles[:-2], middles[1:-1], middles[2:]
+        terms[3], terms[5] = norm / steps[:-1], norm / steps[1:]
+        terms[4] = -terms[3] - terms[5]
+        moves = means[:, 1:] - means[:, :-1]
+        terms[6:] = moves[:, 1:] * terms[5] - moves[:, :-1] * terms[3]
+        if breaks := history.breaks.between(int(starts[0]) + 1, end):
+            passed = np.searchsorted(breaks, starts[2:] + m) - np.searchsorted(breaks, starts[:-2], "right")
+            terms = terms[:, passed == 0]
+        # The history forgets its breaks, so no term may reach beyond it.
+        if starts[0] < history.first:
+            terms = terms[:, terms[0] >= history.first]
+        self._terms = np.concatenate((self._terms, terms), axis=1)
+        return True
+
+    def _means(self, first: int, end: int) -> Floats:
+        m = self.m
+        phase = self._history.view(first, end).reshape(3, -1, m)
+        blocks = np.empty((7, phase.shape[1]))
+        blocks[0], blocks[2], blocks[3:6] = (
+            m,
+            np.arange(first, end, m),
+            phase @ np.ones(m) if m > 1 else phase[..., 0],
+        )
+        blocks[1] = blocks[2] + (m - 1) / 2
+        if (holed := np.isnan(blocks[3])).any():
+            present = ~np.isnan(phase[0, holed])
+            blocks[0, holed] = present.sum(1)
+            blocks[1, holed] = blocks[2, holed] + present @ np.arange(m) / np.maximum(blocks[0, holed], 1)
+            blocks[3:6, holed] = np.nansum(phase[:, holed], 2)
+            blocks = blocks[:, 2 * blocks[0] >= m]
+        blocks[3:6] /= blocks[0]
+        blocks[6] = blocks[3] + blocks[4] + blocks[5]
+        return blocks[: 3 + self._rows]
+
+    def _summarise_groups(self) -> None:
+        """Each group is judged by those before it."""
+        if not self._usual.shape[2]:
+            self._usual = np.full((4, self._rows, 1), np.nan)
+        start, end = self._usual.shape[2] - 1, self._terms.shape[1] // GROUP
+        if end <= start:
+            return
+        terms = self._terms[6:, start * GROUP : end * GROUP].reshape(self._rows, -1, GROUP)
+        mean = terms.mean(2)
+        centred = terms - mean[..., None]
+        power = np.vecdot(centred, centred)
+        lagged = np.vecdot(centred[..., 1:], centred[..., :-1]) / np.maximum(power, 1e-300)
+        sizes = np.abs(terms)
+        sizes[sizes <= 1e-6 * np.sqrt(power)[..., None]] = np.inf
+        fresh = np.array([mean, np.sqrt(power / (GROUP - 1)), lagged * GROUP / (GROUP - 1), sizes.min(2)])
+        groups = np.concatenate((self._groups, fresh), axis=2)
+        self._groups = groups[:, :, -GROUPS:].copy()
+        recent = np.sort(sliding_window_view(groups[:, :, 1:], GROUPS, axis=2), axis=3)
+        known = (~np.isnan(recent[0, 0])).sum(1)
+        usual = recent[:, :, np.arange(len(known)), (known - 1) // 2]
+        usual[SMALLEST] = recent[SMALLEST, :, :, 0]
+        # Few groups give a less certain scatter.
+        usual[SCATTER] *= 1.02 + 0.6 / known
+        self._usual = np.concatenate((self._usual, usual), axis=2)

@@ -1,0 +1,154 @@
+"""Wiring faults, told from the closure: a pair with the wrong sign, a lag, or a wrong unit."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+
+from tricorn.arrays import Floats
+from tricorn.engine.align.channel import Channel
+from tricorn.engine.plan import HatPlan
+from tricorn_adapters.names import PHASE_UNITS
+
+Problem = Literal["sign", "lag", "unit", "rate", "zero_closure", "channel"]
+
+FEWEST_TERMS, MOST_EPOCHS = 10, 512
+LAGS = (1, -1, 2, -2, 3, -3, 4, -4, 5, -5)
+UNIT_ERRORS = [10.0**power for power in (3, 6, 9, 12, 15, -3, -6, -9, -12, -15)]
+RATE_TOLERANCE = 0.2
+# A closure this small beside the pairs, in amplitude, is rounding. No counter is that quiet.
+ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class WiringFault:
+    """`pair` is empty if the data do not single one out."""
+
+    problem: Problem
+    pair: str
+    message: str
+
+
+@dataclass(frozen=True)
+class _Remedy:
+    problem: Problem
+    rows: tuple[int, ...]
+    amount: float
+
+
+def rate_fault(plan: HatPlan, channel: Channel, subject: str, interval: float | None) -> WiringFault | None:
+    if interval is None or abs(interval / plan.tau0 - 1) <= RATE_TOLERANCE:
+        return None
+    advice = "Correct tau0, or the counter's rate."
+    if abs(interval / plan.tau0 - 2) < RATE_TOLERANCE:
+        advice = "A counter skips every other pulse if stop comes just before start: swap them, or fix tau0."
+    seen = f"{channel.label} gives a reading every {interval:.3g} s, but tau0 is {plan.tau0:g} s."
+    return WiringFault("rate", subject, f"Wrong rate on {subject}: {seen} {advice}")
+
+
+def closure_faults(plan: HatPlan, channels: Sequence[Channel], phase: Floats) -> list[WiringFault] | None:
+    """`phase` holds recent epochs of three measured pairs. None if they are too few to tell."""
+    phase = phase[:, -MOST_EPOCHS:]
+    terms = int((~np.isnan(np.diff(phase, 2).sum(0))).sum())
+    if terms < FEWEST_TERMS:
+        return None
+    if np.nanmax(np.abs(np.diff(phase.sum(0)))) < ROUNDING * _size(np.diff(phase, 2)).min():
+        return [
+            WiringFault(
+                "zero_closure",
+                "",
+                "The closure is zero by construction: one pair is computed from the other two, so GCov "
+                "rejects no counter noise. List only the measured pairs.",
+            )
+        ]
+    # By chance, a wrong remedy can shrink a few terms a good deal, but not many.
+    gain = 2 + 40 / terms
+    # Second differences show noise. First ones add frequency offsets, which reveal a sign but never a lag.
+    for order in (2, 1):
+        as_wired = float(_size(np.diff(phase.sum(0), order)))
+        quietest_pair = _size(np.diff(phase, order)).min()
+        trials = [(_size_after(remedy, phase, order), remedy) for remedy in _remedies(order)]
+        # Shrinking a pair hides whatever its counter does wrong, so that alone proves no unit error.
+        trials = [(size, remedy) for size, remedy in trials if _is_credible(remedy, phase, order, size)]
+        best = min((size for size, _ in trials), default=as_wired)
+        if best * gain < as_wired and quietest_pair > 0:
+            rivals = [remedy for size, remedy in trials if size <= 1.3 * best]
+            return _faults(plan, {channel.row: channel for channel in channels}, rivals)
+    return []
+
+
+def _size(terms: Floats) -> Floats:
+    """A mean of magnitudes along the last axis, without the largest fifth, where jumps and outliers are."""
+    magnitudes = np.sort(np.abs(terms), axis=-1)
+    count = int((~np.isnan(magnitudes)).sum(-1).min())
+    size: Floats = magnitudes[..., : max(count * 4 // 5, 1)].mean(-1)
+    return size if count >= FEWEST_TERMS // 2 else size + np.inf
+
+
+def _remedies(order: int) -> Iterator[_Remedy]:
+    for row in range(3):
+        yield _Remedy("sign", (row,), -1.0)
+        yield from (_Remedy("unit", (row,), factor) for factor in UNIT_ERRORS if factor < 1)
+        yield from (_Remedy("lag", (row,), lag) for lag in LAGS if order == 2)
+    for rows in combinations(range(3), 2):
+        yield from (_Remedy("unit", rows, factor) for factor in UNIT_ERRORS if factor < 1)
+
+
+def _mended(remedy: _Remedy, phase: Floats) -> Floats:
+    mended, rows = phase.copy(), list(remedy.rows)
+    if remedy.problem == "lag":
+        lag = int(remedy.amount)
+        mended[rows] = np.roll(phase[rows], -lag, axis=1)
+        mended[rows, slice(-lag, None) if lag > 0 else slice(-lag)] = np.nan
+    else:
+        mended[rows] *= remedy.amount
+    return mended
+
+
+def _size_after(remedy: _Remedy, phase: Floats, order: int) -> float:
+    size = float(_size(np.diff(_mended(remedy, phase).sum(0), order)))
+    return size if size == size else np.inf
+
+
+def _is_credible(remedy: _Remedy, phase: Floats, order: int, size: float) -> bool:
+    if remedy.problem != "unit":
+        return True
+    pairs = _size(np.diff(phase, order))
+    shrunk, others = pairs[list(remedy.rows)], np.delete(pairs, remedy.rows)
+    # Either it then cancels the others, or it was absurdly large and is then of their size.
+    cancels = 2 * size < min(shrunk.max() * remedy.amount, others.max())
+    alike = 1 / 31 < shrunk.max() * remedy.amount / max(others.max(), 1e-300) < 31
+    return bool(cancels or (alike and remedy.amount < 1e-5))
+
+
+def _faults(plan: HatPlan, channels: dict[int, Channel], rivals: list[_Remedy]) -> list[WiringFault]:
+    problem = rivals[0].problem
+    rivals = [remedy for remedy in rivals if remedy.problem == problem]
+    descriptions = dict(_described(plan, channels, remedy) for remedy in rivals)
+    if len(descriptions) == 1:
+        return [WiringFault(problem, pair, text) for pair, text in descriptions.items()]
+    either = " Or else: ".join(descriptions.values())
+    return [WiringFault(problem, "", f"The closure fits more than one fault. {either}")]
+
+
+def _described(plan: HatPlan, channels: dict[int, Channel], remedy: _Remedy) -> tuple[str, str]:
+    # Two pairs too large are the third too small, and the odd one out is named.
+    alone = len(remedy.rows) == 1
+    row = remedy.rows[0] if alone else 3 - sum(remedy.rows)
+    pair, channel = plan.pairs[row], channels[row]
+    subject = f"{pair} ({channel.label})"
+    if remedy.problem == "sign":
+        return pair, f"{subject} has the wrong sign: swap its start and stop."
+    if remedy.problem == "lag":
+        epochs = int(remedy.amount)
+        how = f"{'lags' if epochs > 0 else 'leads'} by {abs(epochs)} epoch{'s' * (abs(epochs) > 1)}"
+        return pair, f"{subject} {how}: set lag = {channel.lag + epochs} on it."
+    factor = remedy.amount if alone else 1 / remedy.amount
+    wanted = PHASE_UNITS.get(channel.unit or "s", np.nan) * factor
+    units = [unit for unit, size in PHASE_UNITS.items() if abs(size / wanted - 1) < 1e-6]
+    fix = f'unit = "{units[0]}"' if units else f"scale = {channel.scale * factor:g}"
+    size = f"{1 / remedy.amount:g} times too {'large' if alone else 'small'}"
+    others = "" if alone else ", or correct the unit of the other two"
+    return pair, f"{subject} has the wrong unit, {size}: set {fix} on it{others}."

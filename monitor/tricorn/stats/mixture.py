@@ -1,0 +1,43 @@
+"""Weighing candidate noise spectra against the data, and the interval that holds across them all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from tricorn.arrays import Floats
+
+NEGLIGIBLE = 1e-4
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Each candidate's probability and best overall level."""
+
+    weights: Floats
+    scales: Floats
+    freedom: int
+
+    def half_width(self, variances: Floats) -> float:
+        """Of 95 %, for an error whose variance under each candidate is `variances` at a level of 1."""
+        likely = self.weights > NEGLIGIBLE
+        weights = self.weights[likely] / self.weights[likely].sum()
+        deviations = np.sqrt(np.maximum(variances[likely] * self.scales[likely], 1e-300))
+        typical = stdtrit(self.freedom, 0.975) * np.exp(weights @ np.log(deviations))
+        trials = typical * np.geomspace(0.5, 8, 9)
+        missed = 2 * stdtr(self.freedom, -trials[:, None] / deviations) @ weights
+        return float(np.interp(-np.log(0.05), -np.log(missed + 1e-300), trials))
+
+
+class Candidates:
+    def __init__(self, spectra: Floats, prior: Floats) -> None:
+        """`spectra` (candidates, n) are the variances of n independent components, up to a factor."""
+        self._precision = 1 / spectra
+        self._log_prior = np.log(prior) - np.log(spectra).sum(1) / 2
+
+    def given(self, components: Floats) -> Posterior:
+        """The overall level has a log-uniform prior and is integrated out, which makes errors Student's t."""
+        scales = self._precision @ components**2 / len(components)
+        logs = self._log_prior - len(components) / 2 * np.log(scales)
+        weights = np.exp(np.maximum(logs - logs.max(), -200.0))
+        return Posterior(weights / weights.sum(), scales, len(components))

@@ -1,0 +1,167 @@
+"""Frequency offset and drift from block means of phase, with intervals that follow the noise present.
+
+What the fit leaves over is split into nearly independent components, from slow to fast. They weigh a library
+of power-law mixtures. The estimate is the generalised least-squares one for the mean mixture. Its variance
+under each mixture is the exact covariance sum (Vernotte and Lantz 2015, Eq. 37 and 61).
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh
+
+from tricorn.arrays import Floats, Integers
+from tricorn.stats.linear_fit import MEAN_HORIZON
+from tricorn.stats.mixture import Candidates
+from tricorn.stats.power_law import FLICKER_FM, NAMES, RANDOM_WALK_FM, WHITE_PM, block_covariance
+
+FEWEST_COMPONENTS = 10
+# Where one noise type gives way to a bluer one, in multiples of the slowest component's frequency.
+CROSSOVERS = 0.5 * np.sqrt(2.0) ** np.arange(12)
+# The prior probability of one, two and three noise types.
+PRIOR = (0.3, 0.45, 0.25)
+# A type is named in the model if it gives this share of the estimate's variance.
+NAMED_SHARE = 0.2
+
+
+class Figure(NamedTuple):
+    value: float
+    half_width95: float
+    model: str
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Means (rows, n) over `counts` epochs, whose times have the means `middles` and the variances `spreads`.
+
+    The phase is continuous within each of `segments`, and the frequency changes at each of `steps`.
+    """
+
+    means: Floats
+    counts: Floats
+    middles: Floats
+    spreads: Floats
+    segments: Integers
+    steps: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Per epoch and per epoch squared. The frequency is that at the middle of the span."""
+
+    frequency: Figure
+    drift: Figure
+
+
+def trends(blocks: Blocks) -> list[Trend | None]:
+    """For each row. None where the blocks are too few, or hold no noise at all."""
+    try:
+        fit = _Fit(blocks)
+        return [fit.trend(row) for row in blocks.means]
+    except np.linalg.LinAlgError:
+        return [None] * len(blocks.means)
+
+
+class _Fit:
+    def __init__(self, blocks: Blocks) -> None:
+        count = len(blocks.counts)
+        if count < FEWEST_COMPONENTS + 3:
+            raise np.linalg.LinAlgError("too few blocks")
+        centre, self._span = (blocks.middles[0] + blocks.middles[-1]) / 2, float(np.ptp(blocks.middles))
+        times = (blocks.middles - centre) / self._span
+        columns = [times, (times**2 + blocks.spreads / self._span**2) / 2]
+        columns += [np.minimum(blocks.middles - step, 0.0) / self._span for step in blocks.steps]
+        columns += [blocks.segments == segment for segment in np.unique(blocks.segments)]
+        self._design = np.column_stack(columns)
+        left, sizes, right = np.linalg.svd(self._design)
+        if count - len(columns) < FEWEST_COMPONENTS or sizes[-1] < 1e-9 * sizes[0]:
+            raise np.linalg.LinAlgError("the blocks do not fix the trend")
+        self._plain = (right.T / sizes) @ left[:, : len(columns)].T
+        self._times, self._covariance = times, _covariance(blocks, times, self._span)
+
+        contrasts = left[:, len(columns) :]
+        inner = contrasts.T @ self._covariance[:, :count, :count] @ contrasts
+        turn = eigh(inner[RANDOM_WALK_FM], inner[WHITE_PM], check_finite=False)[1][:, ::-1]
+        self._components, self._inner = contrasts @ turn, turn.T @ inner @ turn
+        spectra = self._inner.diagonal(axis1=1, axis2=2)
+        shapes, prior = _library()
+        self._levels = shapes / spectra[:, 0]
+        self._candidates = Candidates(self._levels @ np.maximum(spectra, 1e-13 * spectra[:, :1]), prior)
+
+    def trend(self, means: Floats) -> Trend | None:
+        means = means - means[0]
+        coefficients = self._plain @ means
+        components = (means - self._design @ coefficients) @ self._components
+        unit = float(np.abs(components).max())
+        if not unit > 0:
+            return None
+        posterior = self._candidates.given(components / unit)
+        levels = (posterior.weights * posterior.scales) @ self._levels
+        inner = np.tensordot(levels, self._inner, 1)
+        inner[np.diag_indices_from(inner)] *= 1 + 1e-9
+        figures = []
+        for order in (1, 2):
+            # Regressing the plain fit's error on the components turns it into the generalised fit.
+            plain = self._plain[order - 1]
+            errors = self._errors(plain, order, (0, len(plain) - 1))
+            shared = levels @ np.vecdot(self._covariance[:, : len(plain)], errors[:, None]) @ self._components
+            correction = np.linalg.solve(inner, shared)
+            errors = self._errors(plain - self._components @ correction, order, (-2, -1))
+            variances = np.maximum(np.vecdot(np.vecdot(self._covariance, errors[:, None]), errors), 0.0)
+            value = float(coefficients[order - 1] - components @ correction)
+            width = unit * posterior.half_width(self._levels @ variances)
+            figures.append(
+                Figure(value / self._span**order, width / self._span**order, _named(levels * variances))
+            )
+        return Trend(*figures)
+
+    def _errors(self, weights: Floats, order: int, ends: tuple[int, int]) -> Floats:
+        """The weights of an estimate's error, for each noise type.
+
+        A wandering frequency has no true value, so its error counts from the mean between the points `ends`.
+        """
+        errors = np.tile(np.append(weights, (0.0, 0.0)), (len(NAMES), 1))
+        if order == 1:
+            times = np.append(self._times, (-MEAN_HORIZON / 2, MEAN_HORIZON / 2))[list(ends)]
+            errors[FLICKER_FM:, list(ends)] += np.array([1.0, -1.0]) / (times[1] - times[0])
+        return errors
+
+
+def _covariance(blocks: Blocks, times: Floats, span: float) -> Floats:
+    """Of the blocks, and of two more at the ends of the horizon. A block with gaps counts as a solid one
+    with the same spread, plus the noise of sampling it incompletely."""
+    lengths = np.sqrt(12 * blocks.spreads + 1)
+    usual = float(np.median(lengths))
+    middles = np.append(times, (-MEAN_HORIZON / 2, MEAN_HORIZON / 2)) * span / usual
+    covariance = block_covariance(middles, np.append(lengths / usual, (1.0, 1.0)))
+    covariance[WHITE_PM] = np.diag(usual / np.append(blocks.counts, (usual, usual)))
+    thirds, curvature = np.arange(3) / 3, np.array([1.0, -2.0, 1.0])
+    within = block_covariance(thirds, np.full(3, 1 / 3)) @ curvature @ curvature / 6
+    within[WHITE_PM] = 0.0
+    diagonal = np.arange(len(times))
+    covariance[:, diagonal, diagonal] += np.outer(within, np.maximum(1 / blocks.counts - 1 / lengths, 0.0))
+    return covariance
+
+
+@cache
+def _library() -> tuple[Floats, Floats]:
+    """Each mixture's levels at the slowest component, and its prior probability."""
+    shapes, sizes = [], []
+    for size in (1, 2, 3):
+        for kinds in combinations(range(len(NAMES)), size):
+            for crossovers in combinations(CROSSOVERS[:: max(size - 1, 1)][::-1], size - 1):
+                shape = np.zeros(len(NAMES))
+                shape[list(kinds)] = np.cumprod([1.0, *(np.array(crossovers) ** np.diff(kinds))])
+                shapes.append(shape / shape.sum())
+                sizes.append(size)
+    counts = Counter(sizes)
+    return np.array(shapes), np.array([PRIOR[size - 1] / counts[size] for size in sizes])
+
+
+def _named(variances: Floats) -> str:
+    least = NAMED_SHARE * variances.sum()
+    return " + ".join(name for name, variance in zip(NAMES, variances, strict=True) if variance >= least)
