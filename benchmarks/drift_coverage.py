@@ -39,7 +39,8 @@ def summary(found, truths):
     """Coverage, and the median half-width over the one that the real scatter calls for."""
     given = [(one.value - truth, one.half_width95) for one, truth in zip(found, truths, strict=True) if one]
     errors, widths = np.array(given).T
-    cell = f"{100 * np.mean(np.abs(errors) <= widths):.1f} %, {np.median(widths) / (1.96 * np.sqrt(np.mean(errors**2))):.2f}"
+    ideal = 1.96 * np.sqrt(np.mean(errors**2))
+    cell = f"{100 * np.mean(np.abs(errors) <= widths):.1f} %, {np.median(widths) / ideal:.2f}"
     return cell + (
         f" ({100 - 100 * len(given) / len(found):.0f} % absent)" if len(given) < 0.995 * len(found) else ""
     )
@@ -79,9 +80,7 @@ def delay_cell(case):
 
 
 def main():
-    print(
-        f"{RECORDS} records of {LENGTH} epochs a cell. Each cell: coverage, and half-width over the ideal one."
-    )
+    print(f"{RECORDS} records of {LENGTH} epochs a cell. Cells: coverage, and half-width over the ideal.")
     names = [*NAMES, *MIXTURES]
     cells = in_parallel(drift_cell, enumerate(product(names, (0, 1), (0, 0.05))))
     header = ["noise", "no drift", "no drift, 5 % gaps", "drift", "drift, 5 % gaps"]

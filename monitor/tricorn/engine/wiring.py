@@ -9,6 +9,7 @@ import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.engine.align.channel import Channel
+from tricorn.engine.events.detector import Event
 from tricorn.engine.plan import HatPlan
 from tricorn_adapters.names import PHASE_UNITS
 
@@ -30,6 +31,40 @@ class WiringFault:
     pair: str
     message: str
 
+    def event(self, hat: str, time: float) -> Event:
+        return Event(
+            hat=hat,
+            kind="wiring",
+            time=time,
+            detected=time,
+            culprit=self.pair or None,
+            culprit_kind="counter" if self.pair else None,
+            message=self.message,
+        )
+
+
+class WiringWatch:
+    """Keeps a running hat's diagnosis. `faults` is None until anything can be said."""
+
+    def __init__(self, plan: HatPlan, channels: Sequence[Channel]) -> None:
+        self._plan, self._channels = plan, channels
+        self._due = -np.inf
+        self._in_closure: list[WiringFault] | None = None if plan.has_closure else []
+        self.faults: list[WiringFault] | None = None
+
+    def update(self, end: int, phase: Floats, in_channels: list[WiringFault]) -> list[WiringFault]:
+        """The faults that are new. `phase` holds the latest epochs, up to `end`."""
+        if self._plan.has_closure and end >= self._due:
+            found = closure_faults(self._plan, self._channels, phase)
+            self._due = end + max(phase.shape[1] // 8, 1)
+            self._in_closure = self._in_closure if found is None else found
+        known = {(fault.problem, fault.pair) for fault in self.faults or ()}
+        if in_channels or self._in_closure is not None:
+            self.faults = in_channels + (self._in_closure or [])
+        elif self.faults:
+            self.faults = []
+        return [fault for fault in self.faults or () if (fault.problem, fault.pair) not in known]
+
 
 @dataclass(frozen=True)
 class _Remedy:
@@ -48,8 +83,13 @@ def rate_fault(plan: HatPlan, channel: Channel, subject: str, interval: float | 
     return WiringFault("rate", subject, f"Wrong rate on {subject}: {seen} {advice}")
 
 
-def closure_faults(plan: HatPlan, channels: Sequence[Channel], phase: Floats) -> list[WiringFault] | None:
-    """`phase` holds recent epochs of three measured pairs. None if they are too few to tell."""
+def closure_faults(
+    plan: HatPlan, channels: Sequence[Channel] | None, phase: Floats
+) -> list[WiringFault] | None:
+    """`phase` holds recent epochs of three measured pairs. None if they are too few to tell.
+
+    Without `channels`, there is no configuration that a fix could be named in.
+    """
     phase = phase[:, -MOST_EPOCHS:]
     terms = int((~np.isnan(np.diff(phase, 2).sum(0))).sum())
     if terms < FEWEST_TERMS:
@@ -75,7 +115,7 @@ def closure_faults(plan: HatPlan, channels: Sequence[Channel], phase: Floats) ->
         best = min((size for size, _ in trials), default=as_wired)
         if best * gain < as_wired and quietest_pair > 0:
             rivals = [remedy for size, remedy in trials if size <= 1.3 * best]
-            return _faults(plan, {channel.row: channel for channel in channels}, rivals)
+            return _faults(plan, {channel.row: channel for channel in channels or ()}, rivals)
     return []
 
 
@@ -137,18 +177,23 @@ def _described(plan: HatPlan, channels: dict[int, Channel], remedy: _Remedy) -> 
     # Two pairs too large are the third too small, and the odd one out is named.
     alone = len(remedy.rows) == 1
     row = remedy.rows[0] if alone else 3 - sum(remedy.rows)
-    pair, channel = plan.pairs[row], channels[row]
-    subject = f"{pair} ({channel.label})"
+    pair, channel = plan.pairs[row], channels.get(row)
     if remedy.problem == "sign":
-        return pair, f"{subject} has the wrong sign: swap its start and stop."
-    if remedy.problem == "lag":
+        fault, fix = "has the wrong sign", "swap its start and stop"
+    elif remedy.problem == "lag":
         epochs = int(remedy.amount)
-        how = f"{'lags' if epochs > 0 else 'leads'} by {abs(epochs)} epoch{'s' * (abs(epochs) > 1)}"
-        return pair, f"{subject} {how}: set lag = {channel.lag + epochs} on it."
-    factor = remedy.amount if alone else 1 / remedy.amount
+        fault = f"{'lags' if epochs > 0 else 'leads'} by {abs(epochs)} epoch{'s' * (abs(epochs) > 1)}"
+        fix = f"set lag = {channel.lag + epochs} on it" if channel else "correct its time tags"
+    else:
+        fault = f"has the wrong unit, {1 / remedy.amount:g} times too {'large' if alone else 'small'}"
+        fix = _unit_fix(channel, remedy.amount if alone else 1 / remedy.amount)
+        fix += "" if alone else ", or correct the unit of the other two"
+    return pair, f"{pair}{f' ({channel.label})' if channel else ''} {fault}: {fix}."
+
+
+def _unit_fix(channel: Channel | None, factor: float) -> str:
+    if channel is None:
+        return "name its unit in the header"
     wanted = PHASE_UNITS.get(channel.unit or "s", np.nan) * factor
     units = [unit for unit, size in PHASE_UNITS.items() if abs(size / wanted - 1) < 1e-6]
-    fix = f'unit = "{units[0]}"' if units else f"scale = {channel.scale * factor:g}"
-    size = f"{1 / remedy.amount:g} times too {'large' if alone else 'small'}"
-    others = "" if alone else ", or correct the unit of the other two"
-    return pair, f"{subject} has the wrong unit, {size}: set {fix} on it{others}."
+    return f'set unit = "{units[0]}" on it' if units else f"set scale = {channel.scale * factor:g} on it"

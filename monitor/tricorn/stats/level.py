@@ -7,7 +7,7 @@ from scipy.fft import dct
 
 from tricorn.arrays import Floats
 from tricorn.stats.correlated_mean import correlated_mean
-from tricorn.stats.linear_fit import MEAN_HORIZON, flicker_variances
+from tricorn.stats.linear_fit import flicker_variances
 from tricorn.stats.mixture import Candidates
 from tricorn.stats.trend import Figure
 
@@ -16,6 +16,8 @@ SHORT_MEMORY, FLICKER, WANDERING = range(3)
 # Flicker noise widens the interval so much that it is allowed for well before it is the likeliest.
 FLICKER_FROM = 0.25
 WANDERING_FROM = 0.7
+# The flicker cut-off, in spans. The paper's 4 covers the mean of four spans in only 88 % of records.
+FLICKER_SPANS = 8
 
 
 def mean_level(means: Floats, counts: Floats, residuals: Floats | None = None) -> Figure | None:
@@ -45,7 +47,7 @@ def _library(count: int) -> tuple[Candidates, np.typing.NDArray[np.int64], Float
     """Spectra over the cosine components, each one's class, and the variance of the mean that it implies."""
     index = np.arange(1.0, count)
     sines = (2 * np.sin(np.pi * index / (2 * count))) ** 2
-    flicker_mean = flicker_variances(count, 1 / (MEAN_HORIZON * count)).p0 / count
+    flicker_mean = flicker_variances(count, 1 / (FLICKER_SPANS * count)).p0 / count
     found = [(SHORT_MEMORY, 6.0, np.ones(count - 1), 1 / count)]
     for white in (0.0, 0.1, 0.5):
         for memory in np.geomspace(0.5, max(count / 16, 0.6), 4):

@@ -5,7 +5,6 @@ of power-law mixtures. The estimate is the generalised least-squares one for the
 under each mixture is the exact covariance sum (Vernotte and Lantz 2015, Eq. 37 and 61).
 """
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
@@ -24,6 +23,8 @@ FEWEST_COMPONENTS = 10
 CROSSOVERS = 0.5 * np.sqrt(2.0) ** np.arange(12)
 # The prior probability of one, two and three noise types.
 PRIOR = (0.3, 0.45, 0.25)
+# In real clocks a flicker floor ends in a random walk. Other noise too slow to show is given less credit.
+WALK_WEIGHT, HIDDEN_WEIGHT = 1.5, 0.25
 # A type is named in the model if it gives this share of the estimate's variance.
 NAMED_SHARE = 0.2
 
@@ -150,16 +151,20 @@ def _covariance(blocks: Blocks, times: Floats, span: float) -> Floats:
 @cache
 def _library() -> tuple[Floats, Floats]:
     """Each mixture's levels at the slowest component, and its prior probability."""
-    shapes, sizes = [], []
-    for size in (1, 2, 3):
+    shapes, priors = [], []
+    for size, share in enumerate(PRIOR, 1):
+        weights = []
         for kinds in combinations(range(len(NAMES)), size):
             for crossovers in combinations(CROSSOVERS[:: max(size - 1, 1)][::-1], size - 1):
                 shape = np.zeros(len(NAMES))
                 shape[list(kinds)] = np.cumprod([1.0, *(np.array(crossovers) ** np.diff(kinds))])
                 shapes.append(shape / shape.sum())
-                sizes.append(size)
-    counts = Counter(sizes)
-    return np.array(shapes), np.array([PRIOR[size - 1] / counts[size] for size in sizes])
+                hidden = size > 1 and crossovers[-1] < 1.2
+                weights.append(
+                    WALK_WEIGHT if kinds[-2:] == (FLICKER_FM, RANDOM_WALK_FM) else HIDDEN_WEIGHT**hidden
+                )
+        priors.append(share * np.array(weights) / sum(weights))
+    return np.array(shapes), np.concatenate(priors)
 
 
 def _named(variances: Floats) -> str:

@@ -13,6 +13,7 @@ from tricorn.engine.align.channel import Channel
 from tricorn.engine.align.leg import Leg
 from tricorn.engine.align.placing import Instant, Placed, Timeline
 from tricorn.engine.align.stamps import StampScale
+from tricorn.engine.align.tags import TagPlacer
 from tricorn.engine.epochs import LONGEST_FILLED_HOLE, Epochs, Grid
 from tricorn.stats.terms import second_differences
 from tricorn_adapters.readings import Readings
@@ -72,8 +73,18 @@ class Aligner:
             through = max(through, min([waited, *(leg.passed for leg in talking)]))
         return self._close_through(through)
 
+    def close_recent(self, now: float) -> list[Epochs]:
+        """At the daemon's end. A channel that is far ahead is a replay, which the next start reads again."""
+        passed = [leg.passed for leg in self.legs if leg.heard > now - self._wiring.timeout]
+        furthest = max(leg.passed for leg in self.legs)
+        replaying = (
+            any(isinstance(leg.placer, TagPlacer) for leg in self.legs)
+            and furthest > min(passed, default=furthest) + 1
+        )
+        return self._close_through(min(passed) if replaying else furthest)
+
     def flush(self) -> list[Epochs]:
-        """Everything, at the end of a record or of the daemon."""
+        """Everything, at the end of a record."""
         for leg in self.legs:
             leg.finish(self.closed)
         return self._close_through(max(leg.passed for leg in self.legs))

@@ -41,6 +41,10 @@ class Leg:
         self._unit: str | None = None
         self._break_due = False
 
+    @property
+    def interval(self) -> float | None:
+        return self.placer.interval if self.placer else None
+
     def add(self, readings: Readings, now: Instant, closed: float) -> None:
         self.heard, self._unit = now.monotonic, readings.unit
         restarted = self._segment not in (None, readings.segment)

@@ -1,0 +1,3 @@
+from tricorn.cli import main
+
+main()

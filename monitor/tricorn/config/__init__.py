@@ -1,0 +1,1 @@
+"""The configuration file, checked and turned into plans for the engine."""

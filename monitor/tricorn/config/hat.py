@@ -1,0 +1,189 @@
+"""A hat's table: its clocks, windows and wiring."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from tricorn.engine.align.aligner import Wiring
+from tricorn.engine.align.channel import FREQUENCY_UNITS, UNITS, Channel
+from tricorn.engine.epochs import pair_names
+from tricorn.engine.plan import HatPlan, Taus
+from tricorn_adapters.settings import Duration, Positive, Seconds, Settings, SettingsError, seconds
+from tricorn_adapters.source import SourceSettings
+
+# Tags are float64 Unix seconds, which step by 0.24 us.
+SHORTEST_TAU0 = 1e-5
+SHORTEST_WINDOW = 4
+MOST_TAUS = 200
+
+
+def checked_name(name: str) -> str:
+    if not name.strip() or not name.isprintable() or len(name) > 100:
+        raise ValueError(f"{name!r} cannot be a name; use 1 to 100 printable characters")
+    return name
+
+
+def checked_clocks(clocks: tuple[str, ...]) -> tuple[str, ...]:
+    if len(clocks) != 3 or len(set(clocks)) != 3 or len(set(pair_names(clocks))) != 3:
+        raise ValueError('name three different clocks, such as ["A", "B", "C"]')
+    return tuple(map(checked_name, clocks))
+
+
+class Stamp(Settings):
+    channel: str
+    offset: Seconds = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_channel(cls, table: Any) -> Any:
+        return {"channel": table} if isinstance(table, str) else table
+
+
+class Pair(Settings):
+    start: str
+    stop: str
+    channel: str
+    unit: str | None = None
+    scale: float = 1.0
+    offset: Seconds = 0.0
+    nominal: Positive | None = None
+    wrap: bool | Duration = False
+    lag: Annotated[int, Field(ge=-100, le=100)] = 0
+
+    @field_validator("wrap", mode="plain")
+    @classmethod
+    def _flag_or_period(cls, wrap: object) -> bool | float:
+        if not isinstance(wrap, bool) and seconds(wrap) <= 0:
+            raise ValueError("must be true, false or a period above 0")
+        return wrap if isinstance(wrap, bool) else seconds(wrap)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Pair":
+        if self.unit is not None and self.unit not in UNITS:
+            raise SettingsError("unit", f"no unit {self.unit!r}; choose one of {', '.join(UNITS)}")
+        if self.unit in ("Hz", "cycles") and self.nominal is None:
+            raise SettingsError(
+                "nominal", f"is missing; readings in {self.unit} need the frequency, as in 10e6"
+            )
+        if self.unit in FREQUENCY_UNITS and self.wrap:
+            raise SettingsError("wrap", "frequency readings do not wrap; remove it")
+        if self.scale == 0:
+            raise SettingsError("scale", "must not be 0")
+        return self
+
+
+class HatSettings(Settings):
+    clocks: Annotated[tuple[str, ...], AfterValidator(checked_clocks)]
+    tau0: Annotated[Duration, Field(ge=SHORTEST_TAU0, le=1e8)]
+    windows: Annotated[tuple[Duration, ...], Field(min_length=1, max_length=16)] = (3600.0, 86400.0)
+    taus: (
+        Literal["octave", "decade"]
+        | Annotated[tuple[Duration, ...], Field(min_length=1, max_length=MOST_TAUS)]
+    ) = "octave"
+    pairs: tuple[Pair, ...] = ()
+    stamps: dict[str, Stamp] = Field(default={})
+    timebase: str | None = None
+    timeout: Duration | None = None
+    remove_drift: bool = False
+    exclude_events: bool = False
+
+    def planned(self, name: str, sources: Mapping[str, SourceSettings]) -> tuple[HatPlan, Wiring]:
+        if bool(self.pairs) == bool(self.stamps):
+            raise SettingsError("pairs", "give either pairs (two or three) or stamps")
+        channels = self._stamp_channels(sources) if self.stamps else self._pair_channels(sources)
+        if len({channel.label for channel in channels}) < len(channels):
+            raise SettingsError(
+                "stamps" if self.stamps else "pairs", "one channel is used twice; each needs its own"
+            )
+        plan = HatPlan(
+            name,
+            self.clocks,
+            self.tau0,
+            self._lengths(),
+            measured=() if self.stamps else tuple(sorted(channel.row for channel in channels)),
+            taus=self._factors(),
+            remove_drift=self.remove_drift,
+            exclude_events=self.exclude_events,
+        )
+        return plan, Wiring(channels, bool(self.stamps), self.timeout or max(5.0, 3 * self.tau0))
+
+    def _lengths(self) -> tuple[int, ...]:
+        lengths = tuple(round(window / self.tau0) for window in self.windows)
+        for index, length in enumerate(lengths):
+            if length < SHORTEST_WINDOW:
+                raise SettingsError(f"windows[{index}]", f"must be at least {SHORTEST_WINDOW} times tau0")
+            if length in lengths[:index]:
+                raise SettingsError(f"windows[{index}]", "is listed twice; remove it")
+        return lengths
+
+    def _factors(self) -> Taus:
+        if isinstance(self.taus, str):
+            return self.taus
+        for index, tau in enumerate(self.taus):
+            if not math.isclose(round(tau / self.tau0) * self.tau0, tau):
+                raise SettingsError(f"taus[{index}]", f"must be a multiple of tau0, which is {self.tau0:g} s")
+            if 2 * tau >= max(self.windows):
+                raise SettingsError(f"taus[{index}]", "must be less than half the longest window")
+        return tuple(round(tau / self.tau0) for tau in self.taus)
+
+    def _index(self, clock: str, key: str) -> int:
+        if clock not in self.clocks:
+            raise SettingsError(key, f'no clock "{clock}"; the clocks are {", ".join(self.clocks)}')
+        return self.clocks.index(clock)
+
+    def _pair_channels(self, sources: Mapping[str, SourceSettings]) -> list[Channel]:
+        if self.timebase is not None:
+            raise SettingsError("timebase", "goes with stamps, not with pairs; remove it")
+        channels: list[Channel] = []
+        for index, pair in enumerate(self.pairs):
+            key = f"pairs[{index}]"
+            start, stop = self._index(pair.start, f"{key}.start"), self._index(pair.stop, f"{key}.stop")
+            if start == stop:
+                raise SettingsError(f"{key}.stop", "must be another clock than start")
+            row, sign = (start, 1) if stop == (start + 1) % 3 else (stop, -1)
+            if any(channel.row == row for channel in channels):
+                raise SettingsError(
+                    key, f"{pair.start} and {pair.stop} are already a pair; list each pair once"
+                )
+            period = 1 / pair.nominal if pair.nominal else self.tau0
+            wrap = period if pair.wrap is True else pair.wrap or None
+            source, name = _located(pair.channel, sources, f"{key}.channel")
+            channels.append(
+                Channel(
+                    source, name, row, sign, pair.unit, pair.scale, pair.offset, pair.nominal, wrap, pair.lag
+                )
+            )
+        if len(channels) < 2:
+            raise SettingsError("pairs", "one pair cannot separate three clocks; list two or three")
+        return channels
+
+    def _stamp_channels(self, sources: Mapping[str, SourceSettings]) -> list[Channel]:
+        if self.timebase is not None:
+            self._index(self.timebase, "timebase")
+        channels = [
+            Channel(
+                *_located(stamp.channel, sources, f"stamps.{clock}"),
+                self._index(clock, f"stamps.{clock}"),
+                offset=stamp.offset,
+            )
+            for clock, stamp in self.stamps.items()
+        ]
+        if self.timebase in self.stamps:
+            raise SettingsError("timebase", "names a clock that has stamps; remove one or the other")
+        if absent := [clock for clock in self.clocks if clock not in self.stamps and clock != self.timebase]:
+            raise SettingsError("stamps", f"clock {absent[0]} needs a channel, or must be the timebase")
+        return channels
+
+
+def _located(reference: str, sources: Mapping[str, SourceSettings], key: str) -> tuple[str, str]:
+    source, _, name = reference.partition(".")
+    if source not in sources:
+        raise SettingsError(key, f'no source "{source}"; the sources are {", ".join(sources)}')
+    offered = sources[source].reader.channels()
+    if not name:
+        raise SettingsError(key, f'write source.channel, as in "{source}.{(offered or ["ti"])[0]}"')
+    if offered is not None and name not in offered:
+        raise SettingsError(key, f'source {source} has no channel "{name}"; it has {", ".join(offered)}')
+    return source, name

@@ -1,0 +1,185 @@
+"""One hat's share of the analysis thread: restoring, adding epochs, and publishing results."""
+
+import logging
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import get_args
+
+from tricorn.config.loading import Hat
+from tricorn.daemon.alerting import Alerting
+from tricorn.daemon.intake import Intake
+from tricorn.daemon.logs import Brake
+from tricorn.engine.alerts.book import Alert
+from tricorn.engine.alerts.rule import Evidence
+from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.events.detector import Event, Kind
+from tricorn.engine.monitor import LARGEST_PIECE, HatMonitor
+from tricorn.engine.snapshot import Snapshot
+from tricorn.engine.traces import Traces
+from tricorn.engine.wiring import MOST_EPOCHS, WiringWatch
+from tricorn.publish.status import HatStatus, Results
+from tricorn.publish.zeromq import Publisher
+from tricorn.storage.writer import Writer
+
+log = logging.getLogger(__name__)
+
+EVENTS_KEPT = 200
+# While epochs are waiting, snapshots may take this share of the time.
+SHARE_WHEN_BEHIND = 0.1
+
+
+@dataclass
+class Past:
+    """What the archive holds on a hat. `epochs` is read as the windows are rebuilt."""
+
+    epochs: Iterator[Epochs] | None = None
+    events: list[Event] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+
+
+class HatAnalysis:
+    def __init__(
+        self,
+        hat: Hat,
+        intake: Intake,
+        past: Past,
+        every: float,
+        alerting: Alerting,
+        publisher: Publisher,
+        writer: Writer | None,
+        outages: Callable[[], dict[str, str]],
+    ) -> None:
+        self._plan, self._intake, self._every = hat.plan, intake, every
+        self.alerting, self._publisher, self._writer, self._outages = alerting, publisher, writer, outages
+        self._timeout, self._restoring = hat.wiring.timeout, past.epochs
+        self._monitor = HatMonitor(hat.plan, Grid(hat.plan.tau0))
+        self._wiring = WiringWatch(hat.plan, hat.wiring.channels)
+        self._lock, self._brake = threading.Lock(), Brake(log, burst=10)
+        self._events = deque(past.events, EVENTS_KEPT)
+        self._event_counts = dict.fromkeys(get_args(Kind), 0)
+        self._snapshots: list[Snapshot] = []
+        self._sequence, self._seconds = 0, 0.0
+        self._fed = self._computed = self._sent = -math.inf
+        self._pace = self._cost = 0.0
+        self._has_news, self._is_settled, self._has_epochs = True, True, False
+        self.results = Results(hat.plan, alerting.kinds, alerts=alerting.firing, events=tuple(self._events))
+
+    @property
+    def restoring(self) -> bool:
+        return self._restoring is not None or not self._sequence
+
+    def status(self) -> HatStatus:
+        tally, moment = self._intake.tally, time.monotonic()
+        age = None if tally.last_complete is None else moment - tally.last_complete
+        return HatStatus(
+            restoring=self.restoring,
+            stale=age is None or age > self._timeout + self._plan.tau0,
+            age=age,
+            epochs=tally.epochs,
+            gaps=tally.gaps,
+            events=dict(self._event_counts),
+            cpu_seconds=self._seconds,
+        )
+
+    def traces(self, window: int) -> Traces | None:
+        with self._lock:
+            return self._monitor.traces(window)
+
+    def step(self) -> bool:
+        """A bounded piece of work, so that no hat holds up another. True if more is waiting."""
+        began = time.thread_time()
+        if self._restoring is None:
+            for run in self._intake.take(LARGEST_PIECE):
+                self._announce(self._add(run))
+        elif (stored := next(self._restoring, None)) is not None:
+            self._add(stored)
+        else:
+            self._restoring = None
+        if self._restoring is None:
+            self._publish_if_due()
+        self._seconds += time.thread_time() - began
+        return self._restoring is not None or self._intake.has_epochs
+
+    def _add(self, run: Epochs) -> list[Event]:
+        moment, grid = time.monotonic(), self._intake.grid
+        assert grid is not None
+        self._pace, self._fed = min(moment - self._fed, self._plan.tau0), moment
+        self._has_news, self._is_settled = True, False
+        with self._lock:
+            try:
+                if not self._has_epochs:
+                    self._monitor, self._has_epochs = HatMonitor(self._plan, grid), True
+                return self._monitor.add(run)
+            except Exception:
+                self._brake.say(
+                    "add",
+                    f"hat {self._plan.name}: its windows failed, and start anew",
+                    logging.ERROR,
+                    trace=True,
+                )
+                self._monitor = HatMonitor(self._plan, grid)
+                return []
+
+    def _announce(self, events: list[Event]) -> None:
+        if events and self._writer:
+            self._writer.add_events(events)
+        for event in events:
+            self._events.append(event)
+            self._event_counts[event.kind] += 1
+            self._publisher.event(event)
+            self._brake.say(event.kind, f"hat {event.hat}: {event.message}", logging.INFO)
+
+    def _publish_if_due(self) -> None:
+        moment = time.monotonic()
+        wait = max(
+            0.9 * self._every, self._cost / SHARE_WHEN_BEHIND if self._intake.has_epochs else self._cost
+        )
+        if self._has_news and moment >= self._computed + wait:
+            self._compute(afresh=False)
+        elif not self._is_settled and moment >= self._fed + max(1.5 * self._every, 3 * self._pace):
+            # The data have paused. Leave intervals on show that depend on the data alone.
+            self._compute(afresh=True)
+            self._is_settled = True
+        elif self._has_news or moment < max(self._sent + self._every, self._computed + 1.5 * self._every):
+            return
+        self._publish()
+
+    def _compute(self, afresh: bool) -> None:
+        self._computed, self._has_news, began = time.monotonic(), False, time.thread_time()
+        try:
+            self._snapshots = self._monitor.snapshots(afresh=afresh)
+        except Exception:
+            self._snapshots = []
+            self._brake.say(
+                "snapshot", f"hat {self._plan.name}: its results are withdrawn", logging.ERROR, trace=True
+            )
+        self._cost = time.thread_time() - began
+
+    def _publish(self) -> None:
+        self._sent, sequence = time.monotonic(), self._sequence + 1
+        snapshots = tuple(snapshot.model_copy(update={"sequence": sequence}) for snapshot in self._snapshots)
+        messages = tuple(snapshot.model_dump_json().encode() for snapshot in snapshots)
+        for snapshot, message in zip(snapshots, messages, strict=True):
+            self._publisher.snapshot(snapshot, message)
+        monitor = self._monitor
+        data_time = monitor.grid.time(monitor.end - 1) if self._has_epochs else None
+        news = self._wiring.update(
+            monitor.end, monitor.recent_phase(MOST_EPOCHS), self._intake.channel_faults()
+        )
+        when = time.time() if data_time is None else data_time
+        self._announce([fault.event(self._plan.name, when) for fault in news])
+        events, faults = tuple(self._events), self._wiring.faults
+        self.alerting.update(
+            Evidence(
+                self._plan, data_time, snapshots, events, faults, self._intake.silences(), self._outages()
+            )
+        )
+        alerting = self.alerting
+        self.results = Results(
+            self._plan, alerting.kinds, snapshots, messages, alerting.firing, events, tuple(faults or ())
+        )
+        self._sequence = sequence

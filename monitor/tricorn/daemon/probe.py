@@ -1,0 +1,85 @@
+"""Listens to the sources for a short while, and diagnoses the wiring."""
+
+import threading
+import time
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from tricorn.arrays import Floats
+from tricorn.config.loading import Config
+from tricorn.daemon.intake import Intake
+from tricorn.daemon.reader import SourceReader
+from tricorn.engine.epochs import Epochs
+from tricorn.engine.wiring import MOST_EPOCHS, closure_faults
+from tricorn.publish.status import SourceStatus
+
+ENOUGH_EPOCHS = 64
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """`faults` and `findings` are sentences. With no faults, all is well."""
+
+    sources: dict[str, SourceStatus]
+    findings: list[str]
+    faults: list[str]
+
+
+def probe(config: Config, seconds: float) -> Diagnosis:
+    """Nothing is published or stored."""
+    stopping, shared = threading.Event(), dict[str, Any]()
+    intakes = {name: Intake(hat, lambda grid, runs: None) for name, hat in config.hats.items()}
+    readers = {
+        name: SourceReader(name, config, [intakes[hat] for hat in config.hats_of(name)], shared, stopping)
+        for name in config.sources
+    }
+    threads = [threading.Thread(target=reader.run, daemon=True) for reader in readers.values()]
+    for thread in threads:
+        thread.start()
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline and any(thread.is_alive() for thread in threads):
+        if all(intake.tally.epochs >= ENOUGH_EPOCHS for intake in intakes.values()):
+            break
+        time.sleep(0.1)
+    sources = {name: reader.status() for name, reader in readers.items()}
+    stopping.set()
+    for thread in threads:
+        thread.join(3)
+
+    diagnosis = Diagnosis(sources, [], [])
+    for name, status in sources.items():
+        seen = readers[name].channels_seen
+        if absent := [channel for channel in config.channels_of(name) if channel not in seen]:
+            cause = f"it gives {', '.join(sorted(seen))}" if seen else status.problem or "it is silent"
+            diagnosis.faults.append(f"Source {name} gave no reading on {absent[0]}: {cause}.")
+    for name, intake in intakes.items():
+        _diagnose(config, name, intake, diagnosis)
+    return diagnosis
+
+
+def _diagnose(config: Config, name: str, intake: Intake, diagnosis: Diagnosis) -> None:
+    hat, epochs = config.hats[name], intake.tally.epochs
+    faults = [fault.message for fault in intake.channel_faults()]
+    phase = _longest_segment(intake.take(8 * MOST_EPOCHS))
+    in_closure = closure_faults(hat.plan, hat.wiring.channels, phase) if hat.plan.has_closure else []
+    faults += [fault.message for fault in in_closure or ()]
+    if not faults and (in_closure is None or not epochs):
+        faults.append(f"{epochs} complete epochs are too few to check the wiring; try a longer --seconds.")
+    diagnosis.faults.extend(f"Hat {name}: {fault}" for fault in faults)
+    if not faults and hat.plan.has_closure:
+        closure = phase.sum(0)
+        size = f"{np.nanmean(closure):.3g} s with a scatter of {np.nanstd(closure):.2g} s"
+        diagnosis.findings.append(f"Hat {name}: no fault found in {epochs} epochs. The closure is {size}.")
+    elif not faults:
+        diagnosis.findings.append(
+            f"Hat {name}: {epochs} epochs at the right rate. It closes by construction, so sign, lag "
+            "and unit cannot be checked, and GCov rejects no counter noise."
+        )
+
+
+def _longest_segment(runs: list[Epochs]) -> Floats:
+    segments = [run.between(*ends) for run in runs for ends in pairwise([run.first, *run.breaks, run.end])]
+    return max(segments, key=lambda segment: segment.complete.sum()).phase if segments else np.empty((3, 0))

@@ -1,0 +1,79 @@
+"""The daemon as a process: signals, reloading, systemd, and the exit status."""
+
+import gc
+import logging
+import signal
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from tricorn.config.loading import Config, ConfigError, check_rule, load
+from tricorn.daemon.notify import Notifier
+from tricorn.daemon.service import Daemon
+from tricorn_adapters.settings import SettingsError
+
+log = logging.getLogger(__name__)
+
+TICK = 0.1
+# With Python's default of 5 ms, one busy source would slow every other thread's numpy calls a hundredfold.
+SWITCH_INTERVAL = 0.001
+
+
+def serve(
+    daemon: Daemon, config: Config, path: Path | None, each_second: Callable[[], None] | None = None
+) -> int:
+    """Runs until SIGINT or SIGTERM, and returns the exit status. SIGHUP rereads the rules from `path`."""
+    received: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if path else [])):
+        signal.signal(number, lambda number, _: received.append(number))
+    threadpool_limits(1)
+    sys.setswitchinterval(SWITCH_INTERVAL)
+    # What is loaded by now lives for good, so the collector need not walk it again and again.
+    gc.freeze()
+    notifier = Notifier()
+    daemon.start()
+    addresses = [daemon.http.url if daemon.http else None, daemon.publisher.address]
+    log.info("publishing on %s", " and ".join(filter(None, addresses)) or "nothing")
+    notifier.send("READY=1")
+    next_second = 0.0
+    try:
+        while daemon.healthy():
+            if received:
+                if received.pop(0) != signal.SIGHUP or path is None:
+                    return 0
+                _reload(daemon, config, path)
+            daemon.tick()
+            if time.monotonic() >= next_second:
+                next_second = time.monotonic() + 1
+                notifier.send("WATCHDOG=1")
+                if each_second:
+                    each_second()
+            time.sleep(TICK)
+        log.critical("an internal task has died or is stuck; ending, so that no stale result stays on show")
+        return 1
+    finally:
+        notifier.send("STOPPING=1")
+        daemon.stop()
+        log.info("stopped")
+
+
+def _reload(daemon: Daemon, running: Config, path: Path) -> None:
+    try:
+        fresh = load(path)
+        for name, rule in fresh.rules.items():
+            try:
+                check_rule(rule, [hat.plan for hat in running.hats.values()])
+            except SettingsError as error:
+                raise ConfigError(f"{path}: {error.under(f'alerts.{name}')} (in the running hats)") from None
+    except ConfigError as error:
+        log.error("the old alert rules stay in force: %s", error)
+        return
+    daemon.set_rules(fresh.rules)
+    log.info("reloaded the alert rules: %s", ", ".join(fresh.rules))
+    if any(
+        getattr(fresh, part) != getattr(running, part) for part in ("publish", "storage", "sources", "hats")
+    ):
+        log.warning("changes outside [alerts] take effect at the next start")

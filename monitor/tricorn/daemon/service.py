@@ -1,0 +1,250 @@
+"""The daemon: builds its parts, runs their threads, and watches over them."""
+
+import errno
+import logging
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+from tricorn.config.loading import Config, Hat
+from tricorn.daemon.alerting import Alerting
+from tricorn.daemon.analysis import EVENTS_KEPT, HatAnalysis, Past
+from tricorn.daemon.intake import Intake
+from tricorn.daemon.reader import SourceReader
+from tricorn.engine.alerts.rule import Evidence, Rule
+from tricorn.engine.epochs import Epochs, Grid, joined
+from tricorn.engine.monitor import LARGEST_PIECE
+from tricorn.engine.traces import Traces
+from tricorn.engine.window import longest_span
+from tricorn.publish.http import HttpServer
+from tricorn.publish.routes import routes
+from tricorn.publish.status import ArchiveStatus, Results, Status
+from tricorn.publish.zeromq import Publisher
+from tricorn.storage.database import SeriesKey
+from tricorn.storage.format import setup_of
+from tricorn.storage.reader import Reader
+from tricorn.storage.writer import Writer
+from tricorn_adapters.settings import SettingsError
+
+log = logging.getLogger(__name__)
+
+HEARTBEAT_EVERY, REPEAT_ALERTS_EVERY = 1.0, 5.0
+# No single step of the analysis takes more than a second or so.
+STUCK_AFTER = 60.0
+
+
+class Daemon:
+    def __init__(self, config: Config) -> None:
+        """Raises ArchiveError or SettingsError if it must not start, before anything is written."""
+        self._config, self._started, self._version = config, time.time(), version("tricorn")
+        self._stopping, self._wake = threading.Event(), threading.Event()
+        self._vital: list[threading.Thread] = []
+        self._source_threads: list[threading.Thread] = []
+        self._stepped = time.monotonic()
+        self._next_heartbeat = self._next_repeat = 0.0
+        with ExitStack() as undo:
+            self._writer = self._claim_archive(undo)
+            self._archive = Reader(config.storage.path) if config.storage else None
+            if self._archive:
+                undo.callback(self._archive.close)
+                self._archive.check_structure()
+            self._bind(undo)
+            self._build()
+            self._undo = undo.pop_all()
+
+    def _claim_archive(self, undo: ExitStack) -> Writer | None:
+        storage, plans = self._config.storage, [hat.plan for hat in self._config.hats.values()]
+        if storage is None:
+            return None
+        kept = {
+            plan.name: max(round(storage.retention / plan.tau0), longest_span(max(plan.windows)))
+            for plan in plans
+            if storage.retention
+        }
+        writer = Writer(storage.path, kept)
+        writer.claim()
+        undo.callback(writer.release)
+        return writer
+
+    def _bind(self, undo: ExitStack) -> None:
+        publish, key, address = self._config.publish, "zeromq", self._config.publish.zeromq
+        try:
+            self.publisher = Publisher(publish.zeromq or None, publish.curve_key, publish.curve_clients)
+            undo.callback(self.publisher.close)
+            key, address = "http", publish.http
+            self.http = HttpServer(publish.http, routes(self, publish.metrics)) if publish.http else None
+        except OSError as error:
+            fix = "; stop the program that has it, or choose another port" * (error.errno == errno.EADDRINUSE)
+            raise SettingsError(
+                f"publish.{key}", f"cannot listen on {address}: {error.strerror}{fix}"
+            ) from None
+        if self.http:
+            undo.callback(self.http.server_close)
+
+    def _build(self) -> None:
+        config, archive = self._config, self._archive
+        self._intakes, self._hats = {}, {}
+        for name, hat in config.hats.items():
+            setup = setup_of(hat.plan, hat.wiring)
+            intake = self._intakes[name] = Intake(hat, partial(self._distribute, hat, setup))
+            past = _past(archive, hat, setup, intake) if archive else Past()
+            alerting = Alerting(hat.plan, config.rules, past.alerts, self.publisher, self._writer)
+            self._hats[name] = HatAnalysis(
+                hat, intake, past, config.publish.every, alerting, self.publisher, self._writer, self._outages
+            )
+        self._alerting = Alerting(
+            None, config.rules, archive.alerts("") if archive else (), self.publisher, self._writer
+        )
+        self._own = Results(None, self._alerting.kinds)
+        shared: dict[str, Any] = {}
+        self._sources = {
+            name: SourceReader(
+                name,
+                config,
+                [self._intakes[hat] for hat in config.hats_of(name)],
+                shared,
+                self._stopping,
+                self._archive_is_busy,
+            )
+            for name in config.sources
+        }
+
+    def start(self) -> None:
+        self._vital = [_started("analysis", self._analyse)]
+        if self._writer:
+            self._vital.append(_started("archive", self._writer.run))
+        if self.http:
+            self._vital.append(_started("http", partial(self.http.serve_forever, 0.1)))
+        self._source_threads = [
+            _started(f"source {name}", source.run) for name, source in self._sources.items()
+        ]
+
+    def tick(self) -> None:
+        """Call it several times a second."""
+        for intake in self._intakes.values():
+            intake.tick()
+        self._alerting.update(Evidence(None, archive_error=self._writer.fault() if self._writer else None))
+        self._own = Results(None, self._alerting.kinds, alerts=self._alerting.firing)
+        moment = time.monotonic()
+        if moment >= self._next_heartbeat:
+            self._next_heartbeat = moment + HEARTBEAT_EVERY
+            firing = [alert for results in self.results() for alert in results.alerts]
+            self.publisher.heartbeat(time.time(), self._started, len(firing))
+            if moment >= self._next_repeat:
+                self._next_repeat = moment + REPEAT_ALERTS_EVERY
+                for alert in firing:
+                    self.publisher.alert(alert)
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._wake.set()
+        deadline = time.monotonic() + 3
+        for thread in self._source_threads:
+            thread.join(max(deadline - time.monotonic(), 0))
+        for intake in self._intakes.values():
+            intake.flush()
+        threads = {thread.name: thread for thread in self._vital}
+        threads["analysis"].join(10)
+        if self._writer:
+            self._writer.stop()
+            threads["archive"].join(20)
+        if self.http and threads["http"].is_alive():
+            self.http.shutdown()
+        self._undo.close()
+
+    def set_rules(self, rules: Mapping[str, Rule]) -> None:
+        for alerting in (self._alerting, *(hat.alerting for hat in self._hats.values())):
+            alerting.rules = rules
+
+    def healthy(self) -> bool:
+        return (
+            all(thread.is_alive() for thread in self._vital)
+            and time.monotonic() < self._stepped + STUCK_AFTER
+        )
+
+    def ready(self) -> bool:
+        return not any(hat.restoring for hat in self._hats.values())
+
+    def results(self) -> list[Results]:
+        return [*(hat.results for hat in self._hats.values()), self._own] if self.healthy() else []
+
+    def traces(self, hat: str, window: int) -> Traces | None:
+        return self._hats[hat].traces(window)
+
+    def status(self) -> Status:
+        writer = self._writer
+        return Status(
+            version=self._version,
+            time=time.time(),
+            started=self._started,
+            sources={name: source.status() for name, source in self._sources.items()},
+            hats={name: hat.status() for name, hat in self._hats.items()},
+            archive=ArchiveStatus(
+                error=writer.fault(),
+                written=writer.written,
+                waiting=writer.waiting,
+                dropped=writer.dropped,
+                cpu_seconds=writer.seconds,
+            )
+            if writer
+            else None,
+        )
+
+    def _archive_is_busy(self) -> bool:
+        return self._writer is not None and self._writer.busy
+
+    def _outages(self) -> dict[str, str]:
+        return {name: cause for name, source in self._sources.items() if (cause := source.outage)}
+
+    def _distribute(self, hat: Hat, setup: str, grid: Grid, runs: list[Epochs]) -> None:
+        if self._writer:
+            self._writer.add_epochs(SeriesKey(hat.plan.name, setup, grid), runs)
+        for run in runs:
+            self.publisher.epochs(hat.plan, grid, run)
+        self._wake.set()
+
+    def _analyse(self) -> None:
+        nap = min(self._config.publish.every / 5, 0.1)
+        while not self._stopping.is_set():
+            self._wake.clear()
+            busy = False
+            for hat in self._hats.values():
+                busy |= not self._stopping.is_set() and hat.step()
+                self._stepped = time.monotonic()
+            if self._archive and self.ready():
+                self._archive.close()
+                self._archive = None
+            if not busy:
+                self._wake.wait(nap)
+
+
+def _past(archive: Reader, hat: Hat, setup: str, intake: Intake) -> Past:
+    name = hat.plan.name
+    series = archive.latest(name, setup)
+    if series is None:
+        if archive.series(name):
+            log.warning(
+                "hat %s has a new tau0 or wiring, so it starts a new series; the old one is kept", name
+            )
+        return Past(alerts=archive.alerts(name))
+    first = series.end - longest_span(max(hat.plan.windows))
+    archive.verify(series, first)
+    intake.resume(series.grid, series.end)
+    epochs = joined(archive.epochs(series, first, series.end), LARGEST_PIECE)
+    return Past(epochs, archive.events(name, EVENTS_KEPT), archive.alerts(name))
+
+
+def _started(name: str, work: Callable[[], None]) -> threading.Thread:
+    def logged() -> None:
+        try:
+            work()
+        except Exception:
+            log.critical("the %s task has died", name, exc_info=True)
+
+    thread = threading.Thread(target=logged, name=name, daemon=True)
+    thread.start()
+    return thread

@@ -1,0 +1,193 @@
+"""Prometheus series, built afresh for each scrape, so that none outlives its Snapshot."""
+
+import math
+from collections.abc import Iterable
+from typing import Literal, get_args
+
+from prometheus_client.metrics_core import Metric
+from prometheus_client.registry import Collector
+from prometheus_client.samples import Sample
+
+from tricorn.engine.snapshot import Estimate, Snapshot, Stability, Statistic, seconds_label
+from tricorn.publish.status import Board, Results, Status
+from tricorn_adapters.settings import Settings
+
+Bound = Literal["median", "low68", "high68", "low95", "high95", "upper_limit"]
+Labels = dict[str, str]
+
+TITLES = {"avar": "Allan", "mvar": "modified Allan", "tvar": "time", "hvar": "Hadamard"}
+ESTIMATES = {
+    "phase": ("pair_phase_seconds", "The pair's last reading"),
+    "mean_phase": ("pair_mean_phase_seconds", "The pair's mean phase, unless it wanders"),
+    "frequency_offset": ("pair_frequency_offset", "Fractional frequency at the middle of the window"),
+    "frequency_drift": ("pair_frequency_drift", "Change of fractional frequency in a second"),
+    "mean_delay": ("closure_delay_seconds", "The summed delay of the counters and cables"),
+    "drift": ("closure_drift", "Change of the closure, in seconds per second"),
+}
+
+
+class MetricsSettings(Settings):
+    """`pairs` covers the pairs' deviations, and `details` the terms, EDF and noise type of each tau."""
+
+    statistics: tuple[Statistic, ...] = ("avar",)
+    bounds: tuple[Bound, ...] = get_args(Bound)
+    pairs: bool = True
+    details: bool = True
+
+
+class _Families:
+    def __init__(self) -> None:
+        self.by_name: dict[str, Metric] = {}
+
+    def add(self, name: str, text: str, labels: Labels, value: float | None) -> None:
+        """An unknown value has no series. A name that ends in _total is a counter."""
+        if value is None:
+            return
+        family = self.by_name.get(name)
+        if family is None:
+            kind = "counter" if name.endswith("_total") else "gauge"
+            family = self.by_name[name] = Metric(f"tricorn_{name.removesuffix('_total')}", f"{text}.", kind)
+        family.samples.append(Sample(f"tricorn_{name}", labels, float(value)))
+
+
+class SnapshotCollector(Collector):
+    def __init__(self, board: Board, settings: MetricsSettings) -> None:
+        self._board, self._settings = board, settings
+
+    def collect(self) -> Iterable[Metric]:
+        families = _Families()
+        _health(families, self._board.status())
+        for results in self._board.results():
+            _alerts(families, results)
+            for snapshot in results.snapshots:
+                labels = {"hat": snapshot.hat, "window": seconds_label(snapshot.window)}
+                _window(families, labels, snapshot)
+                for entry in snapshot.stability:
+                    if entry.statistic in self._settings.statistics:
+                        self._stability(families, labels | {"tau": seconds_label(entry.tau)}, entry)
+        return families.by_name.values()
+
+    def _stability(self, families: _Families, labels: Labels, entry: Stability) -> None:
+        add, variance, title = families.add, entry.statistic, TITLES[entry.statistic]
+        deviation, general = f"{variance[0]}dev", labels | {"statistic": variance}
+        for name, clock in entry.clocks.items():
+            own = labels | {"clock": name}
+            add(
+                f"clock_gcov_{variance}",
+                f"Signed {title} variance by Groslambert covariance",
+                own,
+                clock.gcov,
+            )
+            add(f"clock_tch_{variance}", f"Signed {title} variance by the three-cornered hat", own, clock.tch)
+            if clock.deviation:
+                add(
+                    "clock_resolved",
+                    "1 if the data bound the clock from below",
+                    general | own,
+                    clock.resolved,
+                )
+                for bound in dict.fromkeys(self._settings.bounds):
+                    value = getattr(clock.deviation, bound)
+                    add(
+                        f"clock_{deviation}",
+                        f"The clock's own {title} deviation",
+                        own | {"bound": bound},
+                        value,
+                    )
+        if entry.counter_variance is not None:
+            add(
+                f"counter_{deviation}",
+                f"One counter's {title} deviation",
+                labels,
+                math.sqrt(entry.counter_variance),
+            )
+        for name, pair in entry.pairs.items() if self._settings.pairs else ():
+            own = labels | {"pair": name}
+            add(f"pair_{deviation}", f"The pair's {title} deviation", own, math.sqrt(pair.variance))
+            if noise := pair.own_counter_variance:
+                add(
+                    f"counter_own_{deviation}",
+                    f"This pair's counter's {title} deviation",
+                    own,
+                    math.sqrt(noise.value),
+                )
+        if self._settings.details:
+            add("terms", "Terms in the estimate", general, entry.terms)
+            add("edf", "Equivalent degrees of freedom", general, entry.edf)
+            add(
+                "noise_alpha",
+                "Exponent of the main noise type, from 2 (white PM) to -2",
+                general,
+                entry.alpha,
+            )
+
+
+def _window(families: _Families, labels: Labels, snapshot: Snapshot) -> None:
+    add, span = families.add, snapshot.span
+    add("window_epochs", "Epochs with data in the window", labels, span.epochs)
+    add("window_missing_epochs", "Gaps in the window", labels, span.missing)
+    add(
+        "window_fill_ratio",
+        "Share of the window that holds data",
+        labels,
+        min(span.epochs * snapshot.tau0 / snapshot.window, 1),
+    )
+    add("window_last_timestamp_seconds", "Time of the newest epoch in the window", labels, span.last)
+    subjects = [(labels | {"pair": name}, dict(drift)) for name, drift in snapshot.drift.items()]
+    for own, estimates in (*subjects, (labels, dict(snapshot.closure or {}))):
+        for quantity, estimate in estimates.items():
+            if isinstance(estimate, Estimate):
+                name, text = ESTIMATES[quantity]
+                for bound, side in (("value", 0), ("low95", -1), ("high95", 1)):
+                    add(name, text, own | {"bound": bound}, estimate.value + side * estimate.half_width95)
+                described = {"pair": "", **own, "quantity": quantity, "model": estimate.model}
+                add("estimate_model_info", "The noise model behind an estimate's interval", described, 1)
+
+
+def _alerts(families: _Families, results: Results) -> None:
+    hat, text = results.plan.name if results.plan else "", "1 while an alert fires, 0 for a rule with none"
+    blank = dict.fromkeys(("subject", "severity", "clock", "pair", "source"), "")
+    for alert in results.alerts:
+        about: Labels = {alert.about: alert.subject} if alert.about in blank else {}
+        labels = {"hat": hat, "rule": alert.rule, "kind": alert.kind, "subject": alert.subject}
+        families.add("alert_firing", text, blank | labels | about | {"severity": alert.severity}, 1)
+    for rule, kind in results.rules.items():
+        if not any(alert.rule == rule for alert in results.alerts):
+            families.add("alert_firing", text, {"hat": hat, "rule": rule, "kind": kind} | blank, 0)
+    for problem, pair in dict.fromkeys((fault.problem, fault.pair) for fault in results.wiring):
+        families.add(
+            "wiring_fault", "1 for each wiring fault found", {"hat": hat, "problem": problem, "pair": pair}, 1
+        )
+
+
+def _health(families: _Families, status: Status) -> None:
+    add = families.add
+    add("build_info", "Tricorn's version", {"version": status.version}, 1)
+    for name, source in status.sources.items():
+        labels = {"source": name}
+        add("source_up", "1 while the source is connected", labels, source.up)
+        add("source_data_age_seconds", "Time since the source's last reading", labels, source.age)
+        add("source_readings_total", "Readings received", labels, source.readings)
+        add("source_failures_total", "Connections lost or refused", labels, source.failures)
+        add(
+            "source_cpu_seconds_total",
+            "Processor time spent reading and aligning",
+            labels,
+            source.cpu_seconds,
+        )
+        for reason, count in source.rejected.items():
+            add("source_rejected_total", "Lines or readings dropped", labels | {"reason": reason}, count)
+    for name, hat in status.hats.items():
+        labels = {"hat": name}
+        add("hat_data_age_seconds", "Time since the last epoch with every pair", labels, hat.age)
+        add("hat_epochs_total", "Epochs with every pair", labels, hat.epochs)
+        add("hat_gaps_total", "Epochs with a pair missing", labels, hat.gaps)
+        add("hat_cpu_seconds_total", "Processor time spent on statistics", labels, hat.cpu_seconds)
+        for kind, count in hat.events.items():
+            add("events_total", "Events found", labels | {"kind": kind}, count)
+    if archive := status.archive:
+        add("archive_up", "1 while the archive can be written", {}, archive.error is None)
+        add("archive_epochs_total", "Epochs written", {}, archive.written)
+        add("archive_waiting_epochs", "Epochs held in memory for the archive", {}, archive.waiting)
+        add("archive_dropped_epochs_total", "Epochs that never reached the archive", {}, archive.dropped)
+        add("archive_cpu_seconds_total", "Processor time spent on the archive", {}, archive.cpu_seconds)

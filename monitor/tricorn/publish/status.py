@@ -1,0 +1,79 @@
+"""What the daemon shows of itself. Publishers read this, and nothing else."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from tricorn.engine.alerts.book import Alert
+from tricorn.engine.events.detector import Event
+from tricorn.engine.plan import HatPlan
+from tricorn.engine.snapshot import Frozen, Snapshot
+from tricorn.engine.traces import Traces
+from tricorn.engine.wiring import WiringFault
+
+
+class SourceStatus(Frozen):
+    """`up` means connected. `age` is the seconds since its last reading, and `rejected` counts by reason."""
+
+    up: bool
+    finished: bool
+    age: float | None
+    readings: int
+    rejected: dict[str, int]
+    failures: int
+    problem: str | None
+    cpu_seconds: float
+
+
+class HatStatus(Frozen):
+    """`age` is the seconds since an epoch with every pair. The counts start with the daemon."""
+
+    restoring: bool
+    stale: bool
+    age: float | None
+    epochs: int
+    gaps: int
+    events: dict[str, int]
+    cpu_seconds: float
+
+
+class ArchiveStatus(Frozen):
+    """The counts are epochs."""
+
+    error: str | None
+    written: int
+    waiting: int
+    dropped: int
+    cpu_seconds: float
+
+
+class Status(Frozen):
+    version: str
+    time: float
+    started: float
+    sources: dict[str, SourceStatus]
+    hats: dict[str, HatStatus]
+    archive: ArchiveStatus | None
+
+
+@dataclass(frozen=True)
+class Results:
+    """One hat's latest, replaced as a whole. Without a `plan`, they are the daemon's own alerts.
+
+    `messages` are the snapshots as JSON, and `rules` gives each rule's kind.
+    """
+
+    plan: HatPlan | None
+    rules: dict[str, str]
+    snapshots: tuple[Snapshot, ...] = ()
+    messages: tuple[bytes, ...] = ()
+    alerts: tuple[Alert, ...] = ()
+    events: tuple[Event, ...] = ()
+    wiring: tuple[WiringFault, ...] = ()
+
+
+class Board(Protocol):
+    def status(self) -> Status: ...
+    def results(self) -> list[Results]: ...
+    def traces(self, hat: str, window: int) -> Traces | None: ...
+    def healthy(self) -> bool: ...
+    def ready(self) -> bool: ...

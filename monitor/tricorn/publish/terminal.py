@@ -1,0 +1,44 @@
+"""Tables for a terminal. Nothing in a name is taken for markup or a control code."""
+
+from collections.abc import Iterable
+
+import rich.table
+from rich import box
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from tricorn.engine.alerts.book import Alert
+from tricorn.engine.snapshot import Snapshot
+from tricorn.publish import tables
+
+WIDE_FROM = 150
+
+
+def plain(text: str, style: str = "") -> Text:
+    return Text("".join(letter if letter.isprintable() else "?" for letter in text), style)
+
+
+def rendered(table: tables.Table) -> RenderableType:
+    grid = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
+    for title in table.header:
+        grid.add_column(plain(title), overflow="fold")
+    for row in table.rows:
+        grid.add_row(*map(plain, row))
+    return Group(
+        plain(table.title, "bold"),
+        *([grid] if table.rows else []),
+        *([plain(table.note, "dim")] if table.note else []),
+        "",
+    )
+
+
+def overview(snapshot: Snapshot, statistic: str, width: int, alerts: Iterable[Alert] = ()) -> RenderableType:
+    brief = width < WIDE_FROM
+    return Group(
+        plain(f"{snapshot.hat}, window {tables.duration(snapshot.window)}", "bold"),
+        plain(tables.span_of(snapshot)),
+        *(plain(f"ALERT {alert.rule}: {alert.message}", "bold red") for alert in alerts),
+        "",
+        rendered(tables.stability(snapshot, statistic, brief=brief)),
+        rendered(tables.drift(snapshot, brief=brief)),
+    )

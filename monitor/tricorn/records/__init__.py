@@ -1,0 +1,1 @@
+"""Recorded files, turned into one hat for `tricorn analyze`."""

@@ -1,0 +1,126 @@
+"""Which column is which pair or clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+
+from tricorn.engine.epochs import pair_names
+from tricorn.records.reading import Column, InputError, Recording
+from tricorn_adapters import names
+
+DEFAULT_CLOCKS = ("A", "B", "C")
+
+
+@dataclass(frozen=True)
+class Matched:
+    """`rows` holds each pair's column and sign. With `by_clock`, they are clocks against one reference."""
+
+    clocks: tuple[str, ...]
+    rows: dict[int, tuple[Column, int]]
+    by_clock: bool = False
+
+
+def match(recordings: Sequence[Recording], clocks: tuple[str, ...] | None, common_reference: bool) -> Matched:
+    if len(recordings) > 3:
+        raise InputError("give one file with all pairs, or one file for each pair")
+    several = len(recordings) > 1
+    columns = [recording.columns[0] for recording in recordings] if several else recordings[0].columns
+    where = "the files" if several else str(recordings[0].path)
+    if len(columns) == 1:
+        raise InputError(
+            f"{where} holds one pair, and three clocks need two or three. Give a file for each pair, "
+            "or see --columns and --decimal-comma if it was misread."
+        )
+    stamped = all(column.stamped for column in columns) and len({column.name for column in columns}) > 1
+    matched = None if stamped else _pairs_by_title(columns, clocks)
+    if not matched or common_reference:
+        matched = _clocks_by_title(columns, clocks)
+    if matched:
+        return matched
+    titles = ", ".join(column.name for column in columns)
+    if len(columns) > 3:
+        raise InputError(
+            f"{where} has {len(columns)} columns of readings ({titles}). "
+            "Name them with --columns, as in --columns time,A-B,B-C,C-A,_"
+        )
+    by_clock = common_reference or stamped
+    if not several and not by_clock and (len(columns) == 2 or _counts_up(columns[0])):
+        raise InputError(
+            f"{where} seems to hold only two pairs, and no header says which. "
+            "Name them with --columns, as in --columns time,A-B,B-C"
+        )
+    return Matched(
+        clocks or DEFAULT_CLOCKS, {row: (column, 1) for row, column in enumerate(columns)}, by_clock
+    )
+
+
+def _pairs_by_title(columns: Sequence[Column], clocks: tuple[str, ...] | None) -> Matched | None:
+    best: Matched | None = None
+    for candidate in (*([clocks] if clocks else []), DEFAULT_CLOCKS, *_triangles(columns)):
+        rows: dict[int, tuple[Column, int]] = {}
+        for (row, pair), column in product(enumerate(pair_names(candidate)), columns):
+            if sign := names.direction(column.name.partition(" #")[0], pair):
+                if row in rows:
+                    # The same file given thrice, or a logger that titles every file alike.
+                    if len({one.name for one in columns}) == 1:
+                        return None
+                    twice = f"{rows[row][0].name!r} and {column.name!r}"
+                    raise InputError(
+                        f"{column.path}: {twice} are both the pair {pair}. Choose with --columns."
+                    )
+                rows[row] = (column, sign)
+        if len(rows) > (len(best.rows) if best else 1):
+            best = Matched(clocks or candidate, rows)
+    return best
+
+
+def _triangles(columns: Sequence[Column]) -> list[tuple[str, ...]]:
+    """Sets of three clocks that the titles pair up."""
+    found = []
+    splits = [names.halves(column.name.removeprefix("'"))[:6] for column in columns[:8]]
+    for size in (3, 2):
+        for chosen in combinations(splits, size):
+            for pairs in product(*chosen):
+                clocks = {names.key(clock): clock for pair in reversed(pairs) for clock in pair}
+                order = dict.fromkeys(names.key(clock) for pair in pairs for clock in pair)
+                distinct = {frozenset(map(names.key, pair)) for pair in pairs}
+                if (
+                    len(clocks) == 3
+                    and len(distinct) == size == len(columns[:3])
+                    and all(len(pair) == 2 for pair in distinct)
+                ):
+                    found.append(tuple(clocks[key] for key in order))
+    return found
+
+
+def _clocks_by_title(columns: Sequence[Column], clocks: tuple[str, ...] | None) -> Matched | None:
+    """Titles such as "A, B, C", or "A-UTC, B-UTC, C-UTC"."""
+    titles, sign = [column.name for column in columns], 1
+    splits = [names.halves(title)[:1] for title in titles]
+    if len(columns) == 3 and all(splits):
+        for side in (1, 0):
+            shared = {names.key(split[0][side]) for split in splits}
+            # "tic_1, tic_2, tic_3" numbers counters, and subtracts nothing.
+            numbered = all(split[0][1].isdecimal() or names.halves(split[0][1]) for split in splits)
+            if len(shared) == 1 and not numbered and all("-" in title or " vs" in title for title in titles):
+                titles, sign = [split[0][1 - side] for split in splits], 1 if side else -1
+    by_key = {names.key(title): column for title, column in zip(titles, columns, strict=True)}
+    own = [tuple(titles)] if titles != [column.name for column in columns] and len(by_key) == 3 else []
+    for candidate in (*([clocks] if clocks else []), DEFAULT_CLOCKS, *own):
+        if all(names.key(clock) in by_key for clock in candidate):
+            rows = {row: (by_key[names.key(clock)], sign) for row, clock in enumerate(candidate)}
+            return Matched(clocks or candidate, rows, by_clock=True)
+    return None
+
+
+def _counts_up(column: Column) -> bool:
+    """Like elapsed time, and unlike any phase."""
+    steps = np.diff(column.values[:100])
+    return (
+        column.times is None
+        and len(steps) > 2
+        and steps.min() >= 1e-4
+        and np.median(steps) < 1.0001 * steps.min()
+    )

@@ -1,0 +1,1 @@
+"""The archive: every aligned epoch, event and firing alert, in one SQLite file."""

@@ -1,0 +1,73 @@
+"""Archived epochs as text that `tricorn analyze` and other programs read."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from itertools import pairwise
+
+import numpy as np
+
+from tricorn.engine.epochs import Epochs, pair_names
+from tricorn.storage.format import Series
+
+NEW_SEGMENT = "# new segment"
+# Stable32 takes an exact zero for a gap.
+NEARLY_ZERO = 1e-99
+
+
+def as_csv(series: Series, runs: Iterable[Epochs]) -> Iterator[str]:
+    """Full precision. A missing pair is an empty cell, and an epoch without any has no row."""
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(["time", *map(_no_formula, pair_names(series.clocks))])
+    yield header.getvalue()
+    grid = series.grid
+    for run, anew in _segments(runs):
+        present = np.flatnonzero(~np.isnan(run.phase).all(0))
+        table = np.vstack((grid.times(run.first + present.astype(float)), run.phase[:, present]))
+        text = ("%r,%r,%r,%r\n" * len(present)) % tuple(table.T.ravel().tolist())
+        yield f"{NEW_SEGMENT}\n" * anew + text.replace("nan", "").replace(".0,", ",")
+
+
+def as_stable32(series: Series, pair: int, first: int, end: int, runs: Iterable[Epochs]) -> Iterator[str]:
+    """One value for each epoch from `first` to `end`. The header's date is that of the first, in UTC."""
+    began = datetime.fromtimestamp(series.grid.time(first), UTC)
+    header = {
+        "File": f"{series.hat} {pair_names(series.clocks)[pair]}",
+        "Date": f"{began:%m/%d/%y %H:%M:%S}",
+        "Type": "Phase",
+        "Points": end - first,
+        "Tau": f"{series.grid.tau0:.6e}"
+        if float(f"{series.grid.tau0:.6e}") == series.grid.tau0
+        else series.grid.tau0,
+        "Addend": "0.000000e+00",
+        "Multiplier": "1.000000e+00",
+        "Tag Scale": "8.640000e+04",
+        "Tag Offset": "0.000000e+00",
+    }
+    yield "".join(f"{key}: {value}\r\n" for key, value in header.items()) + "# Header End\r\n"
+    for run, anew in _segments(runs):
+        yield from _gaps(run.first - first)
+        values = [0.0 if math.isnan(value) else value or NEARLY_ZERO for value in run.phase[pair].tolist()]
+        yield f"{NEW_SEGMENT}\r\n" * anew + ("%.16e\r\n" * len(values)) % tuple(values)
+        first = run.end
+    yield from _gaps(end - first)
+
+
+def _gaps(count: int) -> Iterator[str]:
+    return ("0\r\n" * min(65536, count - done) for done in range(0, count, 65536))
+
+
+def _segments(runs: Iterable[Epochs]) -> Iterator[tuple[Epochs, bool]]:
+    """Pieces that lie within one segment, and whether each starts a new one."""
+    started = False
+    for run in runs:
+        for first, end in pairwise(sorted({run.first, *run.breaks, run.end})):
+            yield run.between(first, end), started and first in run.breaks
+            started = True
+
+
+def _no_formula(text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
