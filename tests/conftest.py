@@ -1,8 +1,31 @@
+from contextlib import ExitStack, closing
+
+import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
+from typer.testing import CliRunner
 
-import tricorn  # noqa: F401  (loads the BLAS libraries, so that the limit below reaches them)
+from tests.support.daemon import Daemon
+from tricorn.cli import app
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 threadpool_limits(1)
+
+
+@pytest.fixture
+def cleanup():
+    """Takes anything with a close method, gives it back, and closes it after the test."""
+    with ExitStack() as stack:
+        yield lambda thing: stack.enter_context(closing(thing))
+
+
+@pytest.fixture
+def daemon(tmp_path, cleanup):
+    return lambda config, **options: cleanup(Daemon(tmp_path, config, **options)).started()
+
+
+@pytest.fixture
+def command():
+    """Runs the command line in this process."""
+    return lambda *arguments: CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)

@@ -14,6 +14,8 @@ from tricorn.stats.trend import Blocks, Figure, Trend, trends
 
 # The fit is redone once this share of the span is new.
 RENEWED_SHARE = 1 / 500
+# Every real closure wanders a little. Its mean stands up to this many times a counter's scatter.
+SLIGHT_WANDER = 3.0
 
 
 class DriftEstimator:
@@ -37,13 +39,14 @@ class DriftEstimator:
         if span is None:
             return dict.fromkeys(plan.pairs, PairDrift()), ClosureDrift() if plan.has_closure else None
         first, end = span
+        shortest = next((entry for entry in stability if entry.statistic == "tvar"), None)
         if not self._fitted or max(end - self._fitted[1], first - self._fitted[0]) > RENEWED_SHARE * (
             end - first
         ):
-            self._refit(self._blocks.between(first, end))
+            counter = shortest and shortest.counter_deviation
+            self._refit(self._blocks.between(first, end), counter.median if counter else 0.0)
             self._fitted = span
         latest = self._history.view(end - 1, end)[:, 0].tolist()
-        shortest = next((entry for entry in stability if entry.statistic == "tvar"), None)
         drift = {}
         for name, fitted, phase in zip(plan.pairs, self._pairs, latest, strict=True):
             scatter = shortest.pairs[name].deviation if shortest else None
@@ -53,7 +56,7 @@ class DriftEstimator:
             drift[name] = fitted.model_copy(update={"phase": estimate})
         return drift, self._closure if plan.has_closure else None
 
-    def _refit(self, blocks: Blocks) -> None:
+    def _refit(self, blocks: Blocks, counter_scatter: float) -> None:
         tau0, found = self._plan.tau0, trends(blocks)
         # A mean across a jump would describe neither side.
         last = blocks.segments == blocks.segments[-1:]
@@ -70,7 +73,9 @@ class DriftEstimator:
             trend = found[CLOSURE]
             residuals = _about_line(means[CLOSURE]) if _moves(trend) else None
             self._closure = ClosureDrift(
-                mean_delay=_estimate(mean_level(means[CLOSURE], counts, residuals)),
+                mean_delay=_estimate(
+                    mean_level(means[CLOSURE], counts, residuals, SLIGHT_WANDER * counter_scatter)
+                ),
                 drift=_estimate(trend.frequency if trend else None, tau0),
             )
 

@@ -20,8 +20,10 @@ WANDERING_FROM = 0.7
 FLICKER_SPANS = 8
 
 
-def mean_level(means: Floats, counts: Floats, residuals: Floats | None = None) -> Figure | None:
-    """None if the series wanders. The noise is judged from `residuals`, if a trend was taken out."""
+def mean_level(
+    means: Floats, counts: Floats, residuals: Floats | None = None, slight: float = 0.0
+) -> Figure | None:
+    """None if the series wanders by more than `slight`. Give `residuals` if a trend was taken out."""
     noise = (means if residuals is None else residuals) - means[0] * (residuals is None)
     unit = float(np.ptp(noise)) if len(noise) >= FEWEST_BLOCKS else 0.0
     if not unit > 0:
@@ -29,7 +31,7 @@ def mean_level(means: Floats, counts: Floats, residuals: Floats | None = None) -
     candidates, classes, variances = _library(len(noise))
     posterior = candidates.given(np.asarray(dct(noise / unit, norm="ortho")[1:], float))
     chances = np.bincount(classes, posterior.weights)
-    if chances[WANDERING] > WANDERING_FROM:
+    if chances[WANDERING] > WANDERING_FROM and noise.std() > slight:
         return None
     value = float(means[0] + (means - means[0]) @ counts / counts.sum())
     correlated = correlated_mean(noise / unit)
@@ -53,7 +55,7 @@ def _library(count: int) -> tuple[Candidates, np.typing.NDArray[np.int64], Float
         for memory in np.geomspace(0.5, max(count / 16, 0.6), 4):
             pole = np.exp(-1 / memory)
             spectrum = (1 - pole) ** 2 / ((1 - pole) ** 2 + pole * sines)
-            found.append((SHORT_MEMORY, 0.3, spectrum + white, (1 + white) / count))
+            found.append((SHORT_MEMORY, 0.3 if white else 0.8, spectrum + white, (1 + white) / count))
     for corner in (2, 4, 8, 16, 32, 64, np.inf):
         white = count / corner
         found.append((FLICKER, 0.5 + 2 * (white == 0), count / index + white, flicker_mean + white / count))

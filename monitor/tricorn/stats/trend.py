@@ -104,7 +104,7 @@ class _Fit:
         levels = (posterior.weights * posterior.scales) @ self._levels
         inner = np.tensordot(levels, self._inner, 1)
         inner[np.diag_indices_from(inner)] *= 1 + 1e-9
-        figures = []
+        likeliest, figures = self._levels[posterior.weights.argmax()], []
         for order in (1, 2):
             # Regressing the plain fit's error on the components turns it into the generalised fit.
             plain = self._plain[order - 1]
@@ -116,7 +116,7 @@ class _Fit:
             value = float(coefficients[order - 1] - components @ correction)
             width = unit * posterior.half_width(self._levels @ variances)
             figures.append(
-                Figure(value / self._span**order, width / self._span**order, _named(levels * variances))
+                Figure(value / self._span**order, width / self._span**order, _named(likeliest * variances))
             )
         return Trend(*figures)
 

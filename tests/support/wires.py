@@ -1,0 +1,117 @@
+"""The far end of a TCP socket or of a serial port."""
+
+import os
+import queue
+import select
+import socket
+import threading
+import tty
+from contextlib import suppress
+
+
+class Closed(Exception):
+    pass
+
+
+class Wire:
+    """One connection, as an emulator sees it."""
+
+    def __init__(self, descriptor):
+        self._descriptor, self._received = descriptor, b""
+        self.cut = threading.Event()
+
+    def sleep(self, seconds):
+        if self.cut.wait(max(seconds, 0)):
+            raise Closed
+
+    def write(self, data):
+        view = memoryview(data.encode() if isinstance(data, str) else data)
+        while view:
+            self.sleep(0)
+            if select.select([], [self._descriptor], [], 0.05)[1]:
+                view = view[os.write(self._descriptor, view[:65536]) :]
+
+    def pending(self, wait=0.0):
+        self.sleep(0)
+        if select.select([self._descriptor], [], [], wait)[0]:
+            if not (data := os.read(self._descriptor, 65536)):
+                raise Closed
+            self._received += data
+        return self._received
+
+    def line(self):
+        while b"\n" not in self._received:
+            self.pending(0.05)
+        line, _, self._received = self._received.partition(b"\n")
+        return line.decode().rstrip("\r")
+
+
+class _End:
+    def __init__(self, behave):
+        self._behave, self._wire, self._open = behave, None, True
+        self.connections = 0
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+        self._thread.start()
+
+    def _talk(self, descriptor):
+        os.set_blocking(descriptor, False)
+        self._wire = Wire(descriptor)
+        self.connections += 1
+        with suppress(Closed, OSError):
+            self._behave(self._wire)
+
+    def drop(self):
+        if self._wire:
+            self._wire.cut.set()
+
+    def close(self):
+        self._open = False
+        while self._thread.is_alive():
+            self.drop()
+            self._thread.join(0.05)
+
+
+class TcpEnd(_End):
+    """Runs `behave(wire)` for each client in turn. By default it passes on what `send` is given."""
+
+    def __init__(self, behave=None):
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.port = self._listener.getsockname()[1]
+        self.address = f"127.0.0.1:{self.port}"
+        self.keys = f'transport = "tcp"\naddress = "{self.address}"'
+        self._outbox = queue.Queue()
+        self.send = self._outbox.put
+        super().__init__(behave or self._relay)
+
+    def _relay(self, wire):
+        while True:
+            wire.pending()
+            with suppress(queue.Empty):
+                wire.write(self._outbox.get(timeout=0.02))
+
+    def _serve(self):
+        with self._listener:
+            while self._open:
+                if select.select([self._listener], [], [], 0.05)[0]:
+                    with self._listener.accept()[0] as client:
+                        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                        self._talk(client.fileno())
+
+
+class SerialEnd(_End):
+    """A pseudo-terminal behind a stable name. `drop` unplugs it, and a new device takes the name."""
+
+    def __init__(self, path, behave):
+        self.path = path
+        self.keys = f'transport = "serial"\ndevice = "{path}"'
+        super().__init__(behave)
+
+    def _serve(self):
+        while self._open:
+            master, slave = os.openpty()
+            tty.setraw(slave)
+            self.path.symlink_to(os.ttyname(slave))
+            self._talk(master)
+            self.path.unlink()
+            os.close(master)
+            os.close(slave)
