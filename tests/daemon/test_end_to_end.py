@@ -144,7 +144,8 @@ def test_a_wiring_fault_is_an_event_a_metric_and_an_alert(daemon, counters):
 def test_one_daemon_feeds_another(daemon, counters, tmp_path):
     (ends, config), phase = counters, noise(6000)
     first = daemon(config + hat(THREE))
-    source = f'[sources.up]\ntransport = "zeromq"\naddress = "{first.zeromq}"\ntopic = "epochs/lab/"\nformat = "tricorn"\n'
+    source = f'[sources.up]\ntransport = "zeromq"\naddress = "{first.zeromq}"\n'
+    source += 'topic = "epochs/lab/"\nformat = "tricorn"\n'
     second = daemon(source + hat(("up.A-B", "up.B-C", "up.C-A")))
     second.until(lambda: second.metric("tricorn_source_up"))
     first.subscribe()

@@ -55,7 +55,9 @@ def test_twenty_kills_under_load_lose_at_most_a_second_each(daemon, cleanup, tmp
         running = daemon(config)
         if kill:
             assert_equals_batch(
-                running.snapshot(lambda one: one["span"]["last"] == START + stored - 1), phase, START
+                running.snapshot(lambda one, last=START + stored - 1: one["span"]["last"] == last),
+                phase,
+                START,
             )
         if kill == 20:
             break
@@ -114,7 +116,8 @@ def test_unwrapped_phase_starts_a_new_segment(daemon, cleanup):
 
 
 def test_alerts_and_events_outlast_a_restart_without_a_second_notice(daemon):
-    faults = f'start = {START}\nhistory = 900\nduration = 1\nfaults = [{{ at = -99, kind = "phase_jump", on = "B" }}]'
+    faults = f"start = {START}\nhistory = 900\nduration = 1\n"
+    faults += 'faults = [{ at = -99, kind = "phase_jump", on = "B" }]'
     config = STORAGE + simulated(faults) + hat(SIMULATED) + "[alerts.jumps]\n"
     running = daemon(config)
     running.until(lambda: running.firing() == {("jumps", "B")})

@@ -1,6 +1,7 @@
 """The real daemon as a child process on free loopback ports, and clients for it."""
 
 import json
+import os
 import re
 import signal
 import subprocess
@@ -15,7 +16,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 TRICORN = [sys.executable, "-m", "tricorn"]
 # Only ever waited out by a failing test.
-PATIENCE = 90
+PATIENCE = float(os.environ.get("TRICORN_PATIENCE", 90))
 PUBLISH = '[publish]\nhttp = "127.0.0.1:0"\nzeromq = "tcp://127.0.0.1:0"\nevery = 0.1\n'
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 

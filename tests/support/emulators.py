@@ -1,4 +1,4 @@
-"""Instruments as their manuals and firmware describe them, quirks included. None was compared with hardware."""
+"""Instruments as their manuals and firmware describe them, with quirks. None was compared with hardware."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from tests.support.noise import pairs_of
 
 
 class Bench:
-    """Three clocks that pulse in real time, so much noisier than the counters that any slip opens the closure."""
+    """Three clocks that pulse in real time, so noisy that any slip opens the closure."""
 
     CLOSURE = 3e-9
 
@@ -199,7 +199,7 @@ def _decimal(picoseconds, places, wrap=0):
 
 
 class Ticc:
-    """Each connection is a reset: a banner, and a time scale that starts anew. `heard` is what it was sent."""
+    """Each connection is a reset: a banner, and a new time scale. `heard` is what it was sent."""
 
     def __init__(self, bench, mode, row=0):
         self.bench, self.mode, self.row, self.heard = bench, mode, row, b""
