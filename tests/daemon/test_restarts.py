@@ -61,7 +61,7 @@ def test_twenty_kills_under_load_lose_at_most_a_second_each(daemon, cleanup, tmp
             )
         if kill == 20:
             break
-        flowing = True
+        sent[:], flowing = [(0.0, stored)], True
         running.until(lambda running=running: running.get("status")["archive"]["written"])
         time.sleep(rng.uniform(0, 1.4))
         deadline, flowing = time.monotonic() - 1, False

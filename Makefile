@@ -1,0 +1,42 @@
+# Each target sets up what it needs in .venv. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench calibration clean
+
+demo: .venv/product
+	$(BIN)/tricorn demo
+
+# Most tests wait for a daemon or an emulator, so more workers than cores pay.
+test: .venv/tools
+	$(BIN)/pytest -q -n 3 --dist worksteal
+
+lint: .venv/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/tools
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.live
+	$(BIN)/python -m benchmarks.endurance
+
+calibration: .venv/tools
+	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.paper_check
+	$(BIN)/python -m benchmarks.drift_coverage
+	$(BIN)/python -m benchmarks.alerts
+
+clean:
+	rm -rf .venv
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/product: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/tools: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@ .venv/product
