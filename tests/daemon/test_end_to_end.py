@@ -10,10 +10,9 @@ import pytest
 from tests.support.batch import assert_equals_batch
 from tests.support.daemon import SIMULATED, TRICORN, fetch, hat, simulated, tcp_source, tricorn, until
 from tests.support.data import REFERENCE, ROOT, record
-from tests.support.noise import pairs_of
+from tests.support.streams import START, lines, noise
 from tests.support.wires import TcpEnd
 
-START = 1767225600
 THREE = ("ab.ti", "bc.ti", "ca.ti")
 
 
@@ -21,17 +20,6 @@ THREE = ("ab.ti", "bc.ti", "ca.ti")
 def counters(cleanup):
     ends = [cleanup(TcpEnd()) for _ in range(3)]
     return ends, "".join(tcp_source(name, end) for name, end in zip(("ab", "bc", "ca"), ends, strict=True))
-
-
-def lines(values, start=START):
-    return "".join(
-        f"{start + index} {value!r}\n" for index, value in enumerate(values.tolist()) if value == value
-    )
-
-
-def noise(count, seed=0):
-    rng = np.random.default_rng(seed)
-    return pairs_of(1e-9 * rng.standard_normal((3, count))) + 1e-11 * rng.standard_normal((3, count))
 
 
 def assert_matches_reference(snapshot):

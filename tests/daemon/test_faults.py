@@ -14,8 +14,6 @@ import pytest
 import zmq
 import zmq.auth
 
-from tests.daemon.test_end_to_end import START, noise
-from tests.daemon.test_restarts import COLUMNS, STORAGE, TABLE, archived, rows
 from tests.support.batch import assert_equals_batch
 from tests.support.daemon import (
     DIRECT,
@@ -29,6 +27,7 @@ from tests.support.daemon import (
     simulated,
     tcp_source,
 )
+from tests.support.streams import COLUMNS, START, STORAGE, TABLE, archived, noise, rows
 from tests.support.wires import TcpEnd
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /proc and prlimit")

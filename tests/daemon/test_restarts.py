@@ -7,32 +7,10 @@ import time
 import numpy as np
 import pytest
 
-from tests.daemon.test_end_to_end import START, noise
 from tests.support.batch import assert_equals_batch
 from tests.support.daemon import SIMULATED, Daemon, hat, simulated, tcp_source, tricorn
+from tests.support.streams import COLUMNS, START, STORAGE, TABLE, archived, noise, rows
 from tests.support.wires import TcpEnd
-from tricorn.storage.reader import Reader
-
-STORAGE = '[storage]\npath = "state"\n'
-COLUMNS = 'columns = ["time", "ab", "bc", "ca"]'
-TABLE = ("log.ab", "log.bc", "log.ca")
-
-
-def rows(phase, first, end):
-    return "".join(
-        f"{START + k} {a!r} {b!r} {c!r}\n" for k, (a, b, c) in enumerate(phase.T[first:end].tolist(), first)
-    )
-
-
-def archived(folder):
-    archive = Reader(folder / "state")
-    archive.check_structure()
-    (series,) = archive.series("lab")
-    phase = np.full((3, series.end - START), np.nan)
-    for run in archive.epochs(series, series.first, series.end):
-        phase[:, run.first - START : run.end - START] = run.phase
-    archive.close()
-    return phase
 
 
 def test_twenty_kills_under_load_lose_at_most_a_second_each(daemon, cleanup, tmp_path):

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from tests.support.daemon import hat, tricorn
+from tests.support.noise import pairs_of, power_law
+from tests.support.streams import COLUMNS, TABLE, noise, rows
+from tricorn.engine.align.channel import Channel
+from tricorn.engine.plan import HatPlan
+from tricorn.engine.wiring import closure_faults
+
+PLAN = HatPlan("lab", ("A", "B", "C"), 1.0, (100,))
+CHANNELS = [Channel(f"tic{row}", "ti", row) for row in range(3)]
+
+
+def lagged(phase, row, epochs):
+    phase = phase.copy()
+    phase[row] = np.roll(phase[row], epochs)
+    return phase[:, 5:-5]
+
+
+def scaled(phase, row, factor):
+    return phase * np.where(np.arange(3) == row, factor, 1)[:, None]
+
+
+@pytest.mark.parametrize("row", range(3))
+@pytest.mark.parametrize(
+    ("spoil", "amount", "problem", "advice"),
+    [
+        (scaled, -1, "sign", "swap its start and stop"),
+        (lagged, 1, "lag", "set lag = 1"),
+        (lagged, -2, "lag", "set lag = -2"),
+        (scaled, 1e9, "unit", 'set unit = "ns"'),
+        (scaled, 1e-9, "unit", "1e+09 times too small"),
+    ],
+)
+def test_a_fault_is_named_with_its_pair_and_its_fix(row, spoil, amount, problem, advice):
+    (fault,) = closure_faults(PLAN, CHANNELS, spoil(noise(60), row, amount))
+    assert (fault.problem, fault.pair) == (problem, PLAN.pairs[row])
+    assert advice in fault.message
+
+
+def test_a_computed_pair_is_reported():
+    phase = noise(60)
+    phase[2] = -phase[0] - phase[1]
+    assert [fault.problem for fault in closure_faults(PLAN, CHANNELS, phase)] == ["zero_closure"]
+
+
+def test_correct_set_ups_raise_nothing():
+    rng = np.random.default_rng(1)
+    for _ in range(300):
+        count = int(rng.choice([14, 30, 200]))
+        clocks = 10 ** rng.uniform(-13, -8, (3, 1)) * power_law(int(rng.integers(-2, 3)), (3, count), rng)
+        clocks += rng.normal(0, 1e-11, (3, 1)) * np.arange(count)
+        clocks[0, count // 2 :] += rng.choice([0, 1e-6])
+        counters = 10 ** rng.uniform(-11.5, -10, (3, 1)) * rng.standard_normal((3, count))
+        assert closure_faults(PLAN, CHANNELS, pairs_of(clocks) + counters) == []
+
+
+@pytest.mark.parametrize(
+    ("phase", "table", "status", "said"),
+    [
+        (noise(200), hat(TABLE), 0, "no fault found"),
+        (noise(200), hat(TABLE[:2]), 0, "closes by construction"),
+        (scaled(noise(200), 1, -1), hat(TABLE), 1, "B-C (log.bc) has the wrong sign"),
+        (scaled(noise(200), 0, 1e9), hat(TABLE), 1, "A-B (log.ab) has the wrong unit"),
+        (lagged(noise(210), 2, 1), hat(TABLE), 1, "C-A (log.ca) lags by 1 epoch: set lag = 1"),
+        (lagged(noise(210), 2, 1), hat(TABLE).replace('.ca"', '.ca", lag = 1'), 0, "no fault found"),
+        (noise(200), hat(TABLE, tau0=0.5), 1, "a reading every 1 s, but tau0 is 0.5 s"),
+        (noise(0), hat(TABLE), 1, "Source log gave no reading"),
+    ],
+    ids=["correct", "two pairs", "sign", "unit", "lag", "lag mended", "rate", "empty"],
+)
+def test_probe(tmp_path, phase, table, status, said):
+    (tmp_path / "log").write_text(rows(phase, 0, 200))
+    (tmp_path / "lab.toml").write_text(f'[sources.log]\ntransport = "file"\npath = "log"\n{COLUMNS}\n{table}')
+    result = tricorn("probe", tmp_path / "lab.toml")
+    assert said in result.stdout
+    assert result.returncode == status
