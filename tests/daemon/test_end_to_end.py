@@ -10,6 +10,7 @@ import pytest
 from tests.support.batch import assert_equals_batch
 from tests.support.daemon import SIMULATED, TRICORN, fetch, hat, simulated, tcp_source, tricorn, until
 from tests.support.data import REFERENCE, ROOT, record
+from tests.support.noise import pairs_of
 from tests.support.streams import START, lines, noise
 from tests.support.wires import TcpEnd
 
@@ -127,6 +128,18 @@ def test_a_wiring_fault_is_an_event_a_metric_and_an_alert(daemon, counters):
     assert "B-C (bc.ti) has the wrong sign" in subscriber.next("event/")["message"]
     running.until(lambda: running.firing() == {("wiring", "B-C")})
     assert running.metric("tricorn_wiring_fault", problem="sign", pair="B-C") == 1
+
+
+def test_one_file_a_clock_against_a_common_reference(daemon, tmp_path):
+    phase, config = noise(500), ""
+    for name, values in zip("ABC", phase, strict=True):
+        (tmp_path / name).write_text("time,phase (ns)\n" + lines(1e9 * values).replace(" ", ","))
+        config += f'[sources.{name}]\ntransport = "file"\npath = "{name}"\n'
+    config += '[hats.lab]\nclocks = ["A", "B", "C"]\ntau0 = 1\n'
+    running = daemon(
+        config + 'phases = { A = "A.phase", B = "B.1", C = { channel = "C.value", unit = "ns" } }'
+    )
+    assert_equals_batch(running.snapshot(lambda one: one["span"]["epochs"] == 500), pairs_of(phase), START)
 
 
 def test_one_daemon_feeds_another(daemon, counters, tmp_path):

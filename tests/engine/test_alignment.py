@@ -17,9 +17,9 @@ START = 1767225600
 
 
 class Rig:
-    def __init__(self, tau0=1.0, rows=3, stamps=False, **options):
+    def __init__(self, tau0=1.0, rows=3, kind="pairs", **options):
         channels = [Channel(str(row), "ti", row, **options) for row in range(rows)]
-        self.aligner, self.runs = Aligner(Wiring(channels, stamps), tau0, 0.0), []
+        self.aligner, self.runs = Aligner(Wiring(channels, kind), tau0, 0.0), []
 
     def add(self, row, values, times=None, now=0.0, wall=None, **more):
         times = None if times is None else np.array(times, float)
@@ -124,12 +124,12 @@ def stamp(rig, row, pulse, ahead, origin, modulus=None, segment=0):
 
 @pytest.mark.parametrize(("origin", "modulus"), [(10**8, None), (90, 100 * PICOSECONDS), (9223360, 2**64)])
 def test_stamps_keep_a_picosecond_through_wraps_and_either_order(origin, modulus):
-    rig, ahead = Rig(rows=2, stamps=True), np.random.default_rng(0).integers(-500, 500, (2, 250))
+    rig, ahead = Rig(rows=2, kind="stamps"), np.random.default_rng(0).integers(-500, 500, (2, 250))
     for pulse in range(250):
         for row in (pulse % 2, 1 - pulse % 2):
             if (row, pulse) != (1, 70):
                 stamp(rig, row, pulse, int(ahead[row, pulse]), origin, modulus)
-    run, truth = rig.result(), (ahead - ahead[0, 0]).astype(float)
+    run, truth = rig.result(), (ahead - ahead[1, 0]).astype(float)
     truth[1, 70] = np.nan
     assert run.breaks == ()
     assert np.allclose(1e12 * run.phase, [truth[0] - truth[1], truth[1], -truth[0]], 0, 1e-6, equal_nan=True)
@@ -137,7 +137,7 @@ def test_stamps_keep_a_picosecond_through_wraps_and_either_order(origin, modulus
 
 @pytest.mark.parametrize("banner", [True, False])
 def test_a_restarted_stamper_starts_a_new_segment(banner):
-    rig = Rig(rows=2, stamps=True)
+    rig = Rig(rows=2, kind="stamps")
     for pulse in (*range(30), *range(45, 70)):
         for row in (0, 1):
             again = pulse > 40
@@ -154,7 +154,7 @@ def test_a_restarted_stamper_starts_a_new_segment(banner):
     [
         ({"unit": "ns", "offset": 1e-9, "sign": -1}, [1, 2, 3], [-2e-9, -3e-9, -4e-9]),
         ({"scale": 1e-3}, [1, 2, 3], [1e-3, 2e-3, 3e-3]),
-        ({"unit": "cycles", "nominal": 1e7, "wrap": 1e-7}, [0.9, 0.1, 0.3], [9e-8, 11e-8, 13e-8]),
+        ({"unit": "cycles", "nominal": 1e7, "wrap": 1e-7}, [0.4, 0.8, 0.2], [4e-8, 8e-8, 12e-8]),
         ({"wrap": 1.0}, [1e-3, 0.999, 0.002], [1e-3, -1e-3, 2e-3]),
         ({"unit": "fractional"}, [1e-9, 1e-9, -3e-9], [0, 2e-9, 4e-9, -2e-9]),
         ({"unit": "Hz", "nominal": 1e7}, [1e7 + 1, 1e7 + 1, 1e7], [0, 2e-7, 4e-7, 4e-7]),

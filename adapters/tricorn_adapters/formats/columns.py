@@ -18,6 +18,7 @@ PREAMBLE_LINES = 50
 PLAIN_BYTES = b"0123456789+-.eE \t,\n"
 # Below this many bytes, numpy's reader costs more than it saves.
 SMALLEST_BULK = 512
+LOCAL_DATES = "day and month cannot be told apart; save dates as 2026-12-31"
 STABLE32_KEY = re.compile(r"(File|Date|Type|Points|Tau|Addend|Multiplier|Tag Scale|Tag Offset): *(.*)", re.I)
 
 
@@ -130,7 +131,7 @@ class ColumnsParser(Parser):
         if match := STABLE32_KEY.fullmatch(text.strip()):
             self._stable32[match[1].casefold()] = match[2]
         elif cells.LOCAL_DATE.fullmatch(row[0]) and is_data(row[1:]):
-            self.reject("malformed", "day and month cannot be told apart; save dates as 2026-12-31", text)
+            self.reject("malformed", LOCAL_DATES, text)
         else:
             # Title lines are normal in a file, but no stream has this many.
             if len(self._preamble) == PREAMBLE_LINES or (self._settings.columns and not self.usage.counting):
@@ -157,6 +158,8 @@ class ColumnsParser(Parser):
             self._zero_is_gap, self.interval = True, tau if tau and 0 < tau < math.inf else None
             unit = "fractional" if self._stable32["type"].casefold().startswith("freq") else None
         self.units = {column.channel: column.unit or unit for column in layout.columns}
+        if layout.time is None and (dates := list(filter(cells.LOCAL_DATE.fullmatch, row))):
+            self.reject("no_time", f"the dates are ignored, since {LOCAL_DATES}", dates[0])
         found = {column.channel for column in layout.columns}
         if absent := [name for name in self.usage.channels or () if name not in found]:
             header = ", ".join(title.name for title in layout.titles or ()) or "no header"

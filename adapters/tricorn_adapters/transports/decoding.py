@@ -44,7 +44,7 @@ class TextFile:
             raise OSError(f"the gzip data are damaged or cut short ({error})") from error
         if self._start is not None:
             data = self._start = self._start + data
-            if len(data) < 4 and not data.endswith(b"\n"):
+            if len(data) < 4 and any(mark.startswith(data) for mark, _ in MARKS):
                 return b""
             self._start = None
             if kind := NOT_TEXT.get(data[:4]):

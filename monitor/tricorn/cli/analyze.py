@@ -101,6 +101,7 @@ def analyze(
         fail(f"--tau0: must lie between {SHORTEST_TAU0:g} s and 1e8 s")
     form = _format(file_format, columns, decimal_comma, time)
     threadpool_limits(1)
+    notes: list[str] = []
     size, messages = sum(file.stat().st_size for file in files if file.is_file()), Console(stderr=True)
     try:
         with Progress(
@@ -110,14 +111,16 @@ def analyze(
             recordings = [
                 read_file(file, form, options.tau0, lambda count: bar.advance(task, count)) for file in files
             ]
+            notes += [note for recording in recordings for note in recording.notes]
             matched = match(recordings, names, common_reference)
             record = assemble(matched, options)
+            notes += record.notes
             monitor, events = _analysed(record, bar, detect=not json or report is not None)
     except InputError as error:
         fail(error)
-    notes = [note for recording in recordings for note in recording.notes] + record.notes
-    for note in notes:
-        say(f"Note: {note}")
+    finally:
+        for note in notes:
+            say(f"Note: {note}")
     snapshot = monitor.snapshots()[0]
     if report:
         try:

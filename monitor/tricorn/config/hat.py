@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from tricorn.engine.align.aligner import Wiring
+from tricorn.engine.align.aligner import Wiring, WiringKind
 from tricorn.engine.align.channel import FREQUENCY_UNITS, UNITS, Channel
 from tricorn.engine.epochs import pair_names
 from tricorn.engine.plan import HatPlan, Taus
@@ -40,14 +40,13 @@ class Stamp(Settings):
     def _bare_channel(cls, table: Any) -> Any:
         return {"channel": table} if isinstance(table, str) else table
 
+    def wired(self, source: str, name: str, row: int, sign: int, tau0: float) -> Channel:
+        return Channel(source, name, row, sign, offset=self.offset)
 
-class Pair(Settings):
-    start: str
-    stop: str
-    channel: str
+
+class Phase(Stamp):
     unit: str | None = None
     scale: float = 1.0
-    offset: Seconds = 0.0
     nominal: Positive | None = None
     wrap: bool | Duration = False
     lag: Annotated[int, Field(ge=-100, le=100)] = 0
@@ -60,7 +59,7 @@ class Pair(Settings):
         return wrap if isinstance(wrap, bool) else seconds(wrap)
 
     @model_validator(mode="after")
-    def _consistent(self) -> "Pair":
+    def _consistent(self) -> Self:
         if self.unit is not None and self.unit not in UNITS:
             raise SettingsError("unit", f"no unit {self.unit!r}; choose one of {', '.join(UNITS)}")
         if self.unit in ("Hz", "cycles") and self.nominal is None:
@@ -73,6 +72,18 @@ class Pair(Settings):
             raise SettingsError("scale", "must not be 0")
         return self
 
+    def wired(self, source: str, name: str, row: int, sign: int, tau0: float) -> Channel:
+        period = 1 / self.nominal if self.nominal else tau0
+        wrap = period if self.wrap is True else self.wrap or None
+        return Channel(
+            source, name, row, sign, self.unit, self.scale, self.offset, self.nominal, wrap, self.lag
+        )
+
+
+class Pair(Phase):
+    start: str
+    stop: str
+
 
 class HatSettings(Settings):
     clocks: Annotated[tuple[str, ...], AfterValidator(checked_clocks)]
@@ -84,30 +95,30 @@ class HatSettings(Settings):
     ) = "octave"
     pairs: tuple[Pair, ...] = ()
     stamps: dict[str, Stamp] = Field(default={})
+    phases: dict[str, Phase] = Field(default={})
     timebase: str | None = None
     timeout: Duration | None = None
     remove_drift: bool = False
     exclude_events: bool = False
 
     def planned(self, name: str, sources: Mapping[str, SourceSettings]) -> tuple[HatPlan, Wiring]:
-        if bool(self.pairs) == bool(self.stamps):
-            raise SettingsError("pairs", "give either pairs (two or three) or stamps")
-        channels = self._stamp_channels(sources) if self.stamps else self._pair_channels(sources)
+        if bool(self.pairs) + bool(self.stamps) + bool(self.phases) != 1:
+            raise SettingsError("pairs", "give one of pairs (two or three), stamps and phases")
+        kind: WiringKind = "pairs" if self.pairs else "stamps" if self.stamps else "phases"
+        channels = self._pair_channels(sources) if self.pairs else self._clock_channels(kind, sources)
         if len({channel.label for channel in channels}) < len(channels):
-            raise SettingsError(
-                "stamps" if self.stamps else "pairs", "one channel is used twice; each needs its own"
-            )
+            raise SettingsError(kind, "one channel is used twice; each needs its own")
         plan = HatPlan(
             name,
             self.clocks,
             self.tau0,
             self._lengths(),
-            measured=() if self.stamps else tuple(sorted(channel.row for channel in channels)),
+            measured=tuple(sorted(channel.row for channel in channels if self.pairs)),
             taus=self._factors(),
             remove_drift=self.remove_drift,
             exclude_events=self.exclude_events,
         )
-        return plan, Wiring(channels, bool(self.stamps), self.timeout or max(5.0, 3 * self.tau0))
+        return plan, Wiring(channels, kind, self.timeout or max(5.0, 3 * self.tau0))
 
     def _lengths(self) -> tuple[int, ...]:
         lengths = tuple(round(window / self.tau0) for window in self.windows)
@@ -135,7 +146,7 @@ class HatSettings(Settings):
 
     def _pair_channels(self, sources: Mapping[str, SourceSettings]) -> list[Channel]:
         if self.timebase is not None:
-            raise SettingsError("timebase", "goes with stamps, not with pairs; remove it")
+            raise SettingsError("timebase", "goes with stamps or phases, not with pairs; remove it")
         channels: list[Channel] = []
         for index, pair in enumerate(self.pairs):
             key = f"pairs[{index}]"
@@ -147,33 +158,27 @@ class HatSettings(Settings):
                 raise SettingsError(
                     key, f"{pair.start} and {pair.stop} are already a pair; list each pair once"
                 )
-            period = 1 / pair.nominal if pair.nominal else self.tau0
-            wrap = period if pair.wrap is True else pair.wrap or None
-            source, name = _located(pair.channel, sources, f"{key}.channel")
             channels.append(
-                Channel(
-                    source, name, row, sign, pair.unit, pair.scale, pair.offset, pair.nominal, wrap, pair.lag
-                )
+                pair.wired(*_located(pair.channel, sources, f"{key}.channel"), row, sign, self.tau0)
             )
         if len(channels) < 2:
             raise SettingsError("pairs", "one pair cannot separate three clocks; list two or three")
         return channels
 
-    def _stamp_channels(self, sources: Mapping[str, SourceSettings]) -> list[Channel]:
+    def _clock_channels(self, key: str, sources: Mapping[str, SourceSettings]) -> list[Channel]:
+        tables: Mapping[str, Stamp] = self.stamps or self.phases
         if self.timebase is not None:
             self._index(self.timebase, "timebase")
-        channels = [
-            Channel(
-                *_located(stamp.channel, sources, f"stamps.{clock}"),
-                self._index(clock, f"stamps.{clock}"),
-                offset=stamp.offset,
+        channels = []
+        for clock, table in tables.items():
+            row = self._index(clock, f"{key}.{clock}")
+            channels.append(
+                table.wired(*_located(table.channel, sources, f"{key}.{clock}"), row, 1, self.tau0)
             )
-            for clock, stamp in self.stamps.items()
-        ]
-        if self.timebase in self.stamps:
-            raise SettingsError("timebase", "names a clock that has stamps; remove one or the other")
-        if absent := [clock for clock in self.clocks if clock not in self.stamps and clock != self.timebase]:
-            raise SettingsError("stamps", f"clock {absent[0]} needs a channel, or must be the timebase")
+        if self.timebase in tables:
+            raise SettingsError("timebase", f"names a clock that has {key}; remove one or the other")
+        if absent := [clock for clock in self.clocks if clock not in tables and clock != self.timebase]:
+            raise SettingsError(key, f"clock {absent[0]} needs a channel, or must be the timebase")
         return channels
 
 

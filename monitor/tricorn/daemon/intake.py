@@ -32,7 +32,7 @@ class Tally:
 class Intake:
     def __init__(self, hat: Hat, on_closed: Callable[[Grid, list[Epochs]], None]) -> None:
         self._plan, self._timeout, self._on_closed = hat.plan, hat.wiring.timeout, on_closed
-        self._stamps = hat.wiring.stamps
+        self._subjects = hat.plan.pairs if hat.wiring.kind == "pairs" else hat.plan.clocks
         self._lock = threading.Lock()
         self.started = time.monotonic()
         self._aligner = Aligner(hat.wiring, hat.plan.tau0, self.started)
@@ -98,7 +98,7 @@ class Intake:
         faults = []
         with self._lock:
             for leg in self._aligner.legs:
-                subject = (self._plan.clocks if self._stamps else self._plan.pairs)[leg.channel.row]
+                subject = self._subjects[leg.channel.row]
                 if leg.complaint:
                     faults.append(WiringFault("channel", subject, f"{leg.complaint}."))
                 elif fault := rate_fault(self._plan, leg.channel, subject, leg.interval):

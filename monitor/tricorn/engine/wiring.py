@@ -103,8 +103,6 @@ def closure_faults(
                 "rejects no counter noise. List only the measured pairs.",
             )
         ]
-    # By chance, a wrong remedy can shrink a few terms a good deal, but not many.
-    gain = 2 + 40 / terms
     # Second differences show noise. First ones add frequency offsets, which reveal a sign but never a lag.
     for order in (2, 1):
         as_wired = float(_size(np.diff(phase.sum(0), order)))
@@ -112,8 +110,10 @@ def closure_faults(
         trials = [(_size_after(remedy, phase, order), remedy) for remedy in _remedies(order)]
         # Shrinking a pair hides whatever its counter does wrong, so that alone proves no unit error.
         trials = [(size, remedy) for size, remedy in trials if _is_credible(remedy, phase, order, size)]
-        best = min((size for size, _ in trials), default=as_wired)
-        if best * gain < as_wired and quietest_pair > 0:
+        best, remedy = min(trials, key=lambda trial: trial[0])
+        # By chance, a wrong remedy can shrink a few terms a good deal, but not many.
+        left = terms - (abs(remedy.amount) if remedy.problem == "lag" else 0)
+        if best * (2 + 40 / left + (16 / left) ** 4) < as_wired and quietest_pair > 0:
             rivals = [remedy for size, remedy in trials if size <= 1.3 * best]
             return _faults(plan, {channel.row: channel for channel in channels or ()}, rivals)
     return []

@@ -57,7 +57,7 @@ def assemble(matched: Matched, options: Options) -> Record:
         )
         for row, (column, sign) in matched.rows.items()
     ]
-    aligner = Aligner(Wiring(channels, stamps=matched.by_clock), tau0, 0.0)
+    aligner = Aligner(Wiring(channels, "phases" if matched.by_clock else "pairs"), tau0, 0.0)
     for channel, column in zip(channels, columns, strict=True):
         times, order = _ordered(column, tau0, notes)
         cuts = np.flatnonzero(np.diff(column.segments[order])) + 1

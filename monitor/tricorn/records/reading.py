@@ -53,7 +53,8 @@ def read_file(path: Path, form: Format, tau0: float | None, progress: Callable[[
     parser = form.parser(Usage(counting=True))
     parsed = _parse(path, parser, progress)
     notes = [
-        f"{path}: {one.count} lines skipped; the first: {one.example}" for one in parsed.problems.values()
+        f"{path}: {'' if reason == 'no_time' else f'{one.count} lines skipped; the first: '}{one.example}"
+        for reason, one in parsed.problems.items()
     ]
     by_channel: dict[str, list[Readings]] = {}
     for readings in _phases(parsed.readings, tau0, notes):

@@ -67,9 +67,7 @@ def setup_of(plan: HatPlan, wiring: Wiring) -> str:
         [one.row, one.sign, one.label, one.unit, one.scale, one.offset, one.nominal, one.wrap, one.lag]
         for one in sorted(wiring.channels, key=lambda channel: channel.row)
     ]
-    return json.dumps(
-        {"tau0": plan.tau0, "clocks": plan.clocks, "stamps": wiring.stamps, "channels": channels}
-    )
+    return json.dumps({"tau0": plan.tau0, "clocks": plan.clocks, "kind": wiring.kind, "channels": channels})
 
 
 def checksum(first: int, count: int, data: bytes) -> int:

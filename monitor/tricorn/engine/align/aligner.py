@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import Literal
 
 import numpy as np
 
@@ -21,14 +22,18 @@ from tricorn_adapters.readings import Readings
 # Untagged answers spread wider than this, in epochs, do not show which of them belong to one pulse.
 CLEAR_SPREAD = 0.25
 VOTE_EPOCHS, LONGEST_VOTE = 12, 40
+WiringKind = Literal["pairs", "stamps", "phases"]
 
 
 @dataclass(frozen=True)
 class Wiring:
-    """`channels` are pairs, or with `stamps` clocks. An epoch waits `timeout` seconds for a silent one."""
+    """`channels` are pairs, or each clock's time stamps, or its phase against a common reference.
+
+    An epoch waits `timeout` seconds for a silent one.
+    """
 
     channels: Sequence[Channel]
-    stamps: bool = False
+    kind: WiringKind = "pairs"
     timeout: float = 5.0
 
 
@@ -36,7 +41,7 @@ class Aligner:
     def __init__(self, wiring: Wiring, tau0: float, now: float) -> None:
         self._wiring, self._timeline = wiring, Timeline(tau0)
         self._untagged: list[ArrivalPlacer] = []
-        scale = StampScale() if wiring.stamps else None
+        scale = StampScale() if wiring.kind == "stamps" else None
         self.legs = [Leg(channel, self._timeline, scale, self._untagged, now) for channel in wiring.channels]
         # Every epoch before this one is closed.
         self.closed = -math.inf
@@ -117,7 +122,7 @@ class Aligner:
     def _pairs(self, rows: Floats) -> Floats:
         unmeasured = list({0, 1, 2} - {leg.channel.row for leg in self.legs})
         rows[unmeasured] = 0.0
-        if self._wiring.stamps:
+        if self._wiring.kind != "pairs":
             return rows - rows[[1, 2, 0]]
         rows[unmeasured] = 0.0 - rows.sum(0)
         return rows

@@ -62,8 +62,8 @@ class Leg:
 
     def _place(self, readings: Readings, now: Instant, restarted: bool) -> Placed | None:
         if (readings.stamps is None) != (self._scale is None):
-            gives, key = ("time stamps", "stamps") if readings.stamps else ("intervals", "pairs")
-            self.complaint = f"{self.channel.label} gives {gives}, which belong under the hat's `{key}`"
+            gives, key = ("time stamps", "`stamps`") if readings.stamps else ("phase", "`pairs` or `phases`")
+            self.complaint = f"{self.channel.label} gives {gives}, which belong under the hat's {key}"
             return None
         if self.placer is None:
             if self._scale:
