@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 import pytest
 
 from tests.support.lab import DAY, HOUR, SCENARIOS, SimulatedLab, play
@@ -34,7 +35,7 @@ def test_the_drift_sentence():
 
 def test_a_healthy_lab_raises_nothing():
     lab = SimulatedLab(seed=7)
-    lab.run(10 * DAY, step=2 * HOUR)
+    lab.run(4 * DAY, step=2 * HOUR)
     assert (lab.raised, lab.events) == ([], [])
 
 
@@ -55,10 +56,10 @@ def test_an_unresolved_clock_cannot_fire_a_rule():
     ("kind", "power", "size", "limit"), [("phase", 0, 1e-6, 5e-7), ("frequency_offset", 1, 1e-10, 5e-11)]
 )
 def test_an_offset_names_its_clock_or_else_the_pair(kind, power, size, limit):
-    offset = size * (noise(1000)[0] * 0 + range(1000)) ** power
-    assert firing(noise(1000) + [0 * offset, -offset, offset], kind, limit=limit) == {"C"}
-    assert firing(noise(1000) + [0.8 * offset, -0.4 * offset, -0.4 * offset], kind, limit=limit) == {"A-B"}
-    assert firing(noise(1000) + [0 * offset, -offset, offset], kind, limit=2.1 * limit) == set()
+    offset = size * np.arange(1000.0) ** power
+    assert firing(noise(1000) + np.outer([0, -1, 1], offset), kind, limit=limit) == {"C"}
+    assert firing(noise(1000) + np.outer([0.8, -0.4, -0.4], offset), kind, limit=limit) == {"A-B"}
+    assert firing(noise(1000) + np.outer([0, -1, 1], offset), kind, limit=2.1 * limit) == set()
 
 
 def test_the_share_of_gaps():

@@ -33,7 +33,7 @@ def test_offset_drift_and_delay_have_the_right_size_sign_and_unit():
     assert covers(snapshot.closure.drift, 0)
 
 
-@pytest.mark.parametrize(("alpha", "name"), zip(ALPHAS, NAMES, strict=True))
+@pytest.mark.parametrize(("alpha", "name"), list(zip(ALPHAS, NAMES, strict=True)))
 def test_no_noise_passes_for_a_drift_and_each_is_named(alpha, name):
     rng, pairs = np.random.default_rng(1), []
     for _ in range(12):

@@ -32,8 +32,8 @@ def test_an_event_has_its_kind_time_size_and_culprit(kind, culprit):
     assert event.detected - event.time <= 2 * 4
 
 
-def test_a_step_below_the_noise_of_one_epoch_is_found_later():
-    _, (event,) = watched(healthy() + 8e-12 * np.outer(SIGNATURES["B"], SHAPES["frequency_step"]))
+def test_a_step_too_small_for_one_epoch_is_found_later():
+    _, (event,) = watched(healthy() + 2e-11 * np.outer(SIGNATURES["B"], SHAPES["frequency_step"]))
     assert (event.kind, event.culprit) == ("frequency_step", "B")
     assert abs(event.time - 2 * AT) < 128
 

@@ -9,6 +9,8 @@ from tricorn.stats.correlated_mean import effective_count
 
 # The paper's AR(1) cases: readings, coefficient, and the true effective count.
 CASES = [(15, 0.634, 3.36), (60, 0.659, 12.33), (240, 0.665, 48.32)]
+# The tables have two digits, and these 2500 records leave a standard error of up to 0.014.
+TOLERANCE = 0.04
 
 
 def records(count, pole):
@@ -23,9 +25,10 @@ def test_the_worked_example():
 
 @pytest.mark.parametrize(("count", "pole", "effective"), CASES)
 def test_the_true_effective_count(count, pole, effective):
-    assert effective_count(count, pole ** np.arange(1, count), "standard") == pytest.approx(
-        effective, rel=0.003
-    )
+    """The figures are exact for the paper's moving average. For its AR(1) they are the large-n limit."""
+    assert effective_count(count, [0.8, 0.6, 0.4, 0.2], "standard") == pytest.approx(effective, abs=0.005)
+    limit = count * effective_count(10**6, pole ** np.arange(1, 99), "standard") / 10**6
+    assert limit == pytest.approx(effective, rel=0.002)
 
 
 @pytest.mark.parametrize(
@@ -41,7 +44,7 @@ def test_the_true_effective_count(count, pole, effective):
 def test_the_tabulated_bias_of_the_inverse_count(truncation, estimator, biases):
     for (count, pole, effective), bias in zip(CASES, biases, strict=True):
         found = [correlated_mean(one, truncation, estimator).effective_count for one in records(count, pole)]
-        assert np.mean(effective / np.array(found)) - 1 == pytest.approx(bias, abs=0.035)
+        assert np.mean(effective / np.array(found)) - 1 == pytest.approx(bias, abs=TOLERANCE)
 
 
 @pytest.mark.parametrize(
@@ -50,7 +53,7 @@ def test_the_tabulated_bias_of_the_inverse_count(truncation, estimator, biases):
 def test_the_tabulated_bias_of_the_deviation_of_the_mean(estimator, biases):
     for (count, pole, effective), bias in zip(CASES, biases, strict=True):
         found = [correlated_mean(one, estimator=estimator).deviation_of_mean for one in records(count, pole)]
-        assert np.mean(found) * effective**0.5 - 1 == pytest.approx(bias, abs=0.025)
+        assert np.mean(found) * effective**0.5 - 1 == pytest.approx(bias, abs=TOLERANCE)
 
 
 def test_uncorrelated_readings_give_the_textbook_result():

@@ -2,23 +2,35 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import toeplitz
 
 from tricorn import exact_variances, fit_line, flicker_autocovariance
 from tricorn.stats.linear_fit import flicker_variances, half_widths
 
 
 @pytest.mark.parametrize(
-    ("count", "period", "theory", "summed", "generalised"),
+    ("count", "period", "theory", "summed"),
     [
-        (16, 65536, (126.4, 12.00, 2.244), (126.5, 12.08, 2.237), (125.0, 11.16, 2.387)),
-        (256, 1024, (248.6, 192.0, 5.017), (261.4, 179.4, 5.016), (255.8, 146.8, 5.166)),
+        (16, 65536, (126.4, 12.00, 2.244), (126.5, 12.08, 2.237)),
+        (256, 1024, (248.6, 192.0, 5.017), (261.4, 179.4, 5.016)),
     ],
 )
-def test_tables_one_to_four(count, period, theory, summed, generalised):
-    covariance = flicker_autocovariance(count, 1 / period)
+def test_tables_one_and_two(count, period, theory, summed):
     assert flicker_variances(count, 1 / period) == pytest.approx(theory, rel=1e-3)
-    assert exact_variances(covariance) == pytest.approx(summed, rel=1e-3)
-    assert exact_variances(covariance, generalised=True) == pytest.approx(generalised, rel=1e-3)
+    assert exact_variances(flicker_autocovariance(count, 1 / period)) == pytest.approx(summed, rel=1e-3)
+
+
+def test_table_three():
+    found = exact_variances(flicker_autocovariance(16, 1 / 65536), generalised=True)
+    assert found == pytest.approx((125.0, 11.16, 2.387), rel=1e-3)
+
+
+def test_table_four_by_its_simulated_column():
+    """Its computed column cannot be right: 146.8 for P1 is below the least that Table 2's noise allows."""
+    lags = flicker_autocovariance(256, 1 / 1024)
+    found, ramp = exact_variances(lags, generalised=True), np.arange(256) - 127.5
+    assert found == pytest.approx((246.8, 167.7, 5.118), rel=0.06)
+    assert found.p1 == pytest.approx(ramp @ ramp / (ramp @ np.linalg.solve(toeplitz(lags), ramp)))
 
 
 def test_the_delay_example_with_the_corrected_mean():
@@ -37,7 +49,7 @@ def test_white_noise_agrees_with_an_ordinary_regression():
 
 def test_the_generalised_fit_has_the_scatter_that_it_claims():
     lags = flicker_autocovariance(64, 1 / 256)
-    matrix = lags[np.abs(np.subtract.outer(range(64), range(64)))]
+    matrix = toeplitz(lags)
     records = np.random.default_rng(0).multivariate_normal(np.zeros(64), matrix, 3000)
     slopes = [fit_line(readings, 1.0, lags).slope for readings in records]
     claimed = 12 * exact_variances(lags, generalised=True).p1 / (63 * 64 * 65)

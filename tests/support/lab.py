@@ -70,15 +70,11 @@ def _once(fault):
     return lambda lab, sign: fault(lab, 1) if sign > 0 else None
 
 
-def _drift(lab, sign):
-    _change("B", "drift", 5e-13 / DAY)(lab, sign)
-
-
 # Each is a fault, the alert that it must raise, and how often the rules are evaluated meanwhile.
 SCENARIOS = {
-    "clock B drifts by 5e-13 a day": (_drift, ("drift", "B"), HOUR),
+    "clock B drifts by 5e-13 a day": (_change("B", "drift", 5e-13 / DAY), ("drift", "B"), HOUR),
     "clock C grows 4 times as noisy": (_change("C", "noise_scale", 4), ("stability", "C"), 60),
-    "clock A steps by 1e-11": (_once(_change("A", "frequency", 1e-11)), ("jumps", "A"), 4),
+    "clock A steps by 1e-11": (_change("A", "frequency", 1e-11), ("jumps", "A"), 4),
     "clock B jumps by 1 ns": (_once(_change("B", "phase", 1e-9)), ("jumps", "B"), 1),
     "the counter of B-C grows 10 times as noisy": (
         _change("B-C", "noise_scale", 10),

@@ -77,14 +77,12 @@ def correlated_mean(
     if truncation not in ("first_transit", "last_significant"):
         raise ValueError(f"no truncation {truncation!r}")
     count, correlation = len(values), autocorrelation(values)
+    if estimator == "quenouille":
+        halves = (np.pad(autocorrelation(half), (0, count))[:count] for half in np.array_split(values, 2))
+        correlation = 2 * correlation - sum(halves) / 2
     cut = first_transit(correlation) if truncation == "first_transit" else last_significant(correlation)
     kept = correlation[1 : cut + 1]
     freedom = count / (1 + 2 * float(kept @ kept)) - 1
-    if estimator == "quenouille":
-        halves = sum(
-            np.pad(autocorrelation(half), (0, count))[1 : cut + 1] for half in np.array_split(values, 2)
-        )
-        kept = 2 * kept - halves / 2
     effective = effective_count(count, kept, estimator)
     # With too much correlation for the record's length, it says nothing about the mean.
     variance = effective / (effective - 1) * float(values.var()) if effective > 1 else math.inf

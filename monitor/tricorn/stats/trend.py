@@ -72,7 +72,9 @@ class _Fit:
         count = len(blocks.counts)
         if count < FEWEST_COMPONENTS + 3:
             raise np.linalg.LinAlgError("too few blocks")
-        centre, self._span = (blocks.middles[0] + blocks.middles[-1]) / 2, float(np.ptp(blocks.middles))
+        # The blocks at the ends differ in length, and a drift would turn a misplaced centre into an offset.
+        ends = blocks.middles[[0, -1]] + np.array([-0.5, 0.5]) * np.sqrt(12 * blocks.spreads[[0, -1]] + 1)
+        centre, self._span = ends.mean(), float(np.ptp(blocks.middles))
         times = (blocks.middles - centre) / self._span
         columns = [times, (times**2 + blocks.spreads / self._span**2) / 2]
         columns += [np.minimum(blocks.middles - step, 0.0) / self._span for step in blocks.steps]
