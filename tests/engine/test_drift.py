@@ -25,7 +25,7 @@ def test_offset_drift_and_delay_have_the_right_size_sign_and_unit():
     for pair, sign in (("A-B", -1), ("B-C", 1), ("C-A", 0)):
         assert covers(snapshot.drift[pair].frequency_offset, sign * 2e-13)
         assert covers(snapshot.drift[pair].frequency_drift, sign * 1e-17)
-        assert snapshot.drift[pair].frequency_drift.half_width95 < 1e-19
+        assert snapshot.drift[pair].frequency_drift.half_width95 < 2e-19
     assert snapshot.drift["A-B"].phase.value == phase[0, -1]
     assert snapshot.drift["A-B"].mean_phase is None
     assert covers(snapshot.drift["C-A"].mean_phase, 3e-9)

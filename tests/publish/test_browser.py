@@ -1,0 +1,89 @@
+import hashlib
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.daemon import PATIENCE, SIMULATED, hat, simulated, until
+from tests.support.streams import noise, rows
+from tests.support.tools import tool
+
+NAMES = ("<script>alert(1)</script>", 'a"b\\c', "<b>C")
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+PLOT = "document.getElementById('sigma-tau')"
+expect.set_options(timeout=1000 * PATIENCE)
+
+
+@pytest.fixture
+def page():
+    """`page.trouble` collects console errors and dialogs, and `page.asked` the addresses fetched."""
+    chromium = tool("chromium", "chromium-browser", "google-chrome")
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=chromium, args=QUIET) as browser,
+    ):
+        page = browser.new_page()
+        page.set_default_timeout(1000 * PATIENCE)
+        page.trouble, page.asked = [], []
+        page.on("console", lambda message: message.type == "error" and page.trouble.append(message.text))
+        page.on("pageerror", lambda error: page.trouble.append(error))
+        page.on("dialog", lambda dialog: page.trouble.append(dialog.message) or dialog.dismiss())
+        page.on("request", lambda request: page.asked.append(request.url))
+        yield page
+
+
+def assert_names_stay_text(page, plot):
+    expect(page.locator(f"{plot} .legendtext")).to_have_text([*NAMES, "counter noise"])
+    for name in NAMES:
+        assert name in page.locator("th").all_text_contents()
+    assert page.trouble == []
+
+
+def test_the_page_follows_the_daemon(page, daemon):
+    rule = '[alerts.loud]\nkind = "deviation"\nlimit = 1e-15\n'
+    running = daemon(simulated("history = 2000") + hat(SIMULATED, windows=(600, 1800), clocks=NAMES) + rule)
+    page.goto(running.url)
+    expect(page.locator(".banner.alarm").first).to_contain_text(f"clock {NAMES[0]} is")
+    assert_names_stay_text(page, "#sigma-tau")
+    assert {one.labels["clock"] for one in running.scrape() if one.name == "tricorn_clock_adev"} == set(NAMES)
+
+    page.select_option("#window", "1800")
+    expect(page.locator("#span")).to_contain_text(": 18")
+    area = page.locator("#sigma-tau .nsewdrag").bounding_box()
+    whole = page.evaluate(f"{PLOT}.layout.xaxis.range")
+    page.mouse.move(area["x"] + 200, area["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(area["x"] + 600, area["y"] + 250, steps=5)
+    page.mouse.up()
+    zoomed = until(lambda: (now := page.evaluate(f"{PLOT}.layout.xaxis.range")) != whole and now)
+    for _ in range(2):
+        expect(page.locator("#span")).not_to_have_text(page.locator("#span").text_content())
+    for axis in ("xaxis", "yaxis"):
+        assert page.evaluate(f"{PLOT}.layout.{axis}.autorange") is False
+    assert page.evaluate(f"{PLOT}.layout.xaxis.range") == zoomed
+
+    page.check("#estimates")
+    expect(page.locator("#sigma-tau .legendtext")).to_have_count(10)
+    assert page.trouble == []
+    assert all(url.startswith(running.url) for url in page.asked)
+
+    running.stop()
+    expect(page.locator(".banner.gone")).to_contain_text("The daemon does not answer")
+
+
+def test_the_page_says_when_data_are_stale(page, daemon):
+    running = daemon(simulated("history = 100\nduration = 1") + hat(SIMULATED, extra="timeout = 0.5"))
+    page.goto(running.url)
+    expect(page.locator(".banner.stale")).to_contain_text("The data are stale")
+
+
+def test_the_report_stands_alone(page, command, tmp_path):
+    data, report = tmp_path / "<i>run.txt", tmp_path / "report.html"
+    data.write_text(rows(noise(500), 0, 500))
+    assert command("analyze", data, "--clocks", ",".join(NAMES), "--report", report).exit_code == 0
+    page.goto(report.as_uri())
+    assert_names_stay_text(page, "#avar")
+    assert page.locator("td").all_text_contents()[-2:] == [
+        data.name,
+        hashlib.sha256(data.read_bytes()).hexdigest(),
+    ]
+    assert page.asked == [report.as_uri()]
