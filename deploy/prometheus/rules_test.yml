@@ -2,7 +2,8 @@ rule_files:
   - rules.yml
 
 tests:
-  - input_series:
+  - interval: 1m
+    input_series:
       - series: up{job="tricorn", instance="rack1:9753"}
         values: 1 1 0 1 0 0 0 0
       - series: tricorn_alert_firing{instance="rack1:9753", hat="masers", rule="drift", kind="frequency_drift", subject="B", severity="warning"}

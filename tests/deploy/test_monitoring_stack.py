@@ -137,13 +137,15 @@ def test_grafanas_own_code_turns_the_query_into_sigma_tau_curves(stack):
     assert drawn == {(clock, int(tau)): value for _, clock, tau, value in rows}
 
 
-def test_promtool_accepts_the_metrics(stack):
+def test_promtool_finds_no_fault_in_the_metrics(stack):
     stack.daemon.until(stack.daemon.firing)
     scrape = fetch(f"{stack.daemon.url}/metrics")[1]
     result = subprocess.run(
         [tool("promtool"), "check", "metrics"], input=scrape, text=True, capture_output=True
     )
-    assert result.returncode == 0, result.stderr
+    # Older promtools take "counter" in any name for a metric's type. Here it is the instrument.
+    remark = "tricorn_counter_adev metric name should not include type 'counter'\n"
+    assert (result.returncode, result.stderr) in ((0, ""), (3, remark))
 
 
 @pytest.mark.parametrize(

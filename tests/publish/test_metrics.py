@@ -1,5 +1,12 @@
+from types import SimpleNamespace
+
 from tests.support.daemon import PUBLISH, SIMULATED, hat, simulated
-from tests.support.streams import STORAGE
+from tests.support.streams import STORAGE, noise
+from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.monitor import HatMonitor
+from tricorn.engine.plan import HatPlan
+from tricorn.publish.metrics import MetricsSettings, SnapshotCollector
+from tricorn.publish.status import Results, Status
 
 
 def test_users_choose_what_is_exported(daemon):
@@ -12,11 +19,14 @@ def test_users_choose_what_is_exported(daemon):
     assert {one.labels.get("bound", "median") for one in samples} == {"median"}
 
 
-def test_three_full_windows_stay_under_3000_series(daemon):
-    windows = (3600, 86400, 30 * 86400)
-    running = daemon(simulated('history = "30d"\nduration = 1') + hat(SIMULATED, windows=windows))
-    running.snapshot(lambda one: one["span"]["epochs"] >= windows[-1])
-    assert 1500 < len(running.scrape()) < 3000
+def test_three_full_windows_stay_under_3000_series():
+    plan = HatPlan("lab", ("A", "B", "C"), 1.0, (3600, 86400, 30 * 86400))
+    monitor = HatMonitor(plan, Grid(1.0), detect=False)
+    monitor.add(Epochs(0, noise(30 * 86400)))
+    status = Status(version="", time=0, started=0, sources={}, hats={}, archive=None)
+    board = SimpleNamespace(status=lambda: status, results=lambda: [Results(plan, {}, monitor.snapshots())])
+    families = SnapshotCollector(board, MetricsSettings()).collect()
+    assert 1500 < sum(len(family.samples) for family in families) < 2900
 
 
 def test_a_name_stays_text_in_csv(daemon, command):

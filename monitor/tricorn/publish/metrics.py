@@ -106,7 +106,7 @@ class SnapshotCollector(Collector):
             add(f"pair_{deviation}", f"The pair's {title} deviation", own, math.sqrt(pair.variance))
             if noise := pair.own_counter_variance:
                 add(
-                    f"counter_own_{deviation}",
+                    f"instrument_{deviation}",
                     f"This pair's counter's {title} deviation",
                     own,
                     math.sqrt(noise.value),

@@ -14,7 +14,7 @@ from tricorn.stats.trend import Figure
 FEWEST_BLOCKS = 12
 SHORT_MEMORY, FLICKER, WANDERING = range(3)
 # Flicker noise widens the interval so much that it is allowed for well before it is the likeliest.
-FLICKER_FROM = 0.25
+FLICKER_FROM = 0.2
 WANDERING_FROM = 0.7
 # The flicker cut-off, in spans. The paper's 4 covers the mean of four spans in only 88 % of records.
 FLICKER_SPANS = 8

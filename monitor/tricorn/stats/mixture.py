@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 from tricorn.arrays import Floats
 
 # The weighted mean falls short when the slowest noise is the true one. This keeps coverage above 90 % there.
-MARGIN = 1.12
+MARGIN = 1.28
 
 
 @dataclass(frozen=True)
