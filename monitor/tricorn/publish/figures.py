@@ -47,16 +47,17 @@ def sigma_tau(snapshot: Snapshot, statistic: str, with_estimates: bool) -> Plot:
     for index, name in enumerate(snapshot.clocks):
         bands += _bands(entries, name, index)
         lines += _clock(entries, name, index) + (_estimates(entries, name, index) if with_estimates else [])
+    shown = [value for trace in lines for value in trace["y"] if value]
     if noise := [(entry.tau, found**0.5) for entry in entries if (found := entry.counter_variance)]:
         hover = [f"counter noise<br>τ = {seconds_label(tau)} s<br>{value:.3e}" for tau, value in noise]
         line = {"color": GREY, "dash": "dash", "width": 1.5}
         lines.append(_trace(noise, hover, name="counter noise", mode="lines", line=line))
-    shown = [value for trace in lines for value in trace["y"] if value]
+        # Counter noise falls so steeply that showing all of it would squash the clocks' bands.
+        shown += [noise[0][1], max(noise[-1][1], min(shown, default=0) / 10)]
     legend = {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom"}
     layout = _layout(f"{snapshot.hat} {snapshot.window} {statistic}", legend=legend, showlegend=True)
-    layout["xaxis"] = _axis(
-        "Averaging time τ (s)", type="log", dtick=1, exponentformat="none", minor=_minor()
-    )
+    ticks = {"dtick": 1} if len(entries) > 7 else {"tickvals": [entry.tau for entry in entries]}
+    layout["xaxis"] = _axis("Averaging time τ (s)", type="log", tickformat=".9~g", minor=_minor(), **ticks)
     layout["yaxis"] = _axis(DEVIATIONS[statistic], type="log", tickformat=".0e", minor=_minor())
     if shown:
         # The range follows the medians and limits. A band may plunge, and rounding noise may lie far below.
@@ -125,7 +126,8 @@ def _clock(entries: list[Stability], name: str, index: int) -> list[Plot]:
     common = {"name": _text(name), "legendgroup": index, "mode": "lines+markers"}
     solid = {"line": {"color": colour, "width": 2}, "marker": {"symbol": CLOCK_SYMBOLS[index], "size": 7}}
     dotted = {"line": {"color": colour, "width": 1, "dash": "dot"}, "showlegend": False}
-    triangles = {"marker": {"symbol": "triangle-down-open", "size": 10}}
+    # The limits of two quiet clocks often coincide, and must not hide each other.
+    triangles = {"marker": {"symbol": "triangle-down-open", "size": 8 + 4 * index}}
     traces = [_trace(medians, hover) | common | solid, _trace(limits, hover) | common | dotted | triangles]
     return traces if known else []
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from tricorn.engine.snapshot import seconds_label
 from tricorn.publish import figures, tables
-from tricorn.publish.status import Board, HatStatus, Results
+from tricorn.publish.status import Board, HatStatus, Results, Status
 
 WARMING_UP_BELOW = 0.5
 
@@ -37,7 +37,7 @@ def content(board: Board, query: dict[str, str]) -> dict[str, Any]:
             "window": {"options": list(windows.items()), "chosen": window},
             "statistic": {"options": list(tables.DEVIATIONS.items()), "chosen": statistic},
         },
-        "banners": _banners(everything, results, status.hats[plan.name], index),
+        "banners": _banners(everything, results, status.hats[plan.name], index) + _outages(status),
         "span": "",
         "figures": {},
         "tables": {"sources": tables.sources(status.sources), "events": tables.events(results.events)},
@@ -68,7 +68,7 @@ def _banners(
     elif not shown.snapshots:
         banners.append(("alarm", "No results at present. The daemon's log says why."))
     elif status.age is None and not shown.snapshots[window].span.epochs:
-        banners.append(("wait", "Waiting for the first epoch with every pair. See the sources below."))
+        banners.append(("wait", "Waiting for the first epoch with every pair."))
     elif status.stale:
         since = "since the daemon started" if status.age is None else f"for {status.age:.0f} s"
         banners.append(
@@ -80,6 +80,14 @@ def _banners(
         where = ", ".join(filter(None, (alert.hat, alert.rule)))
         banners.append(("alarm", f"{alert.message} ({where}; since {tables.date(alert.since)})"))
     return banners or [("fine", "No alerts.")]
+
+
+def _outages(status: Status) -> list[tuple[str, str]]:
+    return [
+        ("wait", f"Source {name} is down: {source.problem}")
+        for name, source in status.sources.items()
+        if source.problem and not source.up and not source.finished
+    ]
 
 
 def _filled(results: Results, window: int) -> float:
