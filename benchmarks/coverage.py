@@ -16,6 +16,7 @@ from tricorn.engine.epochs import Epochs
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.rolling import RollingSums
 from tricorn.engine.stability import StabilityEstimator
+from tricorn.stats.intervals import clock_intervals
 
 TARGET = 0.05
 # Among thousands of shares, some pass the target by chance. Those cells are run afresh with more trials.
@@ -129,6 +130,19 @@ def run(case):
     return Outcome(trials, np.median(edfs), *shares, np.nanmedian(limit / high))
 
 
+def with_exact_inputs(case):
+    """The share below `low95` without the chain: independent terms, a known EDF and equal counters."""
+    cell, edf, trials = case
+    rng, missed, count = np.random.default_rng(0), np.zeros(3), round(edf)
+    for _ in range(trials):
+        z = pairs_of(np.sqrt(cell.ratio)[:, None] * rng.standard_normal((3, count)))
+        z += np.mean(cell.counters) ** 0.5 * rng.standard_normal((3, count))
+        gcov = [-np.mean(z[clock] * z[clock - 1]) for clock in range(3)]
+        found = clock_intervals(gcov, np.mean(z.sum(0) ** 2) / 3, count)
+        missed += np.sqrt(cell.ratio) < [one.low95 for one in found]
+    return f"{100 * missed.max() / trials:.1f}"
+
+
 def row(cell, outcome):
     shares = [f"{100 * share:.1f}" for share in outcome[2:5]]
     setting = [
@@ -167,12 +181,17 @@ def main():
     print(f"# Coverage, cell by cell\n\nMade by `python -m benchmarks.coverage` on {hardware()}.")
     print("[Calibration](calibration.md) explains it.\n\n## Median and worst cell")
     table(["EDF", "cells", *SHARES], summary(results))
-    failing = [row(cell, outcome) for cell, outcome in results.items() if outcome.fails]
+    failing = {cell: outcome for cell, outcome in results.items() if outcome.fails}
     print(
-        f"\n## Cells that miss the target\n\nOf {len(study)} cells, {len(doubtful)} were run again. Then {len(failing)} miss it."
+        "\n## Cells that miss the target\n\n"
+        f"Of {len(study)} cells, {len(doubtful)} were run again. Then {len(failing)} miss it."
     )
     if failing:
-        table(HEADER, failing)
+        exact = in_parallel(with_exact_inputs, [(cell, one.edf, one.trials) for cell, one in failing.items()])
+        table(
+            [*HEADER, "below `low95` with exact inputs %"],
+            ([*row(*item), next(exact)] for item in failing.items()),
+        )
     print("\n## Correlated clocks\n\nWhite FM, with clocks A and B correlated.")
     tied = [
         Cell("white FM", RATIOS[0], COUNTERS[0], size, 0.0, rho)

@@ -7,8 +7,9 @@ import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.stats.edf import overlap, unit_variances
-from tricorn.stats.moments import AFTER, BEFORE, CLOSURE
+from tricorn.stats.moments import AFTER, BEFORE, CLOSURE, own_counter_variances, pair_variances
 from tricorn.stats.noise import dominant_alpha, fit_levels
+from tricorn.stats.posterior import method_for
 from tricorn.stats.power_law import RANDOM_WALK_FM
 from tricorn.stats.terms import Series
 
@@ -37,16 +38,17 @@ class Freedom:
 
 @dataclass(frozen=True)
 class NoiseModel:
-    """The levels that `fit_levels` finds for the pairs and the closure."""
+    """The levels that `fit_levels` finds for the pairs and the closure, and each counter's share of that."""
 
     levels: Floats
     identified: bool
+    counter_shares: Floats
 
     @classmethod
     def fit(cls, series: Sequence[Series], terms: Floats, covariance: Floats) -> "NoiseModel":
         """`covariance` is (series, 4, 4) with the drift left in; the fit tells it from noise."""
         levels = fit_levels(series, terms, covariance.diagonal(axis1=1, axis2=2).T)
-        return cls(levels, bool(terms.max() >= FEWEST_TO_IDENTIFY))
+        return cls(levels, bool(terms.max() >= FEWEST_TO_IDENTIFY), _counter_shares(covariance[0], terms[0]))
 
     def freedom(self, series: Series, terms: int, drift_removed: bool = False) -> Freedom:
         shared = overlap(series, terms)
@@ -67,9 +69,14 @@ class NoiseModel:
             kept = np.maximum(1 - shares @ shared.mean_share, 1e-3)
         rows = kept / crossed.diagonal()
         clocks = min(rows[:CLOSURE].min(), _gcov_edf(parts, inverse) * kept[:CLOSURE].min())
+        own = self.counter_shares * totals[CLOSURE]
+        for method in ("kltg", "klts"):
+            honest = clocks / _understatement(totals[:CLOSURE, 0].tolist(), own.tolist(), method)
+            if method_for(honest) == method:
+                break
         weakest = int(rows[:CLOSURE].argmin())
         return Freedom(
-            clocks=max(float(clocks), 1.0),
+            clocks=max(float(honest), 1.0),
             rows=np.maximum(rows, 1.0),
             crossed=(1 / np.clip(crossed[:CLOSURE, CLOSURE], 1e-300, 1.0)).tolist(),
             kept=kept,
@@ -85,3 +92,35 @@ def _gcov_edf(parts: Floats, inverse: Floats) -> float:
     scatter = np.vecdot(pairs @ inverse, pairs[BEFORE]) + np.vecdot(clocks @ inverse, clocks)
     assumed = pairs.sum(1) * pairs[BEFORE].sum(1) + clocks.sum(1) ** 2
     return float(np.min(assumed / np.maximum(scatter, 1e-300)))
+
+
+def _counter_shares(covariance: Floats, terms: float) -> Floats:
+    """From the shortest tau, where counters show best. Where the clocks hide them, they count as equal."""
+    closure = covariance[CLOSURE, CLOSURE]
+    if not closure > 0:
+        return np.full(3, 1 / 3)
+    trust = closure / (closure + 18 * pair_variances(covariance) / terms)
+    shares: Floats = np.maximum(1 / 3 + trust * (own_counter_variances(covariance) / closure - 1 / 3), 0.01)
+    return shares / float(shares.sum())
+
+
+def _understatement(pairs: list[float], own: list[float], method: str) -> float:
+    """How many times the method understates the variance of a GCov, or of the sum of two, at worst.
+
+    Both methods take the counters as equal, and KLTS also takes their noise as known.
+    """
+    closure, worst = sum(own), 1.0
+    if not closure > 1e-9 * min(pairs):
+        return worst
+    noise = closure / 3
+    seen, hidden = (noise, 0.0) if method == "kltg" else (2 * noise / 3, noise / 3)
+    sums = [max(pair - counter, 0.0) for pair, counter in zip(pairs, own, strict=True)]
+    for row, total in enumerate(sums):
+        before = sums[row - 1]
+        clock = min(max((total + before - sums[row - 2]) / 2, 0.0), total, before)
+        real = (total + own[row]) * (before + own[row - 1]) + clock**2
+        assumed = (total + seen) * (before + seen) + (clock + hidden) ** 2
+        real_sum = (total + own[row]) * (total + closure - own[row]) + total**2
+        assumed_sum = (total + seen) * (total + 2 * noise - 4 * hidden) + (total + 2 * hidden) ** 2
+        worst = max(worst, real / max(assumed, 1e-300), real_sum / max(assumed_sum, 1e-300))
+    return worst

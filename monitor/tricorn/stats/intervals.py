@@ -21,6 +21,8 @@ THREE_SIGMA = 0.00135
 NEAR_FLOOR = 10.0
 # With more than this in its lowest decade, moving the floor would move the 16 % quantile too.
 PLATEAU_SHARE = 0.01
+# Below this EDF the posterior's long tail guards the upper bound, so less of the prior need be flat.
+HEAVY_TAIL_EDF = 8.0
 
 
 class ClockInterval(NamedTuple):
@@ -41,7 +43,8 @@ def clock_intervals(gcov: Sequence[float], noise: float, edf: float) -> list[Clo
     if not within_reach(gcov, noise, prior):
         return None
     pairs = pair_variances(gcov, noise)
-    limits = (math.sqrt(pairs[clock] / edf) * math.sqrt(pairs[clock - 1]) for clock in range(3))
+    share = math.sqrt(edf) / (edf + HEAVY_TAIL_EDF)
+    limits = (share * math.sqrt(pairs[clock]) * math.sqrt(pairs[clock - 1]) for clock in range(3))
     found = marginals(gcov, noise, edf, method_for(edf), prior)
     return [_bounds(marginal, prior[0], limit) for marginal, limit in zip(found, limits, strict=True)]
 

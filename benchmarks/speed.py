@@ -1,0 +1,136 @@
+"""Tricorn beside its baselines, in one run.
+
+Run: python -m benchmarks.speed
+"""
+
+import time
+from contextlib import ExitStack, closing
+
+import allantools
+import numpy as np
+
+import tricorn
+from benchmarks.common import best_time, hardware, table
+from benchmarks.harness import daemon
+from tests.support.daemon import hat, tcp_source
+from tests.support.streams import START, STORAGE, lines, noise
+from tests.support.wires import TcpEnd
+from tricorn.engine.epochs import Epochs
+from tricorn.engine.rolling import RollingSums
+from tricorn.stats import moments
+from tricorn.stats.intervals import clock_intervals
+
+WIRING = np.array([[1.0, -1, 0], [0, 1, -1], [-1, 0, 1]])
+GCOV, COUNTER, EDF = (0.5, 1.0, 2.0), 0.1, 20
+MILLION = 10**6
+
+
+def literal_klts(draws=10**7):
+    """The paper's algorithm: draw from the prior, diagonalise each covariance, weigh, sort."""
+    rng = np.random.default_rng(0)
+    seen = WIRING @ np.diag(GCOV) @ WIRING.T + COUNTER * np.eye(3)
+    variances, logs = 10 ** rng.uniform(-5, 3, (draws, 3)), []
+    for part in np.array_split(variances, 100):
+        values, vectors = np.linalg.eigh(WIRING * part[:, None] @ WIRING.T + COUNTER * np.eye(3))
+        logs.append(-EDF / 2 * (np.log(values) + (vectors * (seen @ vectors)).sum(1) / values).sum(1))
+    weights = np.exp(np.concatenate(logs) - max(part.max() for part in logs))
+    medians = []
+    for clock in variances.T:
+        order = np.argsort(clock)
+        medians.append(clock[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
+    return medians
+
+
+def intervals():
+    began, medians, baseline = time.perf_counter(), literal_klts(), time.perf_counter()
+    assert np.allclose(medians, tricorn.clock_quantiles(GCOV, COUNTER, EDF, [0.5])[:, 0], rtol=0.1)
+    for name, edf in (("KLTS", EDF), ("KLTG", 1000)):
+        ours = best_time(lambda edf=edf: [clock_intervals(GCOV, COUNTER, edf) for _ in range(50)]) / 50
+        yield f"intervals for one tau, {name}", baseline - began, ours, 2000
+
+
+def rolling():
+    factors, filled = [2**power for power in range(17)], 300_000
+    phase, followers = noise(filled + 200_000), []
+    for row in phase:
+        for kind in (allantools.oadev_realtime, allantools.tdev_realtime, allantools.ohdev_realtime):
+            followers.append((kind(afs=factors), row[filled : filled + 3000].tolist()))
+            # Given its past outright, so that all taus are at work without minutes of warming up.
+            followers[-1][0].x = row[:filled].tolist()
+    baseline = (
+        best_time(lambda: [one.add_phase(value) for one, values in followers for value in values]) / 3000
+    )
+    for size in (10_000, 1000):
+        times = []
+        for _ in range(3):
+            sums = RollingSums([filled], factors)
+            sums.add(Epochs(0, phase[:, :filled]))
+            began = time.perf_counter()
+            for piece in Epochs(filled, phase[:, filled:]).pieces(size):
+                sums.add(piece)
+            times.append((time.perf_counter() - began) / 200_000)
+        yield f"rolling update for each epoch, in chunks of {size}", baseline, min(times), 100
+
+
+def batch():
+    phase, taus = noise(MILLION), [2**power for power in range(19)]
+
+    def theirs():
+        for row in range(3):
+            for deviation in (allantools.oadev, allantools.mdev, allantools.ohdev):
+                deviation(phase[row], taus=taus)
+            allantools.gcodev(phase[row], phase[row - 1], taus=taus)
+
+    def ours():
+        sums = RollingSums([MILLION], taus)
+        sums.add(Epochs(0, phase))
+        return moments.groslambert(sums.windows[0].moments().mean_products())
+
+    yield "all variances of 1e6 epochs", best_time(theirs), best_time(ours), 2
+
+
+def whole_daemon(count=2 * MILLION):
+    streams = [lines(row).encode() for row in noise(count)]
+
+    def parse():
+        for stream in streams:
+            for line in stream.splitlines():
+                tag, value = line.split()
+                float(tag), float(value)
+
+    def serve():
+        with ExitStack() as stack:
+            ends = {name: stack.enter_context(closing(TcpEnd())) for name in ("ab", "bc", "ca")}
+            config = STORAGE + "".join(tcp_source(name, end) for name, end in ends.items())
+            running = stack.enter_context(
+                daemon(config + hat([f"{name}.ti" for name in ends], windows=(3600, 86400)))
+            )
+            subscriber, began = running.subscribe("snapshot/"), time.perf_counter()
+            for end, stream in zip(ends.values(), streams, strict=True):
+                end.send(stream)
+            subscriber.next("snapshot/", lambda one: one["span"]["last"] == START + count - 1)
+            running.until(lambda: running.get("status")["archive"]["written"] == count)
+            assert running.get("status")["hats"]["lab"]["gaps"] == 0
+            return time.perf_counter() - began
+
+    yield "the whole daemon, for each epoch", best_time(parse) / count, min(serve(), serve()) / count, 1 / 3
+
+
+def readable(seconds):
+    unit, size = next(
+        pair for pair in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)) if seconds >= pair[1]
+    )
+    return f"{seconds / size:.3g} {unit}"
+
+
+def rows(*measurements):
+    for work, theirs, ours, target in (row for measure in measurements for row in measure()):
+        yield work, readable(theirs), readable(ours), f"{float(f'{theirs / ours:.3g}'):g}", f"{target:.4g}"
+
+
+if __name__ == "__main__":
+    print(hardware())
+    table(
+        ["work", "baseline", "Tricorn", "times as fast", "target"],
+        rows(intervals, rolling, batch, whole_daemon),
+    )
