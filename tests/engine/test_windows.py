@@ -6,10 +6,11 @@ from hypothesis import strategies as st
 import tricorn
 from tests.support.batch import assert_equals_batch
 from tests.support.noise import pairs_of, power_law
-from tricorn.engine import rolling, stability
+from tricorn.engine import long_sums, rolling, stability, window
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
+from tricorn.stats import terms
 
 
 def monitor_of(windows, tau0=1.0, **options):
@@ -40,6 +41,9 @@ def test_every_window_equals_the_batch_estimate(seed, tau0, windows, gap_share, 
         # Small limits, so that short records take the paths that long ones do.
         patch.setattr(rolling, "LONGEST_SHORT_SUM", 8)
         patch.setattr(rolling, "CHUNK", 300)
+        patch.setattr(long_sums, "CHUNK", 70)
+        patch.setattr(terms, "GROUPED_FROM", 20)
+        patch.setattr(window, "DOTS_FROM", 5)
         patch.setattr(stability, "clock_intervals", lambda *_: None)
         monitor = monitor_of(windows, tau0, remove_drift=remove_drift)
         cuts = np.unique([0, 2500, *rng.integers(0, 2500, 12), *(rng.integers(2000, 2490) + np.arange(10))])

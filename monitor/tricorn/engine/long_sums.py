@@ -8,7 +8,7 @@ import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.engine.history import History
-from tricorn.stats.terms import second_differences
+from tricorn.stats.terms import CHUNK, running_sums, second_differences
 
 
 class LongSums:
@@ -35,8 +35,14 @@ class LongSums:
 
     def _tails_from(self, first: int, cut: int) -> Floats:
         if self._tails_end != cut or self._tails.shape[1] < cut - first:
-            self._tails, self._tails_end = self._differences(first, cut), cut
-            np.cumsum(self._tails[:, ::-1], axis=1, out=self._tails[:, ::-1])
+            self._tails, self._tails_end = np.empty((3, cut - first)), cut
+            later = np.zeros((3, 1))
+            for end in range(cut, first, -CHUNK):
+                start = max(end - CHUNK, first)
+                differences = self._differences(start, end)
+                differences[:, -1:] += later
+                self._tails[:, start - first : end - first] = sums = running_sums(differences, backward=True)
+                later = sums[:, :1]
         return self._tails[:, first - cut :]
 
     def _heads(self, first: int, cut: int, count: int) -> Floats:
@@ -48,6 +54,6 @@ class LongSums:
                 self._head = self._differences(cut, end - 1).sum(1)
             heads[:, :1] = self._head[:, None] + self._differences(end - 1, end)
         second_differences(self._history.view(end, end + count - 1 + 2 * self._m), self._m, heads[:, 1:])
-        np.cumsum(heads, axis=1, out=heads)
+        heads = running_sums(heads)
         self._head, self._head_end = heads[:, -1].copy(), end + count - 1
         return heads

@@ -10,12 +10,11 @@ from tricorn.engine.history import History
 from tricorn.engine.long_sums import LongSums
 from tricorn.engine.window import Window, longest_span
 from tricorn.stats.moments import CLOSURE
-from tricorn.stats.terms import KERNELS, Series, moving_sums, second_differences, third_differences
+from tricorn.stats.terms import CHUNK, KERNELS, Series, moving_sums, second_differences, third_differences
 
-# Small enough to stay in the processor's cache, large enough to hide the cost of a numpy call.
-CHUNK = 8192
-# Up to here, summing a modified Allan term afresh is cheaper than keeping partial sums.
+# Up to here, or up to half the terms asked for, summing modified Allan terms afresh beats partial sums.
 LONGEST_SHORT_SUM = 1024
+NOTHING_SHARED: tuple[tuple[int, int, int], Floats] = (0, 0, 0), np.empty((3, 0))
 
 
 class RollingSums:
@@ -31,6 +30,7 @@ class RollingSums:
             for one in self._holders
             if one.kernel == "mvar" and one.m > LONGEST_SHORT_SUM
         }
+        self._shared = NOTHING_SHARED
 
     def add(self, epochs: Epochs) -> None:
         self.history.append(epochs)
@@ -45,6 +45,7 @@ class RollingSums:
             terms = np.ones((5, min(CHUNK, end - first)))
             for series, windows in self._holders.items():
                 self._file(series, windows, first - series.reach, terms)
+        self._shared = NOTHING_SHARED
 
     def refile_from(self, epoch: int) -> None:
         """Redo every term that ends at `epoch` or later, after something there was excluded."""
@@ -81,15 +82,27 @@ class RollingSums:
                 window.file_excluded(series, excluded)
 
     def _compute(self, series: Series, oldest: int, out: Floats) -> None:
-        phase = self.history.view(oldest, oldest + out.shape[1] + series.reach)
-        if series.kernel == "avar":
-            second_differences(phase, series.m, out)
-        elif series.kernel == "hvar":
-            third_differences(phase, series.m, out)
-        elif series in self._long:
+        m, count = series.m, out.shape[1]
+        end = oldest + count + series.reach
+        if 2 * m <= count or (series.kernel == "mvar" and series not in self._long):
+            differences = self._differences(m, end, count)
+            if series.kernel == "hvar":
+                np.subtract(differences[:, -count:], differences[:, -count - m : -m], out=out)
+            else:
+                width = m if series.kernel == "mvar" else 1
+                moving_sums(differences[:, 1 - count - width :], width, out)
+        elif series.kernel == "mvar":
             self._long[series].fill(oldest, out)
         else:
-            out[:] = moving_sums(second_differences(phase, series.m), series.m)
+            difference = second_differences if series.kernel == "avar" else third_differences
+            difference(self.history.view(oldest, end), m, out)
+
+    def _differences(self, m: int, end: int, count: int) -> Floats:
+        """The second differences that the `count` terms before `end` need. All three kernels share them."""
+        if self._shared[0] != (m, end, count):
+            phase = self.history.view(max(end - count - 3 * m, self.history.first), end)
+            self._shared = (m, end, count), second_differences(phase, m)
+        return self._shared[1]
 
     def _touching_exclusions(self, series: Series, oldest: int, count: int) -> Mask | None:
         history, last = self.history, oldest + count - 1 + series.reach

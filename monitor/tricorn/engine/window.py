@@ -13,9 +13,11 @@ from tricorn.stats.terms import Series
 
 # The span is up to one block longer than nominal: 1.6 %.
 BLOCKS = 64
-# A block's 5 x 5 cell: products in [:4, :4], sums in [:4, USED], and two counts in the last row.
+# A block's 5 x 5 cell: products in the upper triangle, sums in [:4, USED], and two counts in the last row.
 USED = 4
 EXCLUDED = 0
+# For this many terms or more, separate dot products beat one thin matrix product.
+DOTS_FROM = 2048
 
 
 def block_length(length: int) -> int:
@@ -59,7 +61,7 @@ class Window:
         while done < total:
             slot, offset = divmod(oldest + done - self.first, self.block)
             blocks = 0 if offset else (total - done) // self.block
-            if blocks > 1:
+            if blocks > 1 and self.block < DOTS_FROM:
                 size = blocks * self.block
                 part = terms[:, done : done + size].reshape(5, blocks, self.block).swapaxes(0, 1)
                 cells[slot : slot + blocks, :USED] += part[:, :USED] @ part.swapaxes(1, 2)
@@ -68,7 +70,11 @@ class Window:
                 size = min(self.block - offset, total - done)
                 part = terms[:, done : done + size]
                 cell = cells[slot]
-                cell[:USED] += part[:USED] @ part.T
+                if size < DOTS_FROM:
+                    cell[:USED] += part[:USED] @ part.T
+                else:
+                    for row in range(USED):
+                        cell[row, row:] += part[row:] @ part[row]
                 cell[USED, USED] += size if whole else part[USED].sum()
             done += size
 
@@ -84,6 +90,10 @@ class Window:
 
     def moments(self) -> Moments:
         total = self._cells.sum(1)
+        products = total[:, :USED, :USED]
         return Moments(
-            total[:, :USED, :USED], total[:, :USED, USED], total[:, USED, USED], total[:, USED, EXCLUDED]
+            np.triu(products) + np.triu(products, 1).swapaxes(1, 2),
+            total[:, :USED, USED],
+            total[:, USED, USED],
+            total[:, USED, EXCLUDED],
         )

@@ -9,6 +9,10 @@ from tricorn.arrays import Floats
 # The time variance is the modified Allan variance rescaled, so it has no terms of its own.
 Kernel = Literal["avar", "mvar", "hvar"]
 KERNELS: tuple[Kernel, ...] = ("avar", "mvar", "hvar")
+# Terms at a time: few enough to stay in the processor's cache, many enough to hide the cost of a numpy call.
+CHUNK = 65536
+GROUP, GROUPED_FROM = 16, 1024
+TRIANGLE = np.triu(np.ones((GROUP, GROUP)))
 
 
 class Series(NamedTuple):
@@ -49,13 +53,30 @@ def third_differences(phase: Floats, m: int, out: Floats | None = None) -> Float
     return result
 
 
-def moving_sums(values: Floats, m: int) -> Floats:
+def moving_sums(values: Floats, m: int, out: Floats) -> None:
     """Sums of m neighbours, by doubling. Nothing is subtracted, so a huge value leaves no residue."""
     sums, width = values, 1
     for bit in f"{m:b}"[1:]:
-        sums = sums[:, :-width] + sums[:, width:]
+        sums = np.add(sums[:, :-width], sums[:, width:], out=out if 2 * width == m else None)
         width *= 2
         if bit == "1":
             sums = sums[:, :-1] + values[:, width:]
             width += 1
-    return sums
+    if sums is not out:
+        out[:] = sums
+
+
+def running_sums(values: Floats, *, backward: bool = False) -> Floats:
+    """Cumulative sums along the rows. numpy's own wait for each addition, so groups go through a matrix."""
+    rows, count = values.shape
+    step = -1 if backward else 1
+    if count >= GROUPED_FROM:
+        padded = np.empty((rows, count + -count % GROUP))
+        padded[:, :count], padded[:, count:] = values, 0.0
+        groups = padded.reshape(rows, -1, GROUP)
+        totals = (groups @ TRIANGLE[0])[:, ::step].cumsum(1)
+        # The matrix would spread a NaN to the sums before it.
+        if not np.isnan(totals[:, -1]).any():
+            groups[:, ::step, -backward][:, 1:] += totals[:, :-1]
+            return (groups @ (TRIANGLE.T if backward else TRIANGLE)).reshape(rows, -1)[:, :count]
+    return values[:, ::step].cumsum(1)[:, ::step]
