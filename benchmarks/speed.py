@@ -41,6 +41,11 @@ def literal_klts(draws=10**7):
     return medians
 
 
+def in_turns(theirs, ours):
+    """The best time of each. Taking turns gives both the same share of a machine's moods."""
+    return np.min([(theirs(), ours()) for _ in range(4)], axis=0)
+
+
 def intervals():
     began, medians, baseline = time.perf_counter(), literal_klts(), time.perf_counter()
     assert np.allclose(medians, tricorn.clock_quantiles(GCOV, COUNTER, EDF, [0.5])[:, 0], rtol=0.1)
@@ -86,7 +91,11 @@ def batch():
         sums.add(Epochs(0, phase))
         return moments.groslambert(sums.windows[0].moments().mean_products())
 
-    yield "all variances of 1e6 epochs", best_time(theirs), best_time(ours), 2
+    yield (
+        "all variances of 1e6 epochs",
+        *in_turns(lambda: best_time(theirs, 1), lambda: best_time(ours, 1)),
+        2,
+    )
 
 
 def whole_daemon(count=2 * MILLION):
@@ -113,7 +122,7 @@ def whole_daemon(count=2 * MILLION):
             assert running.get("status")["hats"]["lab"]["gaps"] == 0
             return time.perf_counter() - began
 
-    yield "the whole daemon, for each epoch", best_time(parse) / count, min(serve(), serve()) / count, 1 / 3
+    yield "the whole daemon, for each epoch", *in_turns(lambda: best_time(parse, 1), serve) / count, 1 / 3
 
 
 def readable(seconds):

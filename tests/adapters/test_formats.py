@@ -166,3 +166,14 @@ def test_a_real_log_with_mjd_and_temperature():
     assert not rejects
     assert np.array_equal(phase, table[:, 1])
     assert times == pytest.approx((table[:, 0] - 40587) * 86400, abs=1e-3, rel=0)
+
+
+@pytest.mark.parametrize("joint", [",", " ", "\t", "  "])
+def test_numbers_read_in_bulk_keep_every_bit(joint):
+    rng = np.random.default_rng(0)
+    table = rng.standard_normal((5000, 2)) * 10.0 ** rng.integers(-300, 30, (5000, 2))
+    text = "".join(f"{one!r}{joint}{other:.25e}\n" for one, other in table.tolist())
+    assert values("columns", text, columns=("a", "b")) == {
+        "a": table[:, 0].tolist(),
+        "b": table[:, 1].tolist(),
+    }

@@ -1,6 +1,5 @@
 """Tables of numbers: CSV, plain columns, and Stable32 files."""
 
-import io
 import math
 import re
 from collections import deque
@@ -10,13 +9,13 @@ import numpy as np
 from pydantic import field_validator
 
 from tricorn_adapters.formats import cells
+from tricorn_adapters.formats.bulk import table_in
 from tricorn_adapters.formats.layout import COMMENT_MARKS, SKIPPED, TIME, Layout, is_data, layout_of
 from tricorn_adapters.formats.parser import Format, Parser, Usage
 from tricorn_adapters.readings import NO_READING, Readings
 
 PREAMBLE_LINES = 50
-PLAIN_BYTES = b"0123456789+-.eE \t,\n"
-# Below this many bytes, numpy's reader costs more than it saves.
+# Below this many bytes, reading in bulk costs more than it saves.
 SMALLEST_BULK = 512
 LOCAL_DATES = "day and month cannot be told apart; save dates as 2026-12-31"
 STABLE32_KEY = re.compile(r"(File|Date|Type|Points|Tau|Addend|Multiplier|Tag Scale|Tag Offset): *(.*)", re.I)
@@ -66,7 +65,7 @@ class ColumnsParser(Parser):
         self._delimiter: str | None = None
 
     def block(self, lines: bytes) -> None:
-        """Plain numbers go to numpy at once. What it refuses is halved until the odd line stands alone."""
+        """Plain numbers are read in bulk. What that refuses is halved until the odd line stands alone."""
         if len(lines) < SMALLEST_BULK:
             super().block(lines)
         elif self.layout is None or not self._read_in_bulk(lines, self.layout):
@@ -78,14 +77,8 @@ class ColumnsParser(Parser):
                 super().block(lines)
 
     def _read_in_bulk(self, lines: bytes, layout: Layout) -> bool:
-        comma = self._delimiter == "," and not self._decimal_comma
-        if lines.translate(None, PLAIN_BYTES) or not lines.strip() or (not comma and b"," in lines):
-            return False
-        try:
-            table = np.loadtxt(io.BytesIO(lines), delimiter="," if comma else None, ndmin=2, comments=None)
-        except ValueError:
-            return False
-        if table.shape[1] != layout.width or (b"\t" in lines and not _tabs_are_plain(lines)):
+        table = table_in(lines, layout.width, self._delimiter == "," and not self._decimal_comma)
+        if table is None:
             return False
         times, scale = None, self._scale
         if layout.time is not None:
@@ -198,8 +191,3 @@ class ColumnsParser(Parser):
         if tag is None:
             return cells.iso_time(cell)
         return self._scale.seconds(tag) if abs(tag) <= NO_READING else None
-
-
-def _tabs_are_plain(lines: bytes) -> bool:
-    """An empty cell between tabs is invisible to numpy's reader."""
-    return not any(odd in lines for odd in (b"\t\t", b"\n\t", b" ", b",")) and not lines.startswith(b"\t")

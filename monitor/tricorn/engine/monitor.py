@@ -17,7 +17,7 @@ LARGEST_PIECE = 1 << 17
 class HatMonitor:
     def __init__(self, plan: HatPlan, grid: Grid, *, detect: bool = True) -> None:
         self.plan, self.grid = plan, grid
-        self._sums = RollingSums(plan.windows, plan.factors | plan.octaves)
+        self._sums = RollingSums(plan.windows, plan.factors | plan.octaves, with_means=plan.remove_drift)
         self._history = history = self._sums.history
         self._stability = [StabilityEstimator(plan, window) for window in self._sums.windows]
         self._drift = [DriftEstimator(plan, history) for _ in self._sums.windows]

@@ -18,10 +18,10 @@ NOTHING_SHARED: tuple[tuple[int, int, int], Floats] = (0, 0, 0), np.empty((3, 0)
 
 
 class RollingSums:
-    def __init__(self, lengths: Sequence[int], factors: Iterable[int]) -> None:
+    def __init__(self, lengths: Sequence[int], factors: Iterable[int], *, with_means: bool = False) -> None:
         """Windows of `lengths` epochs, with every statistic at each averaging factor that fits."""
         series = [Series(kernel, m) for m in sorted(set(factors)) for kernel in KERNELS]
-        self.windows = [Window(length, series) for length in lengths]
+        self.windows = [Window(length, series, with_means) for length in lengths]
         self.history = History(max(longest_span(length) for length in lengths))
         holders = {one: [window for window in self.windows if window.holds(one)] for one in series}
         self._holders = {one: windows for one, windows in holders.items() if windows}

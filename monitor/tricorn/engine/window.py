@@ -29,7 +29,9 @@ def longest_span(length: int) -> int:
 
 
 class Window:
-    def __init__(self, length: int, series: Sequence[Series]) -> None:
+    def __init__(self, length: int, series: Sequence[Series], with_means: bool) -> None:
+        """Without `with_means`, the sums of the terms themselves are not kept up."""
+        self._columns = USED + with_means
         self.length, self.block = length, block_length(length)
         self.series = [one for one in series if one.reach < longest_span(length)]
         self._rows = {one: row for row, one in enumerate(self.series)}
@@ -74,7 +76,7 @@ class Window:
                     cell[:USED] += part[:USED] @ part.T
                 else:
                     for row in range(USED):
-                        cell[row, row:] += part[row:] @ part[row]
+                        cell[row, row : self._columns] += part[row : self._columns] @ part[row]
                 cell[USED, USED] += size if whole else part[USED].sum()
             done += size
 
