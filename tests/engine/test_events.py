@@ -46,6 +46,17 @@ def test_with_two_pairs_a_clock_cannot_be_told_from_its_counter():
     assert "cannot tell" in event.message
 
 
+def test_after_a_restore_new_events_are_found_at_once_and_old_ones_never():
+    phase = healthy() + 1e-8 * np.outer(SIGNATURES["A"], SINCE >= -40)
+    phase += 1e-9 * np.outer(SIGNATURES["B"], SINCE >= 5)
+    monitor = HatMonitor(HatPlan("lab", ("A", "B", "C"), 2.0, (COUNT,)), Grid(2.0))
+    for piece in Epochs(0, phase[:, :AT]).pieces(700):
+        monitor.restore(piece, AT)
+    assert [(event.time, event.culprit) for event in monitor.add(Epochs(AT, phase[:, AT:]))] == [
+        (2 * AT + 10, "B")
+    ]
+
+
 def test_the_size_of_the_pieces_does_not_matter():
     phase = healthy() + 1e-9 * np.outer(SIGNATURES["A"], SHAPES["phase_jump"])
     (whole,), (pieced,) = (watched(phase, piece)[1] for piece in (COUNT, 7))

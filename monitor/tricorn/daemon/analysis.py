@@ -34,9 +34,10 @@ SHARE_WHEN_BEHIND = 0.1
 
 @dataclass
 class Past:
-    """What the archive holds on a hat. `epochs` is read as the windows are rebuilt."""
+    """What the archive holds on a hat. `epochs` is read as the windows are rebuilt, up to `end`."""
 
     epochs: Iterator[Epochs] | None = None
+    end: int = 0
     events: list[Event] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
 
@@ -55,7 +56,7 @@ class HatAnalysis:
     ) -> None:
         self._plan, self._intake, self._every = hat.plan, intake, every
         self.alerting, self._publisher, self._writer, self._outages = alerting, publisher, writer, outages
-        self._timeout, self._restoring = hat.wiring.timeout, past.epochs
+        self._timeout, self._restoring, self._past_end = hat.wiring.timeout, past.epochs, past.end
         self._monitor = HatMonitor(hat.plan, Grid(hat.plan.tau0))
         self._wiring = WiringWatch(hat.plan, hat.wiring.channels)
         self._lock, self._brake = threading.Lock(), Brake(log, burst=10)
@@ -113,7 +114,9 @@ class HatAnalysis:
             try:
                 if not self._has_epochs:
                     self._monitor, self._has_epochs = HatMonitor(self._plan, grid), True
-                return self._monitor.add(run)
+                if self._restoring is None:
+                    return self._monitor.add(run)
+                self._monitor.restore(run, self._past_end)
             except Exception:
                 self._brake.say(
                     "add",
@@ -122,7 +125,7 @@ class HatAnalysis:
                     trace=True,
                 )
                 self._monitor = HatMonitor(self._plan, grid)
-                return []
+        return []
 
     def _announce(self, events: list[Event]) -> None:
         if events and self._writer:

@@ -235,7 +235,7 @@ def _past(archive: Reader, hat: Hat, setup: str, intake: Intake) -> Past:
     archive.verify(series, first)
     intake.resume(series.grid, series.end)
     epochs = joined(archive.epochs(series, first, series.end), LARGEST_PIECE)
-    return Past(epochs, archive.events(name, EVENTS_KEPT), archive.alerts(name))
+    return Past(epochs, series.end, archive.events(name, EVENTS_KEPT), archive.alerts(name))
 
 
 def _started(name: str, work: Callable[[], None]) -> threading.Thread:

@@ -11,7 +11,7 @@ from tricorn.engine.stability import StabilityEstimator
 from tricorn.engine.traces import Traces, traces
 from tricorn.engine.window import Window
 
-LARGEST_PIECE = 1 << 17
+LARGEST_PIECE = 1 << 16
 
 
 class HatMonitor:
@@ -37,6 +37,15 @@ class HatMonitor:
                 self._exclude(found)
             events += [one.event for one in found if one.event]
         return events
+
+    def restore(self, epochs: Epochs, final_end: int) -> None:
+        """Part of a record up to `final_end` whose events have been reported already."""
+        if self.plan.exclude_events:
+            self.add(epochs)
+            return
+        self._sums.add(epochs, final_end)
+        if self._detector and epochs.end == final_end:
+            self._detector.catch_up()
 
     def recent_phase(self, count: int) -> Floats:
         """Up to `count` of the latest epochs, all of one segment."""

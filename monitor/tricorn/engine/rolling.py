@@ -32,11 +32,12 @@ class RollingSums:
         }
         self._shared = NOTHING_SHARED
 
-    def add(self, epochs: Epochs) -> None:
+    def add(self, epochs: Epochs, final_end: int | None = None) -> None:
+        """If the epochs are known to go on to `final_end`, no window is given what it would drop by then."""
         self.history.append(epochs)
         complete = self.history.complete_epochs(epochs.first, epochs.end)
         for window in self.windows:
-            window.advance(epochs.end)
+            window.advance(epochs.end if final_end is None else final_end)
             window.count(complete)
         if not len(complete):
             return

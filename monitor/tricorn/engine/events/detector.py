@@ -54,6 +54,12 @@ class EventDetector:
         self._quiet_until = dict.fromkeys(sizes, -np.inf)
         self._known: deque[Found] = deque(maxlen=REMEMBERED)
 
+    def catch_up(self) -> None:
+        """Learn the usual noise from the end of the history alone, and report nothing of it."""
+        for scale in self._scales:
+            scale.skip_to_recent()
+        self.look()
+
     def look(self) -> list[Found]:
         """Call it after each addition to the history."""
         found, finest = [], self._scales[0]

@@ -47,6 +47,9 @@ class Scale:
         self._usual = np.full((4, rows, 0), np.nan)
         self.resolution = np.zeros(rows)
 
+    def skip_to_recent(self) -> None:
+        self._next = self._history.end - (GROUPS + 2) * GROUP * self.m
+
     def suspects(self, resolution: Floats | None) -> Iterator[Suspect]:
         """`resolution` is the smallest step that the readings show, if a finer scale knows it."""
         if not self._extend():
