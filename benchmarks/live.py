@@ -1,7 +1,10 @@
 """The daemon in real time: delay, processor use and scrape time. Run: python -m benchmarks.live"""
 
+import tempfile
 import time
-from contextlib import closing
+import tomllib
+from contextlib import ExitStack, closing
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +13,11 @@ from benchmarks.harness import cpu_seconds, daemon, megabytes
 from tests.support.daemon import fetch, hat, simulated, tcp_source, until
 from tests.support.streams import COLUMNS, START, STORAGE, TABLE, noise, rows
 from tests.support.wires import TcpEnd
+from tricorn.config.loading import from_table
+from tricorn.engine.epochs import Epochs, Grid
+from tricorn.storage.database import Database, SeriesKey
+from tricorn.storage.format import setup_of
+from tricorn_adapters.simulator.lab import Lab, LabSettings
 
 DAY = 86400
 WINDOWS = (3600, DAY, 30 * DAY)
@@ -44,24 +52,43 @@ def delay():
     )
 
 
+def fill_archive(folder, config):
+    """With full windows of the simulator's clocks, which end where the simulator starts: now, at phase 0."""
+    Path(folder, "state").mkdir()
+    with closing(Database(Path(folder, "state"))) as archive:
+        for name, one in from_table(tomllib.loads(config), Path(folder)).hats.items():
+            tau0, count = one.plan.tau0, max(one.plan.windows)
+            phase = Lab(LabSettings(seed=999, interval=tau0)).take(count)[:, ::-1]
+            key = SeriesKey(name, setup_of(one.plan, one.wiring), Grid(tau0))
+            with archive.transaction():
+                archive.add_epochs(key, [Epochs(int(time.time() / tau0) - count, phase)])
+
+
 def load(name, hats, tau0, windows):
     config = STORAGE + "[limits]\nmemory_gb = 16\n"
     for index in range(hats):
-        config += simulated(f"seed = {index}\ninterval = {tau0}\nhistory = {windows[-1]}", f"s{index}")
+        config += simulated(f"seed = {index}\ninterval = {tau0}", f"s{index}")
         config += hat([f"s{index}.{pair}" for pair in ("A-B", "B-C", "C-A")], f"hat{index}", tau0, windows)
-    with daemon(config) as running:
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        fill_archive(folder, config)
+        running = stack.enter_context(daemon(config, folder))
 
         def lag():
-            ends = [one["span"]["last"] or 0 for one in running.get("snapshots")]
-            return time.time() - min(ends) if len(ends) == hats * len(windows) else np.inf
+            asked, ends = time.time(), [one["span"]["last"] or 0 for one in running.get("snapshots")]
+            return asked - min(ends) if len(ends) == hats * len(windows) else np.inf
 
         until(lambda: time.sleep(hats / 5) or lag() < 10, patience=3600)
         time.sleep(10)
-        before = cpu_seconds(running)
-        time.sleep(WATCHED)
-        share = (cpu_seconds(running) - before) / WATCHED
+        subscriber, before, began = (
+            running.subscribe("snapshot/hat0/"),
+            cpu_seconds(running),
+            time.monotonic(),
+        )
+        subscriber.next("snapshot/", lambda _: time.monotonic() > began + WATCHED)
+        share = (cpu_seconds(running) - before) / (time.monotonic() - began)
         behind, scrape = lag(), best_time(lambda: fetch(f"{running.url}/metrics"))
-        assert not any(one["gaps"] for one in running.get("status")["hats"].values())
+        assert not any(any(one["rejected"].values()) for one in running.get("status")["sources"].values())
         return (
             name,
             f"{100 * share:.1f} %",

@@ -23,6 +23,8 @@ from tricorn_adapters.transports.simulator import Simulator
 FIRST_RETRY, LONGEST_RETRY = 0.1, 5.0
 # At 1200 baud or more, a port that stays quiet this long is not in the middle of a line.
 QUIET = 0.05
+# Handing over one reading costs as much as hundreds, so a fast stream is given time to pile up.
+GATHER_FOR, TRICKLE = 0.02, 300
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ class Source:
             for parsed in self._replayed(stream, self._replay) if self._replay else stream:
                 if parsed:
                     sink.deliver(parsed)
-                if self._pause(0):
+                if self._pause(GATHER_FOR if self._transport.drains and _is_timed_trickle(parsed) else 0):
                     raise Finished
         finally:
             link.close()
@@ -135,6 +137,12 @@ class Source:
         for parsed in stream:
             parsed.readings = [counter.tagged(readings) for readings in parsed.readings]
             yield from pacer.paced(parsed) if file.speed else [parsed]
+
+
+def _is_timed_trickle(parsed: Parsed) -> bool:
+    """Readings without a time of their own are timed by their arrival, and must not wait."""
+    timed = all(readings.times is not None or readings.stamps for readings in parsed.readings)
+    return timed and 0 < sum(map(len, parsed.readings)) < TRICKLE
 
 
 def _new_only(parsed: Parsed, backlog: bool) -> Parsed:

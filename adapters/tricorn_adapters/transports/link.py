@@ -47,6 +47,8 @@ class Transport(Settings):
     can_send: ClassVar[bool] = False
     # A serial port is joined in the middle of a line, whose tail may look like a whole reading.
     joins_mid_line: ClassVar[bool] = False
+    # Whether one read gives all that has piled up, so that a fast stream can be read in batches.
+    drains: ClassVar[bool] = True
     default_format: ClassVar[str] = "columns"
 
     def open(self, shared: dict[str, Any]) -> Link:

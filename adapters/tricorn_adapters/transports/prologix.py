@@ -24,7 +24,7 @@ PAUSE = 0.005
 
 
 class Prologix(Transport):
-    can_send = True
+    can_send, drains = True, False
     address: Address | None = None
     device: LocalPath | None = None
     gpib: Annotated[int, Field(ge=0, le=30)]

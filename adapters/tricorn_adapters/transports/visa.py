@@ -13,7 +13,7 @@ READ_WAIT_MS = 3000
 
 
 class Visa(Transport):
-    can_send = True
+    can_send, drains = True, False
     resource: str
     library: str = ""
 

@@ -9,7 +9,7 @@ from pydantic import model_validator
 from zmq.utils.monitor import recv_monitor_message
 
 from tricorn_adapters.settings import Endpoint, LocalPath
-from tricorn_adapters.transports.link import READ_WAIT, Link, Transport
+from tricorn_adapters.transports.link import READ_SIZE, READ_WAIT, Link, Transport
 
 LONGEST_MESSAGE = 1 << 22
 QUEUED_MESSAGES = 256
@@ -76,8 +76,11 @@ class ZeroMqLink(Link):
             raise OSError("the publisher refused the connection; check the CURVE keys")
 
     def read(self, wait: float = READ_WAIT) -> bytes:
-        if self._socket.poll(round(wait * 1000)):
-            return self._socket.recv_multipart()[-1] + b"\n"
+        data = bytearray()
+        while len(data) < READ_SIZE and self._socket.poll(0 if data else round(wait * 1000)):
+            data += self._socket.recv_multipart()[-1] + b"\n"
+        if data:
+            return bytes(data)
         if self._events.poll(0):
             raise ConnectionError(
                 f"the publisher went away, or sent more than {LONGEST_MESSAGE} bytes at once"

@@ -30,6 +30,9 @@ log = logging.getLogger(__name__)
 EVENTS_KEPT = 200
 # While epochs are waiting, snapshots may take this share of the time.
 SHARE_WHEN_BEHIND = 0.1
+BEHIND_FROM = 4096
+# One epoch costs nearly as much to add as a thousand, so fast ones are gathered for this many seconds.
+ADD_EVERY = 0.5
 
 
 @dataclass
@@ -94,7 +97,7 @@ class HatAnalysis:
         """A bounded piece of work, so that no hat holds up another. True if more is waiting."""
         began = time.thread_time()
         if self._restoring is None:
-            for run in self._intake.take(LARGEST_PIECE):
+            for run in self._intake.take(LARGEST_PIECE) if self._is_time_to_add() else ():
                 self._announce(self._add(run))
         elif (stored := next(self._restoring, None)) is not None:
             self._add(stored)
@@ -103,7 +106,14 @@ class HatAnalysis:
         if self._restoring is None:
             self._publish_if_due()
         self._seconds += time.thread_time() - began
-        return self._restoring is not None or self._intake.has_epochs
+        return self._restoring is not None or self._is_behind()
+
+    def _is_behind(self) -> bool:
+        return self._intake.queued >= BEHIND_FROM
+
+    def _is_time_to_add(self) -> bool:
+        moment = time.monotonic()
+        return self._is_behind() or moment >= min(self._fed + ADD_EVERY, self._computed + 0.9 * self._every)
 
     def _add(self, run: Epochs) -> list[Event]:
         moment, grid = time.monotonic(), self._intake.grid
@@ -138,9 +148,7 @@ class HatAnalysis:
 
     def _publish_if_due(self) -> None:
         moment = time.monotonic()
-        wait = max(
-            0.9 * self._every, self._cost / SHARE_WHEN_BEHIND if self._intake.has_epochs else self._cost
-        )
+        wait = max(0.9 * self._every, self._cost / SHARE_WHEN_BEHIND if self._is_behind() else self._cost)
         if self._has_news and moment >= self._computed + wait:
             self._compute(afresh=False)
         elif not self._is_settled and moment >= self._fed + max(1.5 * self._every, 3 * self._pace):
@@ -165,9 +173,8 @@ class HatAnalysis:
     def _publish(self) -> None:
         self._sent, sequence = time.monotonic(), self._sequence + 1
         snapshots = tuple(snapshot.model_copy(update={"sequence": sequence}) for snapshot in self._snapshots)
-        messages = tuple(snapshot.model_dump_json().encode() for snapshot in snapshots)
-        for snapshot, message in zip(snapshots, messages, strict=True):
-            self._publisher.snapshot(snapshot, message)
+        for snapshot in snapshots:
+            self._publisher.snapshot(snapshot)
         monitor = self._monitor
         data_time = monitor.grid.time(monitor.end - 1) if self._has_epochs else None
         news = self._wiring.update(
@@ -183,6 +190,6 @@ class HatAnalysis:
         )
         alerting = self.alerting
         self.results = Results(
-            self._plan, alerting.kinds, snapshots, messages, alerting.firing, events, tuple(faults or ())
+            self._plan, alerting.kinds, snapshots, alerting.firing, events, tuple(faults or ())
         )
         self._sequence = sequence

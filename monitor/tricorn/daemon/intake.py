@@ -47,8 +47,8 @@ class Intake:
         return self._aligner.grid
 
     @property
-    def has_epochs(self) -> bool:
-        return bool(self._queue)
+    def queued(self) -> int:
+        return self._queued
 
     def resume(self, grid: Grid, end: int) -> None:
         self._aligner.resume(grid, end)

@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 TICK = 0.1
 # With Python's default of 5 ms, one busy source would slow every other thread's numpy calls a hundredfold.
 SWITCH_INTERVAL = 0.001
+# New objects. A Snapshot has thousands and no cycles, so the default of 700 collects in vain all the time.
+COLLECT_AFTER = 30_000
 
 
 def serve(
@@ -33,6 +35,7 @@ def serve(
     sys.setswitchinterval(SWITCH_INTERVAL)
     # What is loaded by now lives for good, so the collector need not walk it again and again.
     gc.freeze()
+    gc.set_threshold(COLLECT_AFTER)
     notifier = Notifier()
     daemon.start()
     addresses = [daemon.http.url if daemon.http else None, daemon.publisher.address]

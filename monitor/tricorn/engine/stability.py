@@ -11,23 +11,21 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from tricorn.arrays import Floats
+from tricorn.engine.pair_intervals import MOVED_SIGMAS, PairIntervals
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.snapshot import STATISTICS, Deviation, Stability
 from tricorn.engine.window import Window
 from tricorn.stats import moments
-from tricorn.stats.edf import deviation_factors
 from tricorn.stats.freedom import Freedom, NoiseModel
 from tricorn.stats.intervals import ClockInterval, clock_intervals
 from tricorn.stats.moments import CLOSURE
 from tricorn.stats.posterior import method_for
 from tricorn.stats.terms import Series
 
-# A posterior is redone when a GCov has moved this many standard deviations, or the EDF by this share.
-MOVED_SIGMAS = 0.1
+# A posterior is redone when a GCov has moved by MOVED_SIGMAS, or the EDF by this share.
 MOVED_EDF = 0.03
 # The noise model is refitted when this share of the epochs is new, or a variance at tau0 has moved as much.
 RENEWED_SHARE = 1 / 32
-INTERVAL_KEYS = ("median", "low68", "high68", "low95", "high95")
 ENTRIES = TypeAdapter(list[Stability])
 
 
@@ -43,25 +41,16 @@ class _Posterior:
         if self.intervals is None or abs(edf / self.edf - 1) > MOVED_EDF:
             return False
         allowed = MOVED_SIGMAS / math.sqrt(edf)
-        pairs = [gcov[clock - 1] + gcov[clock] + noise for clock in range(3)]
-        moves = [new - old for new, old in zip(gcov, self.gcov, strict=True)]
-        return (
-            method_for(edf) == method_for(self.edf)
-            and abs(noise - self.noise) <= max(MOVED_EDF, allowed) * min(pairs)
-            and all(
-                abs(moves[clock]) <= allowed * math.sqrt(abs(pairs[clock] * pairs[clock - 2]))
-                and abs(moves[clock - 1] + moves[clock]) <= allowed * pairs[clock]
-                for clock in range(3)
-            )
-        )
-
-
-@dataclass(frozen=True)
-class _Degrees:
-    terms: int
-    freedom: Freedom
-    rows: list[float]
-    factors: list[list[float]]
+        pairs = (gcov[2] + gcov[0] + noise, gcov[0] + gcov[1] + noise, gcov[1] + gcov[2] + noise)
+        for clock, pair in enumerate(pairs):
+            move = gcov[clock] - self.gcov[clock]
+            if (
+                abs(move) > allowed * math.sqrt(abs(pair * pairs[clock - 2]))
+                or abs(move + gcov[clock - 1] - self.gcov[clock - 1]) > allowed * pair
+            ):
+                return False
+        same_method = method_for(edf) == method_for(self.edf)
+        return same_method and abs(noise - self.noise) <= max(MOVED_EDF, allowed) * min(pairs)
 
 
 class StabilityEstimator:
@@ -70,7 +59,7 @@ class StabilityEstimator:
         self._divisors = np.array([one.divisor for one in window.series]).reshape(-1, 1, 1)
         self._model: NoiseModel | None = None
         self._fitted_at, self._fitted_to = 0, np.zeros(4)
-        self._degrees: dict[Series, _Degrees] = {}
+        self._pairs: dict[Series, PairIntervals] = {}
         self._posteriors: dict[Series, _Posterior] = {}
 
     def forget(self) -> None:
@@ -108,12 +97,12 @@ class StabilityEstimator:
             fewest = 2 if plan.remove_drift and series.kernel != "hvar" else 1
             if terms < fewest or series.m not in plan.factors:
                 continue
-            tau, degrees = plan.seconds(series.m), self._degrees_of(series, terms)
-            posterior = self._posterior_of(series, row[3:6], row[12], degrees.freedom)
+            tau, pairs = plan.seconds(series.m), self._pairs_of(series, terms)
+            posterior = self._posterior_of(series, row[3:6], row[12], pairs.freedom)
             scales = {"mvar": 1.0, "tvar": tau * tau / 3} if series.kernel == "mvar" else {series.kernel: 1.0}
             for statistic, scale in scales.items():
                 entry = {"statistic": statistic, "tau": tau, "terms": terms, "excluded": excluded}
-                found[statistic].append(entry | self._figures(statistic, scale, row, degrees, posterior))
+                found[statistic].append(entry | self._figures(statistic, scale, row, pairs, posterior))
         return ENTRIES.validate_python([entry for entries in found.values() for entry in entries])
 
     def _refit(self, end: int, terms: Floats, covariance: Floats) -> None:
@@ -130,15 +119,14 @@ class StabilityEstimator:
         used = used or np.flatnonzero(terms).tolist()
         self._model = NoiseModel.fit([series[row] for row in used], terms[used], covariance[used])
         self._fitted_at, self._fitted_to = end, shortest
-        self._degrees.clear()
+        self._pairs.clear()
 
-    def _degrees_of(self, series: Series, terms: int) -> _Degrees:
-        known = self._degrees.get(series)
+    def _pairs_of(self, series: Series, terms: int) -> PairIntervals:
+        known = self._pairs.get(series)
         if known is None or abs(terms / known.terms - 1) > MOVED_EDF:
             assert self._model is not None
             freedom = self._model.freedom(series, terms, self._plan.remove_drift)
-            factors = deviation_factors(freedom.rows) / np.sqrt(freedom.kept)[:, None]
-            known = self._degrees[series] = _Degrees(terms, freedom, freedom.rows.tolist(), factors.tolist())
+            known = self._pairs[series] = PairIntervals(terms, freedom)
         return known
 
     def _posterior_of(self, series: Series, gcov: list[float], noise: float, freedom: Freedom) -> _Posterior:
@@ -151,25 +139,26 @@ class StabilityEstimator:
         return known
 
     def _figures(
-        self, statistic: str, scale: float, row: list[float], degrees: _Degrees, posterior: _Posterior
+        self, statistic: str, scale: float, row: list[float], pairs: PairIntervals, posterior: _Posterior
     ) -> dict[str, Any]:
         plan, intervals = self._plan, posterior.intervals
         row = row if scale == 1.0 else [value * scale for value in row]
         noise = row[12]
+        deviations, own_noises = pairs.around(statistic, [*row[:3], noise], row[9:12])
         if intervals and statistic not in posterior.published:
             posterior.published[statistic] = [_deviation(one, math.sqrt(scale)) for one in intervals]
         return {
             "edf": posterior.edf if intervals else None,
-            "alpha": degrees.freedom.alpha if intervals else None,
+            "alpha": pairs.freedom.alpha if intervals else None,
             "method": method_for(posterior.edf) if intervals else None,
             "counter_variance": noise if plan.has_closure else None,
-            "counter_deviation": _chi_square(noise, degrees.factors[CLOSURE]),
+            "counter_deviation": deviations[CLOSURE],
             "pairs": {
                 name: {
                     "variance": row[pair],
-                    "edf": degrees.rows[pair] if row[pair] else None,
-                    "deviation": _chi_square(row[pair], degrees.factors[pair]),
-                    "own_counter_variance": _own_noise(row[9 + pair], row[pair], 3 * noise, degrees, pair),
+                    "edf": pairs.edf[pair] if row[pair] else None,
+                    "deviation": deviations[pair],
+                    "own_counter_variance": own_noises[pair],
                 }
                 for pair, name in enumerate(plan.pairs)
             },
@@ -187,21 +176,3 @@ class StabilityEstimator:
 
 def _deviation(interval: ClockInterval, scale: float) -> Deviation:
     return Deviation(**{key: getattr(interval, key) * scale for key in Deviation.model_fields})
-
-
-def _chi_square(variance: float, factors: list[float]) -> dict[str, float] | None:
-    if not variance > 0:
-        return None
-    deviation = math.sqrt(variance)
-    return {key: deviation * factor for key, factor in zip(INTERVAL_KEYS, factors, strict=True)}
-
-
-def _own_noise(own: float, pair: float, closure: float, degrees: _Degrees, row: int) -> dict[str, Any] | None:
-    """Resolved only if the interval lies above 0 and says more than the closure alone does."""
-    if not own > 0:
-        return None
-    scatter = math.sqrt(pair) * math.sqrt(closure / degrees.freedom.crossed[row])
-    half_width = 1.96 * math.hypot(scatter, own / math.sqrt(degrees.rows[CLOSURE]))
-    if half_width >= min(own, closure / 2):
-        return None
-    return {"value": own, "half_width95": half_width, "model": "covariance with the closure"}

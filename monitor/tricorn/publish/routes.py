@@ -20,7 +20,7 @@ def routes(board: Board, settings: MetricsSettings) -> Routes:
     ProcessCollector(registry=registry)
 
     def snapshots(query: dict[str, str]) -> Response:
-        return Response(b"[%b]" % b",".join(message for one in board.results() for message in one.messages))
+        return Response(to_json([snapshot for one in board.results() for snapshot in one.snapshots]))
 
     def events(query: dict[str, str]) -> Response:
         found = [event for results in board.results() for event in results.events]

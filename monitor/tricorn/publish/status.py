@@ -59,13 +59,12 @@ class Status(Frozen):
 class Results:
     """One hat's latest, replaced as a whole. Without a `plan`, they are the daemon's own alerts.
 
-    `messages` are the snapshots as JSON, and `rules` gives each rule's kind.
+    `rules` gives each rule's kind.
     """
 
     plan: HatPlan | None
     rules: dict[str, str]
     snapshots: tuple[Snapshot, ...] = ()
-    messages: tuple[bytes, ...] = ()
     alerts: tuple[Alert, ...] = ()
     events: tuple[Event, ...] = ()
     wiring: tuple[WiringFault, ...] = ()

@@ -42,7 +42,7 @@ class Publisher:
             raise OSError(getattr(error, "errno", None), cause) from error
 
     def _bind(self, address: str, curve_key: Path | None, curve_clients: Path | None) -> str:
-        # XPUB is PUB that also tells what is subscribed, so that unwanted epochs cost nothing.
+        # XPUB is PUB that also tells what is subscribed, so that unwanted messages cost nothing.
         self._socket = socket = self._context.socket(zmq.XPUB)
         socket.sndhwm, socket.maxmsgsize, socket.ipv6 = QUEUED_MESSAGES, LONGEST_SUBSCRIPTION, "[" in address
         socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 60
@@ -65,9 +65,11 @@ class Publisher:
             self._context.destroy(linger=300)
             self._socket = self._authenticator = None
 
-    def snapshot(self, snapshot: Snapshot, message: bytes) -> None:
+    def snapshot(self, snapshot: Snapshot) -> None:
+        topic = f"snapshot/{snapshot.hat}/{seconds_label(snapshot.window)}/"
         with self._lock:
-            self._send(f"snapshot/{snapshot.hat}/{seconds_label(snapshot.window)}/", message)
+            if self._wanted(topic):
+                self._send(topic, snapshot.model_dump_json().encode())
 
     def epochs(self, plan: HatPlan, grid: Grid, run: Epochs) -> None:
         topic = f"epochs/{plan.name}/"

@@ -1,0 +1,56 @@
+"""Chi-square intervals for the pairs and the counters at one tau, kept until their variances move."""
+
+import math
+
+import numpy as np
+
+from tricorn.engine.snapshot import Estimate, Interval
+from tricorn.stats.edf import deviation_factors
+from tricorn.stats.freedom import Freedom
+from tricorn.stats.moments import CLOSURE
+
+# An interval is redone when its estimate has moved this many standard deviations.
+MOVED_SIGMAS = 0.1
+Published = tuple[list[Interval | None], list[Estimate | None]]
+
+
+class PairIntervals:
+    def __init__(self, terms: int, freedom: Freedom) -> None:
+        self.terms, self.freedom = terms, freedom
+        self.edf: list[float] = freedom.rows.tolist()
+        self._factors = (deviation_factors(freedom.rows) / np.sqrt(freedom.kept)[:, None]).tolist()
+        self._allowed = [MOVED_SIGMAS / math.sqrt(edf) for edf in self.edf]
+        self._known: dict[str, tuple[list[float], Published]] = {}
+
+    def around(self, statistic: str, variances: list[float], own: list[float]) -> Published:
+        """The deviations for `variances` (the pairs, then one counter), and each counter's `own` noise."""
+        known = self._known.get(statistic)
+        if known and all(
+            abs(new - old) <= allowed * old
+            for new, old, allowed in zip(variances, known[0], self._allowed, strict=True)
+        ):
+            return known[1]
+        closure = 3 * variances[CLOSURE]
+        published = (
+            list(map(_chi_square, variances, self._factors)),
+            [self._own_noise(row, own[row], variances[row], closure) for row in range(3)],
+        )
+        self._known[statistic] = variances, published
+        return published
+
+    def _own_noise(self, row: int, own: float, pair: float, closure: float) -> Estimate | None:
+        """Resolved only if the interval lies above 0 and says more than the closure alone does."""
+        if not own > 0:
+            return None
+        scatter = math.sqrt(pair) * math.sqrt(closure / self.freedom.crossed[row])
+        half_width = 1.96 * math.hypot(scatter, own / math.sqrt(self.edf[CLOSURE]))
+        if half_width >= min(own, closure / 2):
+            return None
+        return Estimate(value=own, half_width95=half_width, model="covariance with the closure")
+
+
+def _chi_square(variance: float, factors: list[float]) -> Interval | None:
+    if not variance > 0:
+        return None
+    median, low68, high68, low95, high95 = (math.sqrt(variance) * factor for factor in factors)
+    return Interval(median=median, low68=low68, high68=high68, low95=low95, high95=high95)
