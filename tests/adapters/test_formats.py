@@ -137,6 +137,21 @@ def test_time_tags(tag):
     assert parse("columns", f"{tag},1e-9", columns=("time", "ti")) == ({"ti": [(1e-9, 1767268800, 0)]}, {})
 
 
+@pytest.mark.parametrize(
+    ("cell", "number"),
+    [
+        ("1,234", 1.234),
+        ("1.234", 1.234),
+        ("1,234.5", 1234.5),
+        ("1.234,5", 1234.5),
+        ("1 234", 1234),
+        ("1D3", 1000),
+    ],
+)
+def test_numbers_as_countries_write_them(cell, number):
+    assert values("columns", f"0;{cell}", columns=("_", "ti")) == {"ti": [number]}
+
+
 def test_a_damaged_row_keeps_its_place_where_rows_are_counted():
     assert values("columns", "1\n2x\n3\n", counting=True) == {"1": [1, None, 3], "malformed": 1}
 

@@ -53,6 +53,7 @@ SAVED = {
     "tabs": table().replace(",", "\t"),
     "blanks without a header": table(None, joint="  "),
     "title and blank rows": "Maser run 7,,,\n,,,\n" + table().replace("\n", "\n\n"),
+    "a row of dashes": table("time,A-B,B-C,C-A\n,-,-,-"),
     "letter case": table("TIME,a-b,b_c,Ca"),
     "order and direction": table("time,A-C,A-B,C-B", [-PHASE[2], PHASE[0], -PHASE[1]]),
     "mixed units": table("time,A-B (ns),B-C [ps],C-A", PHASE * [[1e9], [1e12], [1]]),
@@ -75,6 +76,12 @@ def test_empty_cells_and_missing_rows_are_gaps(analyze):
     phase[1, 30] = phase[:, 60] = np.nan
     text = table(columns=phase).replace(f"{TIMES[60]},nan,nan,nan\n", "").replace("nan", "")
     assert_equals_batch(analyze(text), phase, START)
+
+
+def test_a_spoilt_first_cell_costs_one_epoch(analyze):
+    snapshot = analyze(table().replace(repr(PHASE[0, 0].item()), "#DIV/0!"))
+    assert snapshot["span"]["epochs"] == 119
+    assert_equals_batch(snapshot, PHASE, START)
 
 
 def test_one_file_a_pair_is_joined_by_time(analyze):
@@ -126,6 +133,7 @@ def test_a_ticc_log(analyze):
         (table(None, [*PHASE, PHASE[0]]), [], "Name them with --columns"),
         (table("time,A-B", PHASE[:1]), [], "holds one pair"),
         (table(tag=lambda time: "01/02/2026 10:00"), [], "day and month cannot be told apart"),
+        (table(tag=lambda time: "1 Feb 2026 10:00"), [], "save them as 2026-12-31 23:59:59"),
         (b"PK\x03\x04rest", [], "save it as CSV"),
         (gzip.compress(table().encode())[:-99], [], "cut short"),
         ("", [], "no readings found"),
@@ -141,6 +149,11 @@ def test_the_default_is_a_table_and_a_wiring_fault_is_noted(tmp_path, command):
     result = command("analyze", tmp_path / "run.csv")
     assert "Allan deviation" in result.stdout
     assert "B-C has the wrong sign" in result.stderr
+
+
+def test_an_empty_column_is_noted(tmp_path, command):
+    (tmp_path / "run.csv").write_text(table(columns=PHASE * [[1], [1], [np.nan]]).replace("nan", ""))
+    assert "no readings of C-A" in command("analyze", tmp_path / "run.csv").stderr
 
 
 def test_a_stable32_file_gives_stable32s_own_table(analyze):

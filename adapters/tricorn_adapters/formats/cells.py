@@ -12,7 +12,7 @@ UNIX_EPOCH_MJD = 40587
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "gap", "*"}
 NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?", re.ASCII)
 COMMA_NUMBER = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
-GROUPED = re.compile(r"[-+]?\d{1,3}([ ,.'\u00a0\u202f])\d{3}(?:\1\d{3})+(?:(?!\1)[.,]\d+)?")
+GROUPED = re.compile(r"[-+]?\d{1,3}([ ,.'\u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
 CLOCK = re.compile(r"\d\d:\d\d[\d:.,+Z-]*")
 LOCAL_DATE = re.compile(r"\d\d?[./-]\d\d?[./-]\d{2,4}\b.*")
@@ -59,7 +59,11 @@ def number(cell: str) -> float | None:
         if cell.casefold() in MISSING:
             return math.nan
         cell = cell.replace("\u2212", "-").lstrip("'")
-        if grouped := GROUPED.fullmatch(cell):
+        if (
+            (grouped := GROUPED.fullmatch(cell))
+            and not COMMA_NUMBER.fullmatch(cell)
+            and not NUMBER.fullmatch(cell)
+        ):
             cell = cell.replace(grouped[1], "")
         cell = cell.replace(",", ".")
         if not NUMBER.fullmatch(cell):

@@ -153,6 +153,8 @@ class ColumnsParser(Parser):
         self.units = {column.channel: column.unit or unit for column in layout.columns}
         if layout.time is None and (dates := list(filter(cells.LOCAL_DATE.fullmatch, row))):
             self.reject("no_time", f"the dates are ignored, since {LOCAL_DATES}", dates[0])
+        elif layout.time is None and (dates := list(filter(cells.CLOCK.search, row))):
+            self.reject("no_time", "the times are ignored; save them as 2026-12-31 23:59:59", dates[0])
         found = {column.channel for column in layout.columns}
         if absent := [name for name in self.usage.channels or () if name not in found]:
             header = ", ".join(title.name for title in layout.titles or ()) or "no header"

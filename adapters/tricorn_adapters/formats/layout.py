@@ -68,7 +68,7 @@ def titles_in(preamble: Sequence[str], row: Sequence[str]) -> list[Title] | None
             found.pop()
         # Trailing cells of the first row may be empty and left out, but a comment must fit exactly.
         comment = text[0] in COMMENT_MARKS and not text.startswith(";")
-        if any(row[len(found) :]) or (len(found) != len(row) and comment) or not any(found):
+        if any(row[len(found) :]) or (len(found) != len(row) and comment) or set(found) <= cells.MISSING:
             continue
         if len(found) > len(row) and not any(names.is_time(names.title_of(cell)) for cell in found):
             continue
@@ -118,7 +118,12 @@ def _discovered(titles: list[Title] | None, row: Sequence[str], wanted: Sequence
     if not titles and width < len(row) <= 4:
         width = len(row)
     row = [*row, *[""] * width][:width]
-    usable = [index for index in range(width) if cells.number(row[index]) is not None]
+    # One spoilt cell in the first row must not cost a whole column.
+    usable = [
+        index
+        for index in range(width)
+        if cells.number(row[index]) is not None or (titles and _promises_readings(titles[index]))
+    ]
     if titles and width > 1:
         usable = [index for index in usable if names.key(titles[index].name) not in names.INDEX_KEYS]
     time = _time_column(titles, row, usable)
@@ -138,6 +143,12 @@ def _discovered(titles: list[Title] | None, row: Sequence[str], wanted: Sequence
     if wanted is not None:
         found = [column for name in wanted if (column := _column_named(name, found))]
     return Layout(width, time, _time_unit(titles, time), found, titles)
+
+
+def _promises_readings(title: Title) -> bool:
+    return not names.is_time(title) and bool(
+        title.unit or "-" in title.name or 0 < len(names.key(title.name)) <= 2
+    )
 
 
 def _is_tag(title: Title, width: int) -> bool:

@@ -1,5 +1,7 @@
 """The `tricorn` command."""
 
+import io
+import sys
 from importlib.metadata import version
 from typing import Annotated
 
@@ -34,4 +36,6 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # the locale may lack a letter of a clock's name
     app(prog_name="tricorn")

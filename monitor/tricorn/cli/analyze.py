@@ -1,5 +1,6 @@
 """`tricorn analyze`: recorded files as one window."""
 
+import sys
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -131,7 +132,7 @@ def analyze(
         except OSError as error:
             fail(f"--report: {report}: {error.strerror}")
     if json:
-        print(snapshot.model_dump_json())
+        sys.stdout.buffer.write(f"{snapshot.model_dump_json()}\n".encode())
     else:
         console = Console(width=None if Console().is_terminal else terminal.WIDE_FROM + 50)
         console.print(terminal.overview(snapshot, variance_of(statistic), console.width))

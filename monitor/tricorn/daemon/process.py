@@ -17,7 +17,7 @@ from tricorn_adapters.settings import SettingsError
 
 log = logging.getLogger(__name__)
 
-TICK = 0.1
+TICK = 0.2
 # With Python's default of 5 ms, one busy source would slow every other thread's numpy calls a hundredfold.
 SWITCH_INTERVAL = 0.001
 # New objects. A Snapshot has thousands and no cycles, so the default of 700 collects in vain all the time.

@@ -118,7 +118,7 @@ class Daemon:
         if self._writer:
             self._vital.append(_started("archive", self._writer.run))
         if self.http:
-            self._vital.append(_started("http", partial(self.http.serve_forever, 0.1)))
+            self._vital.append(_started("http", partial(self.http.serve_forever, 0.5)))
         self._source_threads = [
             _started(f"source {name}", source.run) for name, source in self._sources.items()
         ]
@@ -208,7 +208,7 @@ class Daemon:
         self._wake.set()
 
     def _analyse(self) -> None:
-        nap = min(self._config.publish.every / 5, 0.1)
+        nap = min(self._config.publish.every / 4, 0.25)
         while not self._stopping.is_set():
             self._wake.clear()
             busy = False

@@ -10,7 +10,7 @@ from tricorn.stats.freedom import Freedom
 from tricorn.stats.moments import CLOSURE
 
 # An interval is redone when its estimate has moved this many standard deviations.
-MOVED_SIGMAS = 0.1
+MOVED_SIGMAS = 0.15
 Published = tuple[list[Interval | None], list[Estimate | None]]
 
 

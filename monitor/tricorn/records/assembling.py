@@ -103,6 +103,9 @@ def assemble(matched: Matched, options: Options) -> Record:
             plan, None, longest.between(max([longest.end - MOST_EPOCHS, *longest.breaks]), end).phase
         )
         notes += [fault.message for fault in faults or ()]
+    elif plan.measured:
+        (computed,) = (pair for row, pair in enumerate(plan.pairs) if row not in plan.measured)
+        notes.append(f"no readings of {computed}, so it is computed, and GCov rejects no counter noise")
     return Record(plan, aligner.grid, runs, list(dict.fromkeys(notes)))
 
 
