@@ -9,7 +9,7 @@ from tests.support.tools import tool
 
 NAMES = ("<script>alert(1)</script>", 'a"b\\c', "<b>C")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-PLOT = "document.getElementById('sigma-tau')"
+RANGES = "['xaxis', 'yaxis'].map((axis) => document.getElementById('sigma-tau').layout[axis].range)"
 expect.set_options(timeout=1000 * PATIENCE)
 
 
@@ -40,7 +40,7 @@ def assert_names_stay_text(page, plot):
 
 def test_the_page_follows_the_daemon(page, daemon):
     rule = '[alerts.loud]\nkind = "deviation"\nlimit = 1e-15\n'
-    running = daemon(simulated("history = 2000") + hat(SIMULATED, windows=(600, 1800), clocks=NAMES) + rule)
+    running = daemon(simulated("history = 2000\nspeed = 20") + hat(SIMULATED, windows=(600, 1800), clocks=NAMES) + rule)
     page.goto(running.url)
     expect(page.locator(".banner.alarm").first).to_contain_text(f"clock {NAMES[0]} is")
     assert_names_stay_text(page, "#sigma-tau")
@@ -49,17 +49,15 @@ def test_the_page_follows_the_daemon(page, daemon):
     page.select_option("#window", "1800")
     expect(page.locator("#span")).to_contain_text(": 18")
     area = page.locator("#sigma-tau .nsewdrag").bounding_box()
-    whole = page.evaluate(f"{PLOT}.layout.xaxis.range")
+    whole = page.evaluate(RANGES)
     page.mouse.move(area["x"] + 200, area["y"] + 50)
     page.mouse.down()
     page.mouse.move(area["x"] + 600, area["y"] + 250, steps=5)
     page.mouse.up()
-    zoomed = until(lambda: (now := page.evaluate(f"{PLOT}.layout.xaxis.range")) != whole and now)
+    zoomed = until(lambda: (now := page.evaluate(RANGES))[0] != whole[0] and now)
     for _ in range(2):
         expect(page.locator("#span")).not_to_have_text(page.locator("#span").text_content())
-    for axis in ("xaxis", "yaxis"):
-        assert page.evaluate(f"{PLOT}.layout.{axis}.autorange") is False
-    assert page.evaluate(f"{PLOT}.layout.xaxis.range") == zoomed
+    assert page.evaluate(RANGES) == zoomed
 
     page.check("#estimates")
     expect(page.locator("#sigma-tau .legendtext")).to_have_count(10)
