@@ -18,7 +18,7 @@ from tricorn.engine.plan import HatPlan
 from tricorn.stats.power_law import ALPHAS, NAMES
 from tricorn_adapters.simulator.oscillator import Noise, Oscillator
 
-RECORDS = int(sys.argv[1]) if len(sys.argv) > 1 else 600
+RECORDS = int(sys.argv[1]) if len(sys.argv) > 1 else 1200
 LENGTH = 2160
 # The sampling interval puts each preset's change of noise type inside the record.
 MIXTURES = {"maser, 6 h": ("maser", 10), "maser, 10 d": ("maser", 400), "caesium, 1 d": ("caesium", 40)}

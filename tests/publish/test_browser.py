@@ -40,7 +40,9 @@ def assert_names_stay_text(page, plot):
 
 def test_the_page_follows_the_daemon(page, daemon):
     rule = '[alerts.loud]\nkind = "deviation"\nlimit = 1e-15\n'
-    running = daemon(simulated("history = 2000\nspeed = 20") + hat(SIMULATED, windows=(600, 1800), clocks=NAMES) + rule)
+    running = daemon(
+        simulated("history = 2000\nspeed = 20") + hat(SIMULATED, windows=(600, 1800), clocks=NAMES) + rule
+    )
     page.goto(running.url)
     expect(page.locator(".banner.alarm").first).to_contain_text(f"clock {NAMES[0]} is")
     assert_names_stay_text(page, "#sigma-tau")

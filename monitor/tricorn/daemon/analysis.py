@@ -69,7 +69,7 @@ class HatAnalysis:
         self._sequence, self._seconds = 0, 0.0
         self._fed = self._computed = self._sent = -math.inf
         self._pace = self._cost = 0.0
-        self._has_news, self._is_settled, self._has_epochs = True, True, False
+        self._news_since, self._is_settled, self._has_epochs = time.monotonic(), True, False
         self.results = Results(hat.plan, alerting.kinds, alerts=alerting.firing, events=tuple(self._events))
 
     @property
@@ -119,7 +119,7 @@ class HatAnalysis:
         moment, grid = time.monotonic(), self._intake.grid
         assert grid is not None
         self._pace, self._fed = min(moment - self._fed, self._plan.tau0), moment
-        self._has_news, self._is_settled = True, False
+        self._news_since, self._is_settled = min(self._news_since, moment), False
         with self._lock:
             try:
                 if not self._has_epochs:
@@ -149,18 +149,20 @@ class HatAnalysis:
     def _publish_if_due(self) -> None:
         moment = time.monotonic()
         wait = max(0.9 * self._every, self._cost / SHARE_WHEN_BEHIND if self._is_behind() else self._cost)
-        if self._has_news and moment >= self._computed + wait:
-            self._compute(afresh=False)
+        due = max(self._news_since, self._computed + wait)
+        if moment >= due:
+            # Counted from when it was due, or one late turn would delay every later snapshot.
+            self._compute(max(due, moment - wait / 2), afresh=False)
         elif not self._is_settled and moment >= self._fed + max(1.5 * self._every, 3 * self._pace):
             # The data have paused. Leave intervals on show that depend on the data alone.
-            self._compute(afresh=True)
+            self._compute(moment, afresh=True)
             self._is_settled = True
-        elif self._has_news or moment < max(self._sent + self._every, self._computed + 1.5 * self._every):
+        elif due < math.inf or moment < max(self._sent + self._every, self._computed + 1.5 * self._every):
             return
         self._publish()
 
-    def _compute(self, afresh: bool) -> None:
-        self._computed, self._has_news, began = time.monotonic(), False, time.thread_time()
+    def _compute(self, moment: float, afresh: bool) -> None:
+        self._computed, self._news_since, began = moment, math.inf, time.thread_time()
         try:
             self._snapshots = self._monitor.snapshots(afresh=afresh)
         except Exception:

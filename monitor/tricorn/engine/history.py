@@ -19,6 +19,9 @@ class Marks:
     def __init__(self) -> None:
         self._epochs: list[int] = []
 
+    def __bool__(self) -> bool:
+        return bool(self._epochs)
+
     def add(self, epoch: int) -> None:
         if not self.between(epoch, epoch):
             insort(self._epochs, epoch)

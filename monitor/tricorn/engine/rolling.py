@@ -1,5 +1,6 @@
 """Turns each new epoch into terms, once, and files them in all of a hat's windows."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -58,7 +59,7 @@ class RollingSums:
 
     def _file(self, series: Series, windows: list[Window], oldest: int, terms: Floats) -> None:
         """`terms` is room to work in. Its last row is all ones, and is left so."""
-        early = max(self.history.first, min(window.first for window in windows)) - oldest
+        early = max(self.history.first, min([window.first for window in windows])) - oldest
         if early >= terms.shape[1]:
             return
         if early > 0:
@@ -67,20 +68,30 @@ class RollingSums:
         closure = np.add(terms[0], terms[1], out=terms[CLOSURE])
         closure += terms[2]
 
-        unusable, excluded = np.isnan(closure), None
-        last = oldest + len(closure) - 1 + series.reach
-        if breaks := self.history.breaks.between(oldest + 1, last):
-            unusable |= _straddling(breaks, oldest, len(closure), series.reach)
-        if (touched := self._touching_exclusions(series, oldest, len(closure))) is not None:
-            excluded = oldest + np.flatnonzero(touched & ~unusable)
-            unusable |= touched
-        whole = not unusable.any()
-        if not whole:
-            terms = np.where(unusable, 0.0, terms)
+        history, whole, excluded = self.history, True, None
+        if (
+            history.breaks
+            or history.outliers
+            or history.jumps
+            or history.steps
+            or math.isnan(closure.dot(closure))
+        ):
+            unusable, excluded = self._unusable(series, oldest, closure)
+            if not (whole := not unusable.any()):
+                terms = np.where(unusable, 0.0, terms)
         for window in windows:
             window.file(series, oldest, terms, whole)
             if excluded is not None:
                 window.file_excluded(series, excluded)
+
+    def _unusable(self, series: Series, oldest: int, closure: Floats) -> tuple[Mask, Integers | None]:
+        """Which terms must be left out, and the oldest samples of those that only an exclusion rules out."""
+        unusable, count = np.isnan(closure), len(closure)
+        if breaks := self.history.breaks.between(oldest + 1, oldest + count - 1 + series.reach):
+            unusable |= _straddling(breaks, oldest, count, series.reach)
+        if (touched := self._touching_exclusions(series, oldest, count)) is None:
+            return unusable, None
+        return unusable | touched, oldest + np.flatnonzero(touched & ~unusable)
 
     def _compute(self, series: Series, oldest: int, out: Floats) -> None:
         m, count = series.m, out.shape[1]

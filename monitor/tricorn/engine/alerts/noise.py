@@ -51,10 +51,12 @@ class NoiseRule(WindowRule):
         entries = [entry for entry in snapshot.stability if entry.statistic[0] == self.statistic[0]]
         return [(entry, limit) for entry in entries if (limit := self._limit_at(entry.tau, snapshot.tau0))]
 
-    def sentence(self, subject: str, tau: float, bounds: tuple[float, float, float], limit: float) -> str:
-        low, value, high = bounds
+    def sentence(
+        self, subject: str, where: tuple[float, float], bounds: tuple[float, float, float], limit: float
+    ) -> str:
+        (tau, window), (low, value, high) = where, bounds
         unit = " s" if self.statistic == "tdev" else ""
-        size = f"{value:.2e}{unit} at {tau:g} s (95 %: {low:.2e} to {high:.2e})"
+        size = f"{value:.2e}{unit} at {tau:g} s over the last {window:.12g} s (95 %: {low:.2e} to {high:.2e})"
         return (
             f"The {TITLES[self.statistic]} deviation of {subject} is {size}; the limit is {limit:.3g}{unit}."
         )
@@ -76,7 +78,10 @@ class Deviation(NoiseRule):
             for name, clock in entry.clocks.items():
                 if (found := clock.deviation) and name in (self.clocks or plan.clocks):
                     text = self.sentence(
-                        f"clock {name}", entry.tau, (found.low95, found.median, found.high95), limit
+                        f"clock {name}",
+                        (entry.tau, snapshot.window),
+                        (found.low95, found.median, found.high95),
+                        limit,
                     )
                     findings.append(Finding("clock", name, found.low95 / limit, text))
         return findings or None
@@ -93,11 +98,16 @@ class CounterNoise(NoiseRule):
             for name, pair in entry.pairs.items():
                 if own := pair.own_counter_variance:
                     low, value, high = (math.sqrt(own.value + side * own.half_width95) for side in (-1, 0, 1))
-                    text = self.sentence(f"the counter of {name}", entry.tau, (low, value, high), limit)
+                    text = self.sentence(
+                        f"the counter of {name}", (entry.tau, snapshot.window), (low, value, high), limit
+                    )
                     named.append(Finding("pair", name, low / limit, text))
             if found := entry.counter_deviation:
                 text = self.sentence(
-                    "the average counter", entry.tau, (found.low95, found.median, found.high95), limit
+                    "the average counter",
+                    (entry.tau, snapshot.window),
+                    (found.low95, found.median, found.high95),
+                    limit,
                 )
                 unnamed.append(
                     Finding(
