@@ -22,7 +22,7 @@ bench: .venv/tools
 	$(BIN)/python -m benchmarks.endurance
 
 calibration: .venv/tools
-	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.coverage > docs/coverage-table.md
 	$(BIN)/python -m benchmarks.paper_check
 	$(BIN)/python -m benchmarks.drift_coverage
 	$(BIN)/python -m benchmarks.alerts

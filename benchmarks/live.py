@@ -43,13 +43,15 @@ def delay():
         daemon(STORAGE + tcp_source("log", end, COLUMNS) + hat(TABLE, windows=WINDOWS)) as running,
     ):
         running.snapshot(lambda one: one["span"]["last"] == START + filled - 1)
+        time.sleep(4)
         subscriber, sent["go"], delays = running.subscribe(f"snapshot/lab/{WINDOWS[-1]}/"), True, []
+        before = cpu_seconds(running)
         for epoch in range(filled, filled + WATCHED):
             subscriber.next("snapshot/", lambda one, last=START + epoch: one["span"]["last"] >= last)
             delays.append(1000 * (time.perf_counter() - sent[epoch]))
-    print(
-        f"\nDelay from reading to snapshot: median {np.median(delays):.0f} ms, longest {max(delays):.0f} ms."
-    )
+        share = (cpu_seconds(running) - before) / WATCHED
+    print(f"\nOne hat over TCP at 1 Hz takes {100 * share:.1f} % of a core.")
+    print(f"Delay from reading to snapshot: median {np.median(delays):.0f} ms, longest {max(delays):.0f} ms.")
 
 
 def fill_archive(folder, config):

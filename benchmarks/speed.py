@@ -5,6 +5,7 @@ Run: python -m benchmarks.speed
 
 import time
 from contextlib import ExitStack, closing
+from functools import partial
 
 import allantools
 import numpy as np
@@ -62,19 +63,22 @@ def rolling():
             followers.append((kind(afs=factors), row[filled : filled + 3000].tolist()))
             # Given its past outright, so that all taus are at work without minutes of warming up.
             followers[-1][0].x = row[:filled].tolist()
-    baseline = (
-        best_time(lambda: [one.add_phase(value) for one, values in followers for value in values]) / 3000
-    )
+
+    def theirs():
+        return best_time(lambda: [one.add_phase(x) for one, values in followers for x in values], 1) / 3000
+
+    def ours(size):
+        sums = RollingSums([filled], factors)
+        sums.add(Epochs(0, phase[:, :filled]))
+        pieces = Epochs(filled, phase[:, filled:]).pieces(size)
+        return best_time(lambda: [sums.add(piece) for piece in pieces], 1) / 200_000
+
     for size in (10_000, 1000):
-        times = []
-        for _ in range(3):
-            sums = RollingSums([filled], factors)
-            sums.add(Epochs(0, phase[:, :filled]))
-            began = time.perf_counter()
-            for piece in Epochs(filled, phase[:, filled:]).pieces(size):
-                sums.add(piece)
-            times.append((time.perf_counter() - began) / 200_000)
-        yield f"rolling update for each epoch, in chunks of {size}", baseline, min(times), 100
+        yield (
+            f"rolling update for each epoch, in chunks of {size}",
+            *in_turns(theirs, partial(ours, size)),
+            100,
+        )
 
 
 def batch():
