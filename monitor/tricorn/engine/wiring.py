@@ -159,7 +159,7 @@ def _is_credible(remedy: _Remedy, phase: Floats, order: int, size: float) -> boo
     shrunk, others = pairs[list(remedy.rows)], np.delete(pairs, remedy.rows)
     # Either it then cancels the others, or it was absurdly large and is then of their size.
     cancels = 2 * size < min(shrunk.max() * remedy.amount, others.max())
-    alike = 1 / 31 < shrunk.max() * remedy.amount / max(others.max(), 1e-300) < 31
+    alike = others.max() / 31 < shrunk.max() * remedy.amount < others.max() * 31
     return bool(cancels or (alike and remedy.amount < 1e-5))
 
 

@@ -34,7 +34,9 @@ def explanations(plan: HatPlan, sizes: Floats, deviations: Floats) -> list[Expla
         (pairs + pairs[BEFORE] - pairs[AFTER] - counter) / 2, 0.1 * np.minimum(pairs, pairs[BEFORE])
     )
     covariance = CLOCKS_IN_PAIRS * clocks @ CLOCKS_IN_PAIRS.T
-    precision = np.linalg.inv(covariance + (counter + SIZE_TOLERANCE**2) * np.eye(3))
+    # The clocks alone give a singular matrix, so what is added must not be lost to rounding.
+    added = max(counter + SIZE_TOLERANCE**2, 1e-12 * covariance.max())
+    precision = np.linalg.inv(covariance + added * np.eye(3))
 
     causes: list[tuple[Literal["clock", "counter"], str, Floats]] = [
         ("clock", name, CLOCKS_IN_PAIRS[:, index]) for index, name in enumerate(plan.clocks)

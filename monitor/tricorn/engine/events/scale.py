@@ -14,6 +14,8 @@ THRESHOLD = 7.0
 # The usual scatter is the median over up to GROUPS groups of GROUP terms, so events do not inflate it.
 GROUP, GROUPS = 32, 15
 BEFORE, AFTER = 12, 3
+# No scatter counts as less than this share of the largest value in sight.
+ROUNDING = 1e-14
 MEAN, SCATTER, CORRELATION, SMALLEST = range(4)
 
 
@@ -61,7 +63,7 @@ class Scale:
         self.resolution = np.nan_to_num(self._usual[SMALLEST, :, -1], posinf=0.0)
         usual = self._usual[:, :, start // GROUP : (end - 1) // GROUP + 1]
         steps = np.nan_to_num(usual[SMALLEST], posinf=0.0) if resolution is None else resolution[:, None]
-        rounding = 1e-14 * np.abs(self._blocks[3:]).max()
+        rounding = ROUNDING * np.abs(self._blocks[3:]).max()
         scatter = np.maximum(usual[SCATTER], np.maximum(0.3 * steps, rounding + 1e-200))
         inside = slice(start % GROUP, start % GROUP + end - start)
         sizes = np.abs(self._terms[6:, start:end] - np.repeat(usual[MEAN], GROUP, 1)[:, inside])
@@ -79,7 +81,9 @@ class Scale:
         terms = around[6:] - usual[MEAN][:, None]
         # When the noise itself has risen, the neighbours say so long before the groups do.
         local = np.quantile(np.abs(terms[:, : -AFTER - 1]), 0.6, axis=1)
-        scatter = np.where(local > 2 * scatter, 1.2 * local, scatter)
+        scatter = np.maximum(
+            np.where(local > 2 * scatter, 1.2 * local, scatter), ROUNDING * np.abs(terms).max()
+        )
         if not (np.abs(terms[:, -AFTER - 1]) > THRESHOLD * scatter).any():
             return None
         row = int((np.abs(terms[:, -AFTER - 1 :]).max(1) / scatter).argmax())

@@ -1,0 +1,53 @@
+"""Whatever numbers a counter sends, the engine gives a Snapshot that can be published."""
+
+import json
+
+import numpy as np
+from hypothesis import example, given
+from hypothesis import strategies as st
+
+from tricorn.engine.align.aligner import Aligner, Wiring
+from tricorn.engine.align.channel import Channel
+from tricorn.engine.align.placing import Instant
+from tricorn.engine.monitor import HatMonitor
+from tricorn.engine.plan import HatPlan
+from tricorn.engine.wiring import closure_faults
+from tricorn.publish import figures, tables
+from tricorn_adapters.readings import Readings
+
+START, COUNT = 1767225600, 150
+
+
+def odd_values(rng):
+    scale = 10.0 ** rng.choice([-300, -150, -30, -12, -9, 0, 20, 37])
+    shapes = [np.zeros(COUNT), np.ones(COUNT), np.arange(COUNT) ** 2.0, np.arange(COUNT) % 2.0]
+    values = scale * [*shapes, *rng.standard_normal((4, COUNT))][rng.integers(8)]
+    values[rng.random(COUNT) < rng.choice([0, 0.02, 0.5])] = rng.choice([np.nan, 0, 1, 1e29, -1e37])
+    return values
+
+
+@given(seed=st.integers(0, 2**32))
+@example(seed=15)
+@example(seed=38)
+@example(seed=356)
+def test_odd_values_and_tags_raise_nothing(seed):
+    rng = np.random.default_rng(seed)
+    rows, flags = tuple(range(rng.integers(2, 4))), rng.random(2) < 0.5
+    plan = HatPlan(
+        "lab", ("A", "B", "C"), 1.0, (int(rng.choice([4, 40, 200])),), rows, "octave", *flags.tolist()
+    )
+    options = [{}, {}, {"wrap": 1.0}, {"unit": "fractional"}][rng.integers(4)]
+    aligner = Aligner(Wiring([Channel(str(row), "ti", row, **options) for row in rows]), 1.0, 0.0)
+    for row in rows:
+        times = START + np.arange(COUNT, dtype=float)
+        times[rng.random(COUNT) < 0.02] += rng.choice([-START, -5, 0.5, 3000, 1e9, 1e30])
+        aligner.add(str(row), Readings("ti", odd_values(rng), times), Instant(START + COUNT, 0.0))
+    runs = aligner.flush()
+    monitor = HatMonitor(plan, aligner.grid)
+    for piece in (piece for run in runs for piece in run.pieces(90)):
+        events, (snapshot,) = monitor.add(piece), monitor.snapshots()
+        closure_faults(plan, None, monitor.recent_phase(512))
+        figures.sigma_tau(snapshot, "avar", True)
+        figures.history(snapshot, monitor.traces(0), events, "frequency")
+        assert tables.drift(snapshot).rows and tables.stability(snapshot, "tvar", brief=True).header
+        assert json.loads(json.dumps(snapshot.model_dump(), allow_nan=False))["span"]["epochs"] <= 2 * COUNT
