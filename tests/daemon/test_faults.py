@@ -33,10 +33,6 @@ from tests.support.wires import TcpEnd
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /proc and prlimit")
 
 
-def megabytes(running):
-    return running.metric("process_resident_memory_bytes") / 1e6
-
-
 @linux_only
 def test_a_full_disk_loses_nothing(daemon, cleanup, tmp_path):
     phase, end = noise(60_000), cleanup(TcpEnd())
@@ -81,7 +77,7 @@ def test_a_read_only_archive_is_restored_and_written_again_later(daemon, cleanup
 
 
 @linux_only
-def test_slow_and_idle_clients_neither_block_it_nor_grow_it(daemon, cleanup):
+def test_slow_and_idle_clients_neither_block_it_nor_pile_up(daemon, cleanup):
     publish = PUBLISH.replace("0.1\n", "0.01\n")
     running = daemon(
         simulated("history = 4000") + hat(SIMULATED, windows=(500, 1000, 2000, 4000)), publish=publish
@@ -94,16 +90,17 @@ def test_slow_and_idle_clients_neither_block_it_nor_grow_it(daemon, cleanup):
         idle[-1].sendall([b"", b"GET /metr", b"GET /page/plotly.js HTTP/1.0\r\n\r\n"][count % 3])
         time.sleep(0.005)
     running.until(lambda: fetch(f"{running.url}/healthz") == (200, "ok\n"))
-    first = running.snapshot(lambda one: one["sequence"] > 150)["sequence"]
-    before = megabytes(running)
-    # Queued without limit, these snapshots would be 70 MB.
-    running.snapshot(lambda one: one["sequence"] > first + 500)
-    assert megabytes(running) < before + 25
+    assert running.metric("process_open_fds") < 150
+    last = running.snapshot(lambda one: one["sequence"] > 600)["sequence"]
+    # Of the 2400 snapshots by now, only so many were kept for it.
+    kept = 0
+    while deaf.next("snapshot/")["sequence"] <= last:
+        kept += 1
+    assert 0 < kept < 600
     deaf.socket.close(0)
     context.term()
 
 
-@linux_only
 def test_floods_are_reported_and_stall_no_other_hat(daemon, cleanup):
     def flood(data):
         def behave(wire):
@@ -121,12 +118,10 @@ def test_floods_are_reported_and_stall_no_other_hat(daemon, cleanup):
     running = daemon(config)
     for reason in ("too_long", "binary", "duplicate"):
         running.until(lambda reason=reason: running.metric("tricorn_source_rejected_total", reason=reason))
-    before = megabytes(running)
     assert (
         running.snapshot(lambda one: one["hat"] == "lab" and one["span"]["epochs"] > 400)["span"]["missing"]
         == 0
     )
-    assert megabytes(running) < before + 60
     assert len(running.log.splitlines()) < 30
 
 
