@@ -82,6 +82,8 @@ def test_slow_and_idle_clients_neither_block_it_nor_pile_up(daemon, cleanup):
     running = daemon(
         simulated("history = 4000") + hat(SIMULATED, windows=(500, 1000, 2000, 4000)), publish=publish
     )
+    # Hundreds of empty snapshots would fit into the kernel's buffer, beside the queue.
+    first = running.snapshot(lambda one: one["stability"])["sequence"]
     context = zmq.Context()
     deaf = Subscriber(context, running.zeromq, "", rcvhwm=1, rcvbuf=4096)
     port, idle = int(running.url.rpartition(":")[2]), []
@@ -91,7 +93,7 @@ def test_slow_and_idle_clients_neither_block_it_nor_pile_up(daemon, cleanup):
         time.sleep(0.005)
     running.until(lambda: fetch(f"{running.url}/healthz") == (200, "ok\n"))
     assert running.metric("process_open_fds") < 150
-    last = running.snapshot(lambda one: one["sequence"] > 600)["sequence"]
+    last = running.snapshot(lambda one: one["sequence"] > first + 600)["sequence"]
     # Of the 2400 snapshots by now, only so many were kept for it.
     kept = 0
     while deaf.next("snapshot/")["sequence"] <= last:
