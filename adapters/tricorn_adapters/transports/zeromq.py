@@ -47,6 +47,11 @@ def read_key_pair(path: Path, secret_needed: bool) -> tuple[bytes, bytes]:
     return public, secret or b""
 
 
+def use_curve(subscriber: zmq.Socket[bytes], server_key: Path, client_key: Path) -> None:
+    subscriber.curve_serverkey = read_key_pair(server_key, False)[0]
+    subscriber.curve_publickey, subscriber.curve_secretkey = read_key_pair(client_key, True)
+
+
 class ZeroMqLink(Link):
     def __init__(self, settings: ZeroMq) -> None:
         self._context = zmq.Context()
@@ -65,8 +70,7 @@ class ZeroMqLink(Link):
         )
         socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 10, 5
         if settings.server_key and settings.client_key:
-            socket.curve_serverkey = read_key_pair(settings.server_key, False)[0]
-            socket.curve_publickey, socket.curve_secretkey = read_key_pair(settings.client_key, True)
+            use_curve(socket, settings.server_key, settings.client_key)
         socket.subscribe(settings.topic)
         self._events = socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
         socket.connect(settings.address)

@@ -18,7 +18,7 @@ from tricorn.daemon.service import REPEAT_ALERTS_EVERY
 from tricorn.engine.alerts.book import Alert
 from tricorn.engine.snapshot import Snapshot
 from tricorn.publish import terminal
-from tricorn_adapters.transports.zeromq import read_key_pair
+from tricorn_adapters.transports.zeromq import use_curve
 
 GONE_AFTER = 4.0
 # Without a terminal to redraw, tables are printed one after another, this many seconds apart.
@@ -103,8 +103,7 @@ def watch(
         socket.linger, socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.ipv6 = 0, 1, 10, "[" in address
         try:
             if server_key and client_key:
-                socket.curve_serverkey = read_key_pair(server_key, False)[0]
-                socket.curve_publickey, socket.curve_secretkey = read_key_pair(client_key, True)
+                use_curve(socket, server_key, client_key)
             socket.connect(address)
         except (OSError, zmq.ZMQError) as error:
             fail(f"cannot connect to {address}: {error}")

@@ -58,6 +58,8 @@ class HatAnalysis:
         outages: Callable[[], dict[str, str]],
     ) -> None:
         self._plan, self._intake, self._every = hat.plan, intake, every
+        # A little short of `every`, so that a reading that comes early by its jitter need not wait.
+        self._soonest = 0.9 * every
         self.alerting, self._publisher, self._writer, self._outages = alerting, publisher, writer, outages
         self._timeout, self._restoring, self._past_end = hat.wiring.timeout, past.epochs, past.end
         self._monitor = HatMonitor(hat.plan, Grid(hat.plan.tau0))
@@ -113,7 +115,7 @@ class HatAnalysis:
 
     def _is_time_to_add(self) -> bool:
         moment = time.monotonic()
-        return self._is_behind() or moment >= min(self._fed + ADD_EVERY, self._computed + 0.9 * self._every)
+        return self._is_behind() or moment >= min(self._fed + ADD_EVERY, self._computed + self._soonest)
 
     def _add(self, run: Epochs) -> list[Event]:
         moment, grid = time.monotonic(), self._intake.grid
@@ -148,7 +150,7 @@ class HatAnalysis:
 
     def _publish_if_due(self) -> None:
         moment = time.monotonic()
-        wait = max(0.9 * self._every, self._cost / SHARE_WHEN_BEHIND if self._is_behind() else self._cost)
+        wait = max(self._soonest, self._cost / SHARE_WHEN_BEHIND if self._is_behind() else self._cost)
         due = max(self._news_since, self._computed + wait)
         if moment >= due:
             # Counted from when it was due, or one late turn would delay every later snapshot.

@@ -54,7 +54,7 @@ class HatMonitor:
         first = max(end - count, history.first)
         return history.view(max([first, *history.breaks.between(first, end - 1)]), end)
 
-    def snapshots(self, sequence: int = 0, *, afresh: bool = False) -> list[Snapshot]:
+    def snapshots(self, *, afresh: bool = False) -> list[Snapshot]:
         """One for each window. With `afresh`, no interval is carried over from an earlier call."""
         plan, result = self.plan, []
         for window, stability, drift in zip(self._sums.windows, self._stability, self._drift, strict=True):
@@ -70,7 +70,7 @@ class HatMonitor:
                     clocks=list(plan.clocks),
                     window=int(seconds) if seconds.is_integer() else seconds,
                     tau0=plan.tau0,
-                    sequence=sequence,
+                    sequence=0,
                     drift_removed=plan.remove_drift,
                     span=self._described(span, int(window.epochs_in_block.sum())),
                     stability=entries,
