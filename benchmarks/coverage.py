@@ -16,7 +16,7 @@ from tricorn.engine.epochs import Epochs
 from tricorn.engine.estimates.stability import StabilityEstimator
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.rolling import RollingSums
-from tricorn.stats.intervals import clock_intervals
+from tricorn.stats.separation.intervals import clock_intervals
 
 TARGET = 0.05
 # Among thousands of shares, some pass the target by chance. Those cells are run afresh with more trials.

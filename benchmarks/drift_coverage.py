@@ -15,7 +15,7 @@ from tricorn.engine.epochs import Epochs
 from tricorn.engine.estimates.drift import DriftEstimator
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.history import History
-from tricorn.stats.power_law import ALPHAS, NAMES
+from tricorn.stats.variances.power_law import ALPHAS, NAMES
 from tricorn_adapters.simulator.oscillator import Noise, Oscillator
 
 RECORDS = int(sys.argv[1]) if len(sys.argv) > 1 else 1200

@@ -18,8 +18,8 @@ from tests.support.streams import START, STORAGE, lines, noise
 from tests.support.wires import TcpEnd
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.windows.rolling import RollingSums
-from tricorn.stats import moments
-from tricorn.stats.intervals import clock_intervals
+from tricorn.stats.separation.intervals import clock_intervals
+from tricorn.stats.variances import moments
 
 WIRING = np.array([[1.0, -1, 0], [0, 1, -1], [-1, 0, 1]])
 GCOV, COUNTER, EDF = (0.5, 1.0, 2.0), 0.1, 20

@@ -2,9 +2,9 @@
 
 from tricorn.engine.batch import analyze
 from tricorn.engine.estimates.snapshot import Snapshot
-from tricorn.stats.correlated_mean import correlated_mean
-from tricorn.stats.linear_fit import exact_variances, fit_line, flicker_autocovariance
-from tricorn.stats.posterior import clock_quantiles
+from tricorn.stats.separation.posterior import clock_quantiles
+from tricorn.stats.trends.correlated_mean import correlated_mean
+from tricorn.stats.trends.linear_fit import exact_variances, fit_line, flicker_autocovariance
 
 __all__ = [
     "Snapshot",

@@ -7,7 +7,7 @@ from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.estimates.block_means import BlockMeans
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
-from tricorn.stats.power_law import ALPHAS, NAMES
+from tricorn.stats.variances.power_law import ALPHAS, NAMES
 
 TIMES = 10.0 * np.arange(2000)
 

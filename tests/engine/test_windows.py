@@ -11,7 +11,7 @@ from tricorn.engine.estimates import stability
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows import long_sums, rolling, window
-from tricorn.stats import terms
+from tricorn.stats.variances import terms
 
 
 def monitor_of(windows, tau0=1.0, **options):

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from tricorn import correlated_mean
-from tricorn.stats.correlated_mean import effective_count
+from tricorn.stats.trends.correlated_mean import effective_count
 
 # The paper's AR(1) cases: readings, coefficient, and the true effective count.
 CASES = [(15, 0.634, 3.36), (60, 0.659, 12.33), (240, 0.665, 48.32)]

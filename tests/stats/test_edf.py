@@ -5,8 +5,8 @@ import pytest
 import tricorn
 from tests.support import batch
 from tests.support.noise import pairs_of, power_law
-from tricorn.stats.edf import deviation_factors, pure_edf
-from tricorn.stats.terms import Series
+from tricorn.stats.variances.edf import deviation_factors, pure_edf
+from tricorn.stats.variances.terms import Series
 
 ALPHAS = [2, 1, 0, -1, -2]
 

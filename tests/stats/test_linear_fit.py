@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import toeplitz
 
 from tricorn import exact_variances, fit_line, flicker_autocovariance
-from tricorn.stats.linear_fit import flicker_variances, half_widths
+from tricorn.stats.trends.linear_fit import flicker_variances, half_widths
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ import pytest
 from tests.support.data import REFERENCE
 from tests.support.slow_posterior import probabilities_of, random_case
 from tricorn import clock_quantiles
-from tricorn.stats.intervals import clock_intervals
-from tricorn.stats.posterior import default_prior, method_for
+from tricorn.stats.separation.intervals import clock_intervals
+from tricorn.stats.separation.posterior import default_prior, method_for
 
 CASES = [json.loads(line) for line in (REFERENCE / "posterior_quantiles.jsonl").read_text().splitlines()]
 LEVELS = np.array([0.025, 0.16, 0.5, 0.84, 0.975])

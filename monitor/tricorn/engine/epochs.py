@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from tricorn.arrays import Floats, Mask
-from tricorn.stats.bridge import Samples
+from tricorn.stats.changes.bridge import Samples
 
 # A shorter hole between two runs of epochs is cheaper to fill with gaps than to keep the runs apart.
 LONGEST_FILLED_HOLE = 256

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from tricorn.engine.estimates.snapshot import ClockStability, Estimate, Snapshot, Stability, seconds_label
 from tricorn.engine.events.event import Event
 from tricorn.publish.status import SourceStatus
-from tricorn.stats.power_law import ALPHAS, NAMES
+from tricorn.stats.variances.power_law import ALPHAS, NAMES
 
 ABSENT = "-"
 DAY = 86400

@@ -22,7 +22,7 @@ from tricorn.engine.changes import Change, Memory
 from tricorn.engine.epochs import LONGEST_FILLED_HOLE, Epochs, Grid
 from tricorn.engine.past import Record
 from tricorn.engine.plan import HatPlan
-from tricorn.stats.terms import second_differences
+from tricorn.stats.variances.terms import second_differences
 from tricorn_adapters.readings import Readings
 
 # Untagged answers spread wider than this, in epochs, do not show which of them belong to one pulse.

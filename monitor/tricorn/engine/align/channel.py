@@ -8,7 +8,7 @@ import numpy as np
 from tricorn.arrays import Floats
 from tricorn.engine.align.placing import Placed
 from tricorn.engine.align.unwrap import Turns, Unwrapper
-from tricorn.stats.bridge import Samples
+from tricorn.stats.changes.bridge import Samples
 from tricorn_adapters.readings import Readings
 from tricorn_adapters.units import FREQUENCY_UNITS, HERTZ_UNITS, NEEDING_NOMINAL, UNITS
 

@@ -13,7 +13,7 @@ from tricorn.engine.align.sense import Odd
 from tricorn.engine.events.event import Event
 from tricorn.engine.events.resolution import smallest_steps
 from tricorn.engine.plan import HatPlan
-from tricorn.stats.terms import second_differences
+from tricorn.stats.variances.terms import second_differences
 from tricorn_adapters.units import PHASE_UNITS
 
 Problem = (

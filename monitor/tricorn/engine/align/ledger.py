@@ -15,7 +15,7 @@ from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.changes import Amended, Change, Reinstated, Rewound
 from tricorn.engine.epochs import LONGEST_FILLED_HOLE, Epochs, joined
 from tricorn.engine.past import Record
-from tricorn.stats.bridge import Samples, newest
+from tricorn.stats.changes.bridge import Samples, newest
 
 # The last so many epochs are remembered whole. Of older ones, only outages are, until no backlog may come.
 REMEMBERED = 1 << 16

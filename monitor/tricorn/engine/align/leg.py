@@ -21,7 +21,7 @@ from tricorn.engine.align.tags import TagPlacer
 from tricorn.engine.align.unwrap import Turns
 from tricorn.engine.align.waiting import Waiting
 from tricorn.engine.changes import SetApart
-from tricorn.stats.bridge import Samples
+from tricorn.stats.changes.bridge import Samples
 from tricorn_adapters.readings import Readings
 from tricorn_adapters.units import FREQUENCY_UNITS, NEEDING_NOMINAL
 

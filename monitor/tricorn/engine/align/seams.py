@@ -18,7 +18,14 @@ from tricorn.engine.events.event import described
 from tricorn.engine.events.resolution import Resolution
 from tricorn.engine.events.shapes import Match
 from tricorn.engine.plan import HatPlan
-from tricorn.stats.bridge import SIGNIFICANT, Jump, Samples, jump_across, noise_levels, readings_needed
+from tricorn.stats.changes.bridge import (
+    SIGNIFICANT,
+    Jump,
+    Samples,
+    jump_across,
+    noise_levels,
+    readings_needed,
+)
 
 # Counters that are timed by the host may each be placed this many epochs off.
 LARGEST_SLIP = 2.5

@@ -15,7 +15,7 @@ from tricorn.engine.align.stretch import MOST_HELD, Pace, Stretch
 from tricorn.engine.align.tags import TagPlacer
 from tricorn.engine.align.unwrap import ARITHMETIC
 from tricorn.engine.changes import Admitted, SetApart
-from tricorn.stats.bridge import Jump, Samples, jump_across, noise_levels, readings_needed
+from tricorn.stats.changes.bridge import Jump, Samples, jump_across, noise_levels, readings_needed
 
 # Held readings go to the archive after this many seconds, and then in batches.
 STORE_AFTER, STORE_EVERY = 1.0, 10.0

@@ -9,7 +9,7 @@ import numpy as np
 
 from tricorn.arrays import Floats, Integers
 from tricorn.engine.align.placing import LONGEST_PLAIN_STEP, Placed
-from tricorn.stats.bridge import SIGNIFICANT, Samples, jump_across, noise_levels, readings_needed
+from tricorn.stats.changes.bridge import SIGNIFICANT, Samples, jump_across, noise_levels, readings_needed
 
 RECENT, FEWEST_MOVES = 32, 4
 # A period of this many seconds or more is that of pulses. A carrier's own period adds nothing measurable.

@@ -6,7 +6,7 @@ import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.engine.windows.history import History
-from tricorn.stats.trend import Blocks
+from tricorn.stats.trends.trend import Blocks
 
 FEWEST_BLOCKS = 48
 MOST_SEGMENTS = 40

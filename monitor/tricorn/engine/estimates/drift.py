@@ -7,10 +7,10 @@ from tricorn.engine.estimates.block_means import BlockMeans
 from tricorn.engine.estimates.snapshot import ClosureDrift, Estimate, PairDrift, Stability
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.history import History
-from tricorn.stats.level import FEWEST_BLOCKS, mean_level
-from tricorn.stats.linear_fit import fit_line
-from tricorn.stats.moments import CLOSURE
-from tricorn.stats.trend import Blocks, Figure, Trend, trends
+from tricorn.stats.trends.level import FEWEST_BLOCKS, mean_level
+from tricorn.stats.trends.linear_fit import fit_line
+from tricorn.stats.trends.trend import Blocks, Figure, Trend, trends
+from tricorn.stats.variances.moments import CLOSURE
 
 # The fit is redone once this share of the span is new.
 RENEWED_SHARE = 1 / 500

@@ -15,12 +15,12 @@ from tricorn.engine.estimates.pair_intervals import MOVED_SIGMAS, PairIntervals
 from tricorn.engine.estimates.snapshot import STATISTICS, Deviation, Stability
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.window import Window
-from tricorn.stats import moments
-from tricorn.stats.freedom import Freedom, NoiseModel
-from tricorn.stats.intervals import ClockInterval, clock_intervals
-from tricorn.stats.moments import CLOSURE
-from tricorn.stats.posterior import method_for
-from tricorn.stats.terms import Series
+from tricorn.stats.separation.freedom import Freedom, NoiseModel
+from tricorn.stats.separation.intervals import ClockInterval, clock_intervals
+from tricorn.stats.separation.posterior import method_for
+from tricorn.stats.variances import moments
+from tricorn.stats.variances.moments import CLOSURE
+from tricorn.stats.variances.terms import Series
 
 # A posterior is redone when a GCov has moved by MOVED_SIGMAS, or the EDF by this share.
 MOVED_EDF = 0.03

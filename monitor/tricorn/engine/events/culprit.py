@@ -6,7 +6,7 @@ import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.engine.plan import HatPlan
-from tricorn.stats.moments import AFTER, BEFORE, CLOSURE
+from tricorn.stats.variances.moments import AFTER, BEFORE, CLOSURE
 
 # Columns are clocks, and rows are the pairs that they move.
 CLOCKS_IN_PAIRS = np.eye(3) - np.roll(np.eye(3), 1, axis=1)

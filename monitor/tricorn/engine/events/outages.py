@@ -10,7 +10,7 @@ from tricorn.arrays import Floats
 from tricorn.engine.events.scale import AFTER
 from tricorn.engine.events.shapes import Match, Shape
 from tricorn.engine.windows.history import History
-from tricorn.stats.bridge import Samples, jump_across, noise_levels, readings_needed
+from tricorn.stats.changes.bridge import Samples, jump_across, noise_levels, readings_needed
 
 # The scales see across fewer missing epochs than this.
 SHORTEST = 8

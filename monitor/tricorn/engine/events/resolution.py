@@ -9,7 +9,7 @@ from tricorn.arrays import Floats
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.events.scale import ROUNDING
 from tricorn.engine.plan import HatPlan
-from tricorn.stats.terms import second_differences
+from tricorn.stats.variances.terms import second_differences
 
 # The step is the smallest that shows in the last few blocks in which any does, however long ago that was.
 BLOCK, BLOCKS = 1024, 4

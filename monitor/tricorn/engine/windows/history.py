@@ -8,7 +8,7 @@ import numpy as np
 
 from tricorn.arrays import Floats, Integers, Mask
 from tricorn.engine.epochs import Epochs
-from tricorn.stats.bridge import Samples, newest
+from tricorn.stats.changes.bridge import Samples, newest
 
 # Spare room, so that the copy which makes space again is rare.
 SLACK = 0.125

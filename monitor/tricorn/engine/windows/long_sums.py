@@ -8,7 +8,7 @@ import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.engine.windows.history import History
-from tricorn.stats.terms import CHUNK, running_sums, second_differences
+from tricorn.stats.variances.terms import CHUNK, running_sums, second_differences
 
 
 class LongSums:

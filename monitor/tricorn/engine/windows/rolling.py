@@ -11,8 +11,15 @@ from tricorn.engine.windows.history import History
 from tricorn.engine.windows.long_sums import LongSums
 from tricorn.engine.windows.sparse_history import SparseHistory
 from tricorn.engine.windows.window import Window, longest_span
-from tricorn.stats.moments import CLOSURE
-from tricorn.stats.terms import CHUNK, KERNELS, Series, moving_sums, second_differences, third_differences
+from tricorn.stats.variances.moments import CLOSURE
+from tricorn.stats.variances.terms import (
+    CHUNK,
+    KERNELS,
+    Series,
+    moving_sums,
+    second_differences,
+    third_differences,
+)
 
 # Up to here, or up to half the terms asked for, summing modified Allan terms afresh beats partial sums.
 LONGEST_SHORT_SUM = 1024

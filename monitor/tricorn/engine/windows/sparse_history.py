@@ -8,7 +8,7 @@ import numpy as np
 from tricorn.arrays import Floats, Integers
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.windows.history import History
-from tricorn.stats.bridge import Samples
+from tricorn.stats.changes.bridge import Samples
 
 
 class SparseHistory(History):

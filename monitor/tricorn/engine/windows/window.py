@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from tricorn.arrays import Floats, Integers
-from tricorn.stats.moments import Moments
-from tricorn.stats.terms import Series
+from tricorn.stats.variances.moments import Moments
+from tricorn.stats.variances.terms import Series
 
 # The span is up to one block longer than nominal: 1.6 %.
 BLOCKS = 64

@@ -9,9 +9,16 @@ import numpy as np
 from scipy.optimize import nnls
 
 from tricorn.arrays import Floats
-from tricorn.stats.edf import unit_variances
-from tricorn.stats.power_law import ALPHAS, FLICKER_FM, FLICKER_PM, RANDOM_WALK_FM, WHITE_FM, WHITE_PM
-from tricorn.stats.terms import Series
+from tricorn.stats.variances.edf import unit_variances
+from tricorn.stats.variances.power_law import (
+    ALPHAS,
+    FLICKER_FM,
+    FLICKER_PM,
+    RANDOM_WALK_FM,
+    WHITE_FM,
+    WHITE_PM,
+)
+from tricorn.stats.variances.terms import Series
 
 # Real noise is not exactly a sum of power laws, so no tau may count as more precise than this.
 MOST_WEIGHT = 1000.0

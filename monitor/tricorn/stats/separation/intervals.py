@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tricorn.stats.edf import PROBABILITIES
-from tricorn.stats.posterior import (
+from tricorn.stats.separation.posterior import (
     Marginal,
     default_prior,
     marginals,
@@ -15,6 +14,7 @@ from tricorn.stats.posterior import (
     pair_variances,
     within_reach,
 )
+from tricorn.stats.variances.edf import PROBABILITIES
 
 THREE_SIGMA = 0.00135
 # A bound within this factor of the prior's floor reflects the floor, not the data.

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from tricorn.arrays import Floats, Integers, Mask
-from tricorn.stats.edf import unit_variances
-from tricorn.stats.noise import fit_levels
-from tricorn.stats.power_law import ALPHAS, RANDOM_WALK_FM, WHITE_PM, block_covariance
-from tricorn.stats.terms import Series
+from tricorn.stats.variances.edf import unit_variances
+from tricorn.stats.variances.noise import fit_levels
+from tricorn.stats.variances.power_law import ALPHAS, RANDOM_WALK_FM, WHITE_PM, block_covariance
+from tricorn.stats.variances.terms import Series
 
 # In standard deviations. The noise is less well known here than at short taus, but is taken on the high side.
 SIGNIFICANT = 6.0

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.fft import dct
 
 from tricorn.arrays import Floats
-from tricorn.stats.correlated_mean import correlated_mean
-from tricorn.stats.linear_fit import flicker_variances
-from tricorn.stats.mixture import Candidates
-from tricorn.stats.trend import Figure
+from tricorn.stats.trends.correlated_mean import correlated_mean
+from tricorn.stats.trends.linear_fit import flicker_variances
+from tricorn.stats.trends.mixture import Candidates
+from tricorn.stats.trends.trend import Figure
 
 FEWEST_BLOCKS = 12
 SHORT_MEMORY, FLICKER, WANDERING = range(3)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.stats.terms import Series
+from tricorn.stats.variances.terms import Series
 
 ALPHAS = (2, 1, 0, -1, -2)
 NAMES = ("white PM", "flicker PM", "white FM", "flicker FM", "random-walk FM")

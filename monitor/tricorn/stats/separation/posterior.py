@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tricorn.arrays import Floats
-from tricorn.stats import likelihood
-from tricorn.stats.axis import Axis
+from tricorn.stats.separation import likelihood
+from tricorn.stats.separation.axis import Axis
 
 Method = Literal["klts", "kltg"]
 

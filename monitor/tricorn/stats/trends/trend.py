@@ -14,9 +14,9 @@ import numpy as np
 from scipy.linalg import eigh
 
 from tricorn.arrays import Floats, Integers
-from tricorn.stats.linear_fit import MEAN_HORIZON
-from tricorn.stats.mixture import Candidates
-from tricorn.stats.power_law import FLICKER_FM, NAMES, RANDOM_WALK_FM, WHITE_PM, block_covariance
+from tricorn.stats.trends.linear_fit import MEAN_HORIZON
+from tricorn.stats.trends.mixture import Candidates
+from tricorn.stats.variances.power_law import FLICKER_FM, NAMES, RANDOM_WALK_FM, WHITE_PM, block_covariance
 
 FEWEST_COMPONENTS = 10
 # Where one noise type gives way to a bluer one, in multiples of the slowest component's frequency.

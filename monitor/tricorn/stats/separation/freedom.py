@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.stats.edf import overlap, unit_variances
-from tricorn.stats.moments import AFTER, BEFORE, CLOSURE, own_counter_variances, pair_variances
-from tricorn.stats.noise import dominant_alpha, fit_levels
-from tricorn.stats.posterior import method_for
-from tricorn.stats.power_law import RANDOM_WALK_FM
-from tricorn.stats.terms import Series
+from tricorn.stats.separation.posterior import method_for
+from tricorn.stats.variances.edf import overlap, unit_variances
+from tricorn.stats.variances.moments import AFTER, BEFORE, CLOSURE, own_counter_variances, pair_variances
+from tricorn.stats.variances.noise import dominant_alpha, fit_levels
+from tricorn.stats.variances.power_law import RANDOM_WALK_FM
+from tricorn.stats.variances.terms import Series
 
 # With fewer terms at tau0 the noise type cannot be told, and the one with the fewest EDF is assumed.
 FEWEST_TO_IDENTIFY = 16

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from tricorn.arrays import Floats
-from tricorn.stats.power_law import ALPHAS, term_covariance
-from tricorn.stats.terms import Series
+from tricorn.stats.variances.power_law import ALPHAS, term_covariance
+from tricorn.stats.variances.terms import Series
 
 # Greenhall's approximation for MVAR with m > 2: edf = a0 q / (1 - a1 / q), q = terms / m.
 MVAR_A0 = np.array([1.225, 1.003, 0.968, 0.947, 0.768])

@@ -1,0 +1,1 @@
+"""Whether the phase has changed."""

@@ -1,0 +1,1 @@
+"""From the pairs' variances to each clock's own, with intervals."""

@@ -1,0 +1,1 @@
+"""Means, frequency and drift, with intervals that follow the noise."""
