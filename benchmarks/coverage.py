@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks.common import hardware, in_parallel, table
 from tests.support.batch import terms
 from tests.support.noise import impulse_response, pairs_of, power_law
+from tests.support.shapes import triangle
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.estimates.stability import StabilityEstimator
 from tricorn.engine.plan import HatPlan
@@ -96,7 +97,7 @@ def run(case):
         ]
     )
     measured = (0, 1, 2) if any(cell.counters) else ()
-    plan = HatPlan("study", ("A", "B", "C"), 1.0, (count,), measured, (m,))
+    plan = HatPlan("study", triangle(measured), 1.0, (count,), (m,))
     edfs, bounds = [], np.full((trials, 3, 3, 3), np.nan)
     for trial in range(trials):
         # Flicker noise needs a past, or its first terms come out too quiet.

@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 
 from benchmarks.common import in_parallel, table
 from tests.support.noise import power_law
+from tests.support.shapes import triangle
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.estimates.drift import DriftEstimator
 from tricorn.engine.plan import HatPlan
@@ -30,9 +31,7 @@ def estimates(phase, tau0, gaps, rng):
     phase[:, 1:-1][:, rng.random(LENGTH - 2) < gaps] = np.nan
     history = History(LENGTH)
     history.append(Epochs(0, phase))
-    return DriftEstimator(HatPlan("study", ("A", "B", "C"), tau0, (LENGTH,)), history).estimates(
-        (0, LENGTH), []
-    )
+    return DriftEstimator(HatPlan("study", triangle(), tau0, (LENGTH,)), history).estimates((0, LENGTH), [])
 
 
 def summary(found, truths):

@@ -11,6 +11,7 @@ from pathlib import Path
 from benchmarks.common import best_time, hardware, table
 from benchmarks.harness import daemon, megabytes
 from tests.support.daemon import SIMULATED, hat, simulated, until
+from tests.support.shapes import triangle
 from tests.support.streams import START, STORAGE, noise
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.monitor import HatMonitor
@@ -44,7 +45,7 @@ def year_and_restart(folder):
 def window_cost(length):
     phase = noise(length + 60_000)
     tracemalloc.start()
-    monitor = HatMonitor(HatPlan("lab", ("A", "B", "C"), 1.0, (length,)), Grid(1.0))
+    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (length,)), Grid(1.0))
     monitor.add(Epochs(0, phase[:, :length]))
     taus = sum(entry.statistic == "avar" for entry in monitor.snapshots()[0].stability)
     memory = tracemalloc.get_traced_memory()[0]

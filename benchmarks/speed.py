@@ -18,8 +18,8 @@ from tests.support.streams import START, STORAGE, lines, noise
 from tests.support.wires import TcpEnd
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.windows.rolling import RollingSums
+from tricorn.stats.separation import triangle
 from tricorn.stats.separation.intervals import clock_intervals
-from tricorn.stats.variances import moments
 
 WIRING = np.array([[1.0, -1, 0], [0, 1, -1], [-1, 0, 1]])
 GCOV, COUNTER, EDF = (0.5, 1.0, 2.0), 0.1, 20
@@ -93,7 +93,7 @@ def batch():
     def ours():
         sums = RollingSums([MILLION], taus)
         sums.add(Epochs(0, phase))
-        return moments.groslambert(sums.windows[0].moments().mean_products())
+        return triangle.groslambert(sums.windows[0].moments().mean_products())
 
     yield (
         "all variances of 1e6 epochs",

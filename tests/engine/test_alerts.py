@@ -5,6 +5,7 @@ import pytest
 
 from tests.support.lab import DAY, HOUR
 from tests.support.scenarios import SCENARIOS, example_lab, play
+from tests.support.shapes import triangle
 from tests.support.streams import noise
 from tricorn import analyze
 from tricorn.engine.alerts.book import RULES, AlertBook
@@ -12,7 +13,7 @@ from tricorn.engine.alerts.rule import Evidence, Silence
 from tricorn.engine.align.placing import Instant
 from tricorn.engine.plan import HatPlan
 
-PLAN = HatPlan("lab", ("A", "B", "C"), 1.0, (1000,))
+PLAN = HatPlan("lab", triangle(), 1.0, (1000,))
 
 
 @pytest.mark.parametrize("name", SCENARIOS)

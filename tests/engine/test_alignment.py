@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.shapes import triangle
 from tricorn.engine.align.aligner import Aligner
 from tricorn.engine.align.channel import Channel
 from tricorn.engine.align.placing import Instant
@@ -22,8 +23,8 @@ START = 1767225600
 class Rig:
     def __init__(self, tau0=1.0, rows=3, kind="pairs", **options):
         channels = [Channel(str(row), "ti", row, **options) for row in range(rows)]
-        plan = HatPlan("lab", ("A", "B", "C"), tau0, (1000,), tuple(range(rows)) if kind == "pairs" else ())
-        self.aligner, self.changes = Aligner(plan, Wiring(channels, kind), 0.0), []
+        plan = HatPlan("lab", triangle(range(rows) if kind == "pairs" else ()), tau0, (1000,))
+        self.aligner, self.changes = Aligner(plan, Wiring(plan.shape, channels, kind), 0.0), []
 
     def add(self, row, values, times=None, now=0.0, wall=None, **more):
         times = None if times is None else np.array(times, float)

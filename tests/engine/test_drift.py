@@ -3,6 +3,7 @@ import pytest
 
 import tricorn
 from tests.support.noise import pairs_of, power_law
+from tests.support.shapes import triangle
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.estimates.block_means import BlockMeans
 from tricorn.engine.monitor import HatMonitor
@@ -46,7 +47,7 @@ def test_no_noise_passes_for_a_drift_and_each_is_named(alpha, name):
 def test_a_new_segment_is_no_drift():
     phase = 1e-11 * np.random.default_rng(0).standard_normal((3, 2000))
     phase[0, 700:] += 0.3
-    monitor = HatMonitor(HatPlan("lab", ("A", "B", "C"), 1.0, (2000,)), Grid(1.0))
+    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (2000,)), Grid(1.0))
     assert monitor.add(Epochs(0, phase, (700,))) == []
     offset = monitor.snapshots()[0].drift["A-B"].frequency_offset
     assert covers(offset, 0) and offset.half_width95 < 1e-13
@@ -64,7 +65,7 @@ def test_the_noisy_counter_is_resolved():
 
 def test_a_long_window_is_not_read_again_for_each_update(monkeypatch):
     phase, read = np.random.default_rng(0).standard_normal((3, 66_000)), []
-    monitor = HatMonitor(HatPlan("lab", ("A", "B", "C"), 1.0, (60_000,)), Grid(1.0), detect=False)
+    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (60_000,)), Grid(1.0), detect=False)
     monitor.add(Epochs(0, phase[:, :65_000]))
     monitor.snapshots()
     real = BlockMeans._mean

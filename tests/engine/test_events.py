@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests.support.noise import pairs_of, power_law
+from tests.support.shapes import triangle
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
@@ -17,8 +18,8 @@ def healthy(alpha=0, count=COUNT, seed=0):
     return 1e-11 * (pairs_of(power_law(alpha, (3, count), rng)) + 0.5 * rng.standard_normal((3, count)))
 
 
-def watched(phase, piece=500, **plan):
-    monitor = HatMonitor(HatPlan("lab", ("A", "B", "C"), 2.0, (phase.shape[1],), **plan), Grid(2.0))
+def watched(phase, piece=500, measured=(0, 1, 2), **plan):
+    monitor = HatMonitor(HatPlan("lab", triangle(measured), 2.0, (phase.shape[1],), **plan), Grid(2.0))
     return monitor, [event for part in Epochs(0, phase).pieces(piece) for event in monitor.add(part)]
 
 
@@ -49,7 +50,7 @@ def test_with_two_pairs_a_clock_cannot_be_told_from_its_counter():
 def test_after_a_restore_new_events_are_found_at_once_and_old_ones_never():
     phase = healthy() + 1e-8 * np.outer(SIGNATURES["A"], SINCE >= -40)
     phase += 1e-9 * np.outer(SIGNATURES["B"], SINCE >= 5)
-    monitor = HatMonitor(HatPlan("lab", ("A", "B", "C"), 2.0, (COUNT,)), Grid(2.0))
+    monitor = HatMonitor(HatPlan("lab", triangle(), 2.0, (COUNT,)), Grid(2.0))
     for piece in Epochs(0, phase[:, :AT]).pieces(700):
         monitor.restore(piece, AT)
     assert [(event.time, event.culprit) for event in monitor.add(Epochs(AT, phase[:, AT:]))] == [
@@ -108,7 +109,7 @@ def test_a_jump_behind_an_outage_is_one_event_with_its_size_and_clock(missing, j
 
 def test_a_jump_is_found_behind_an_outage_that_outlasts_the_history():
     phase = after_outage(1e-3, 0)
-    monitor = HatMonitor(HatPlan("lab", ("A", "B", "C"), 2.0, (100,)), Grid(2.0))
+    monitor = HatMonitor(HatPlan("lab", triangle(), 2.0, (100,)), Grid(2.0))
     assert monitor.add(Epochs(0, phase[:, :20_000])) == []
     (event,) = monitor.add(Epochs(120_000, phase[:, 20_000:] + 1e5 * np.array([[3e-11], [-1e-11], [-2e-11]])))
     assert (event.culprit, event.size) == ("B", pytest.approx(1e-3, rel=1e-3))

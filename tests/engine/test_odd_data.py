@@ -6,6 +6,7 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from tests.support.shapes import triangle
 from tricorn.engine.align.aligner import Aligner
 from tricorn.engine.align.channel import Channel
 from tricorn.engine.align.diagnosis import closure_faults
@@ -35,11 +36,11 @@ def odd_values(rng):
 def test_odd_values_and_tags_raise_nothing(seed):
     rng = np.random.default_rng(seed)
     rows, flags = tuple(range(rng.integers(2, 4))), rng.random(2) < 0.5
-    plan = HatPlan(
-        "lab", ("A", "B", "C"), 1.0, (int(rng.choice([4, 40, 200])),), rows, "octave", *flags.tolist()
-    )
+    plan = HatPlan("lab", triangle(rows), 1.0, (int(rng.choice([4, 40, 200])),), "octave", *flags.tolist())
     options = [{}, {}, {"wrap": 1.0}, {"unit": "fractional"}][rng.integers(4)]
-    aligner = Aligner(plan, Wiring([Channel(str(row), "ti", row, **options) for row in rows]), 0.0)
+    aligner = Aligner(
+        plan, Wiring(plan.shape, [Channel(str(row), "ti", row, **options) for row in rows]), 0.0
+    )
     for row in rows:
         times = START + np.arange(COUNT, dtype=float)
         times[rng.random(COUNT) < 0.02] += rng.choice([-START, -5, 0.5, 3000, 1e9, 1e30])

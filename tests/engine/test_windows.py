@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 import tricorn
 from tests.support.batch import assert_equals_batch
 from tests.support.noise import pairs_of, power_law
+from tests.support.shapes import triangle
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.estimates import stability
 from tricorn.engine.monitor import HatMonitor
@@ -15,7 +16,7 @@ from tricorn.stats.variances import terms
 
 
 def monitor_of(windows, tau0=1.0, **options):
-    return HatMonitor(HatPlan("hat", ("A", "B", "C"), tau0, tuple(windows), **options), Grid(tau0))
+    return HatMonitor(HatPlan("hat", triangle(), tau0, tuple(windows), **options), Grid(tau0))
 
 
 def measured(count, rng, scale=1e-12):

@@ -3,12 +3,13 @@ import pytest
 
 from tests.support.daemon import hat, tricorn
 from tests.support.noise import pairs_of, power_law
+from tests.support.shapes import triangle
 from tests.support.streams import COLUMNS, TABLE, noise, rows
 from tricorn.engine.align.channel import Channel
 from tricorn.engine.align.diagnosis import closure_faults
 from tricorn.engine.plan import HatPlan
 
-PLAN = HatPlan("lab", ("A", "B", "C"), 1.0, (100,))
+PLAN = HatPlan("lab", triangle(), 1.0, (100,))
 CHANNELS = [Channel(f"tic{row}", "ti", row) for row in range(3)]
 
 
@@ -35,7 +36,7 @@ def scaled(phase, row, factor):
 )
 def test_a_fault_is_named_with_its_pair_and_its_fix(row, spoil, amount, problem, advice):
     (fault,) = closure_faults(PLAN, CHANNELS, spoil(noise(60), row, amount))
-    assert (fault.problem, fault.pair) == (problem, PLAN.pairs[row])
+    assert (fault.problem, fault.pair) == (problem, PLAN.shape.pair_names[row])
     assert advice in fault.message
 
 

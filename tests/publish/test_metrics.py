@@ -1,6 +1,7 @@
 from types import SimpleNamespace
 
 from tests.support.daemon import PUBLISH, SIMULATED, hat, simulated
+from tests.support.shapes import triangle
 from tests.support.streams import STORAGE, noise
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.monitor import HatMonitor
@@ -20,7 +21,7 @@ def test_users_choose_what_is_exported(daemon):
 
 
 def test_three_full_windows_stay_under_3000_series():
-    plan = HatPlan("lab", ("A", "B", "C"), 1.0, (3600, 86400, 30 * 86400))
+    plan = HatPlan("lab", triangle(), 1.0, (3600, 86400, 30 * 86400))
     monitor = HatMonitor(plan, Grid(1.0), detect=False)
     monitor.add(Epochs(0, noise(30 * 86400)))
     status = Status(version="", time=0, started=0, sources={}, hats={}, archive=None)

@@ -74,7 +74,7 @@ def test_rows_that_are_merely_out_of_order_are_kept(analysis):
 
 @pytest.mark.parametrize("name", ["A;=1+2;", "=H1", 'x;"@y', "a; +1"])
 def test_an_exported_name_is_no_formula_in_any_country_and_is_read_back(analysis, name):
-    setup = json.dumps({"tau0": 10, "clocks": [name, "B", "C"]})
+    setup = json.dumps({"tau0": 10, "clocks": [name, "B", "C"], "kind": "phases", "channels": []})
     text = "".join(as_csv(Series(1, "lab", setup, 0.0, 0, 0), [Epochs(START // 10, PHASE)]))
     for delimiter in ",;":
         cells = next(csv.reader(text.splitlines(), delimiter=delimiter))

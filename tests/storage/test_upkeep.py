@@ -20,7 +20,9 @@ from tricorn.storage.format import FILE_NAME, VERSION
 from tricorn.storage.writer import Writer
 
 FORMAT_1 = REFERENCE / "archive-format-1"
-KEY = SeriesKey("lab", json.dumps({"tau0": 1.0, "clocks": ["A", "B", "C"]}), Grid(1.0))
+KEY = SeriesKey(
+    "lab", json.dumps({"tau0": 1.0, "clocks": ["A", "B", "C"], "kind": "phases", "channels": []}), Grid(1.0)
+)
 # It dies as by a power cut just before the statement with the given number, or else prints their count.
 DYING = """
 import os, sqlite3, sys

@@ -14,7 +14,6 @@ import typer
 
 from tricorn.cli.common import ConfigPath, archive_folder, fail, loaded, say
 from tricorn.config.loading import Config
-from tricorn.engine.epochs import pair_names
 from tricorn.publish import tables
 from tricorn.storage.export import as_csv, as_doubtful_csv, as_readings, as_stable32
 from tricorn.storage.format import ArchiveError, Series, setup_of
@@ -70,7 +69,7 @@ def export(
                 if file_format == "csv":
                     _write(as_csv(chosen, epochs()), output, f"{hat}.csv")
                 for row in _rows(chosen, pair, output) if file_format == "stable32" else ():
-                    name = f"{hat}_{row + 1}_{pair_names(chosen.clocks)[row]}.dat"
+                    name = f"{hat}_{row + 1}_{chosen.shape.pair_names[row]}.dat"
                     _write(as_stable32(chosen, row, first, end, epochs()), output, name)
     except ArchiveError as error:
         fail(error)
@@ -124,12 +123,12 @@ def _time(option: str, text: str) -> float:
 
 
 def _rows(series: Series, pair: str | None, output: Path | None) -> list[int]:
-    pairs = pair_names(series.clocks)
+    pairs = series.shape.pair_names
     if pair is not None:
         return [pairs.index(pair)] if pair in pairs else fail(f"--pair: choose one of {', '.join(pairs)}")
     if output is None:
         say(f"Note: this is {pairs[0]}. Choose another with --pair, or write all with --output FOLDER.")
-    return [0, 1, 2] if output else [0]
+    return list(range(len(pairs))) if output else [0]
 
 
 def _write(pieces: Iterator[str], folder: Path | None, name: str) -> None:

@@ -8,8 +8,9 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from tricorn.engine.align.channel import Channel
 from tricorn.engine.align.wiring import Wiring, WiringKind
-from tricorn.engine.epochs import pair_names
 from tricorn.engine.plan import HatPlan, Taus
+from tricorn.engine.shape import Shape
+from tricorn.stats.separation.graph import groups
 from tricorn_adapters.settings import Duration, Positive, Seconds, Settings, SettingsError, seconds
 from tricorn_adapters.source import SourceSettings
 from tricorn_adapters.units import FREQUENCY_UNITS, NEEDING_NOMINAL, UNITS
@@ -27,7 +28,7 @@ def checked_name(name: str) -> str:
 
 
 def checked_clocks(clocks: tuple[str, ...]) -> tuple[str, ...]:
-    if len(clocks) != 3 or len(set(clocks)) != 3 or len(set(pair_names(clocks))) != 3:
+    if len(clocks) != 3 or len(set(clocks)) != 3 or len(set(Shape.of_clocks(clocks).pair_names)) != 3:
         raise ValueError('name three different clocks, such as ["A", "B", "C"]')
     return tuple(map(checked_name, clocks))
 
@@ -117,22 +118,21 @@ class HatSettings(Settings):
 
     def planned(self, name: str, sources: Mapping[str, SourceSettings]) -> tuple[HatPlan, Wiring]:
         if bool(self.pairs) + bool(self.stamps) + bool(self.phases) != 1:
-            raise SettingsError("pairs", "give one of pairs (two or three), stamps and phases")
+            raise SettingsError("pairs", "give one of pairs, stamps and phases")
         kind: WiringKind = "pairs" if self.pairs else "stamps" if self.stamps else "phases"
-        channels = self._pair_channels(sources) if self.pairs else self._clock_channels(kind, sources)
+        shape, channels = self._pair_channels(sources) if self.pairs else self._clock_channels(kind, sources)
         if len({channel.label for channel in channels}) < len(channels):
             raise SettingsError(kind, "one channel is used twice; each needs its own")
         plan = HatPlan(
             name,
-            self.clocks,
+            shape,
             self.tau0,
             self._lengths(),
-            measured=tuple(sorted(channel.row for channel in channels if self.pairs)),
             taus=self._factors(),
             remove_drift=self.remove_drift,
             exclude_events=self.exclude_events,
         )
-        return plan, Wiring(channels, kind, self.timeout or max(5.0, 3 * self.tau0))
+        return plan, Wiring(shape, channels, kind, self.timeout or max(5.0, 3 * self.tau0))
 
     def _lengths(self) -> tuple[int, ...]:
         lengths = tuple(round(window / self.tau0) for window in self.windows)
@@ -158,31 +158,37 @@ class HatSettings(Settings):
             raise SettingsError(key, f'no clock "{clock}"; the clocks are {", ".join(self.clocks)}')
         return self.clocks.index(clock)
 
-    def _pair_channels(self, sources: Mapping[str, SourceSettings]) -> list[Channel]:
+    def _pair_channels(self, sources: Mapping[str, SourceSettings]) -> tuple[Shape, list[Channel]]:
         if self.timebase is not None:
             raise SettingsError("timebase", "goes with stamps or phases, not with pairs; remove it")
-        channels: list[Channel] = []
+        wired = self._wired_pairs()
+        shape, channels = Shape.of_pairs(self.clocks, wired), []
+        for index, (pair, clocks) in enumerate(zip(self.pairs, wired, strict=True)):
+            located = _located(pair.channel, sources, f"pairs[{index}].channel")
+            channels.append(pair.wired(*located, *shape.placed(*clocks), self.tau0))
+        return shape, channels
+
+    def _wired_pairs(self) -> list[tuple[int, int]]:
+        wired: list[tuple[int, int]] = []
         for index, pair in enumerate(self.pairs):
             key = f"pairs[{index}]"
             start, stop = self._index(pair.start, f"{key}.start"), self._index(pair.stop, f"{key}.stop")
             if start == stop:
                 raise SettingsError(f"{key}.stop", "must be another clock than start")
-            row, sign = (start, 1) if stop == (start + 1) % 3 else (stop, -1)
-            if any(channel.row == row for channel in channels):
+            if (start, stop) in wired or (stop, start) in wired:
                 raise SettingsError(
                     key, f"{pair.start} and {pair.stop} are already a pair; list each pair once"
                 )
-            channels.append(
-                pair.wired(*_located(pair.channel, sources, f"{key}.channel"), row, sign, self.tau0)
-            )
-        if len(channels) < 2:
-            raise SettingsError("pairs", "one pair cannot separate three clocks; list two or three")
-        return channels
+            wired.append((start, stop))
+        joined = groups(wired)[0]
+        if apart := [name for clock, name in enumerate(self.clocks) if clock not in joined]:
+            cause = f"no pairs lead from clock {self.clocks[min(joined)]} to {', '.join(apart)}"
+            raise SettingsError("pairs", f"{cause}; add a pair that joins them, or list fewer clocks")
+        return wired
 
-    def _clock_channels(self, key: str, sources: Mapping[str, SourceSettings]) -> list[Channel]:
+    def _clock_channels(self, key: str, sources: Mapping[str, SourceSettings]) -> tuple[Shape, list[Channel]]:
         tables: Mapping[str, Stamp] = self.stamps or self.phases
-        if self.timebase is not None:
-            self._index(self.timebase, "timebase")
+        timebase = None if self.timebase is None else self._index(self.timebase, "timebase")
         channels = []
         for clock, table in tables.items():
             row = self._index(clock, f"{key}.{clock}")
@@ -193,7 +199,7 @@ class HatSettings(Settings):
             raise SettingsError("timebase", f"names a clock that has {key}; remove one or the other")
         if absent := [clock for clock in self.clocks if clock not in tables and clock != self.timebase]:
             raise SettingsError(key, f"clock {absent[0]} needs a channel, or must be the timebase")
-        return channels
+        return Shape.of_clocks(self.clocks, timebase), channels
 
 
 def _located(reference: str, sources: Mapping[str, SourceSettings], key: str) -> tuple[str, str]:

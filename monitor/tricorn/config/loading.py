@@ -174,7 +174,7 @@ def _rules(tables: Tables, plans: list[HatPlan]) -> dict[str, Rule]:
 def check_rule(rule: Rule, plans: list[HatPlan]) -> None:
     for key, known in (
         ("hats", [plan.name for plan in plans]),
-        ("clocks", [c for plan in plans for c in plan.clocks]),
+        ("clocks", [c for plan in plans for c in plan.shape.clocks]),
     ):
         if unknown := [name for name in getattr(rule, key, None) or () if name not in known]:
             raise SettingsError(key, f'no "{unknown[0]}"; the {key} are {", ".join(dict.fromkeys(known))}')

@@ -72,13 +72,14 @@ def _diagnose(config: Config, name: str, intake: Intake, changes: list[Change], 
     hat, epochs = config.hats[name], intake.tally.epochs
     faults = [fault.message for fault in intake.health.wiring]
     faults += [fault.message for fault in intake.health.faults if fault.message]
-    phase = _longest_segment(list(joined(change for change in changes if isinstance(change, Epochs))))
-    in_closure = closure_faults(hat.plan, hat.wiring.channels, phase) if hat.plan.has_closure else []
+    runs = list(joined(change for change in changes if isinstance(change, Epochs)))
+    phase = _longest_segment(runs, len(hat.plan.shape.row_names))
+    in_closure = closure_faults(hat.plan, hat.wiring.channels, phase) if hat.plan.shape.has_closure else []
     faults += [fault.message for fault in in_closure or ()]
     if not faults and (in_closure is None or not epochs):
         faults.append(f"{epochs} complete epochs are too few to check the wiring; try a longer --seconds.")
     diagnosis.faults.extend(f"Hat {name}: {fault}" for fault in faults)
-    if not faults and hat.plan.has_closure:
+    if not faults and hat.plan.shape.has_closure:
         closure = phase.sum(0)
         size = f"{np.nanmean(closure):.3g} s with a scatter of {np.nanstd(closure):.2g} s"
         diagnosis.findings.append(f"Hat {name}: no fault found in {epochs} epochs. The closure is {size}.")
@@ -89,6 +90,8 @@ def _diagnose(config: Config, name: str, intake: Intake, changes: list[Change], 
         )
 
 
-def _longest_segment(runs: list[Epochs]) -> Floats:
+def _longest_segment(runs: list[Epochs], rows: int) -> Floats:
     segments = [run.between(*ends) for run in runs for ends in pairwise([run.first, *run.breaks, run.end])]
-    return max(segments, key=lambda segment: segment.complete.sum()).phase if segments else np.empty((3, 0))
+    return (
+        max(segments, key=lambda segment: segment.complete.sum()).phase if segments else np.empty((rows, 0))
+    )

@@ -9,6 +9,7 @@ from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
+from tricorn.engine.shape import Shape
 
 # Squares of sums of larger values would overflow.
 LARGEST_PHASE = 1e60
@@ -27,7 +28,13 @@ def analyze(pairs: ArrayLike, tau0: float, *, remove_drift: bool = False) -> Sna
     if (np.abs(phase) > LARGEST_PHASE).any():
         raise ValueError("pairs holds an infinite or absurdly large value; mark a missing reading with NaN")
     length = max(phase.shape[1], 1)
-    plan = HatPlan("record", ("A", "B", "C"), float(tau0), (length,), remove_drift=remove_drift)
+    plan = HatPlan(
+        "record",
+        Shape.of_pairs("ABC", [(0, 1), (1, 2), (2, 0)]),
+        float(tau0),
+        (length,),
+        remove_drift=remove_drift,
+    )
     monitor = HatMonitor(plan, Grid(plan.tau0), detect=False)
     if phase.size:
         monitor.add(Epochs(0, phase))

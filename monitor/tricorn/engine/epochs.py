@@ -14,10 +14,6 @@ from tricorn.stats.changes.bridge import Samples
 LONGEST_FILLED_HOLE = 256
 
 
-def pair_names(clocks: Sequence[str]) -> list[str]:
-    return [f"{clocks[index]}-{clocks[(index + 1) % 3]}" for index in range(3)]
-
-
 @dataclass(frozen=True)
 class Grid:
     """Epoch k lies at the Unix time origin + k tau0."""
@@ -39,7 +35,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Epochs:
-    """Consecutive epochs of A-B, B-C and C-A in seconds, NaN where a pair is missing.
+    """Consecutive epochs in seconds, with a row for each of `Shape.row_names`. NaN is a missing reading.
 
     `breaks` are the epochs at which a new phase segment begins.
     """
@@ -104,7 +100,7 @@ def _merged(group: list[Epochs]) -> Epochs:
     if len(group) == 1:
         return group[0]
     first = group[0].first
-    phase = np.full((3, group[-1].end - first), np.nan)
+    phase = np.full((len(group[0].phase), group[-1].end - first), np.nan)
     for run in group:
         phase[:, run.first - first : run.end - first] = run.phase
     return Epochs(first, phase, tuple(epoch for run in group for epoch in run.breaks))

@@ -100,7 +100,7 @@ class HatMonitor:
             result.append(
                 Snapshot(
                     hat=plan.name,
-                    clocks=list(plan.clocks),
+                    clocks=list(plan.shape.clocks),
                     window=int(seconds) if seconds.is_integer() else seconds,
                     tau0=plan.tau0,
                     sequence=0,

@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import count, takewhile
 from typing import Literal
 
-from tricorn.engine.epochs import pair_names
+from tricorn.engine.shape import Shape
 from tricorn.engine.windows.window import longest_span
 
 Taus = Literal["octave", "decade"] | tuple[int, ...]
@@ -13,28 +13,19 @@ Taus = Literal["octave", "decade"] | tuple[int, ...]
 
 @dataclass(frozen=True)
 class HatPlan:
-    """`windows` and listed `taus` count epochs. `measured` are the pairs that have a counter of their own.
+    """`windows` and listed `taus` count epochs.
 
     Only a record that is mostly gaps has `filled`, the number of its other epochs.
     """
 
     name: str
-    clocks: tuple[str, ...]
+    shape: Shape
     tau0: float
     windows: tuple[int, ...]
-    measured: tuple[int, ...] = (0, 1, 2)
     taus: Taus = "octave"
     remove_drift: bool = False
     exclude_events: bool = False
     filled: int | None = None
-
-    @property
-    def has_closure(self) -> bool:
-        return len(self.measured) == 3
-
-    @cached_property
-    def pairs(self) -> list[str]:
-        return pair_names(self.clocks)
 
     @cached_property
     def octaves(self) -> frozenset[int]:

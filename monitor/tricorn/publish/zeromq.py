@@ -82,7 +82,7 @@ class Publisher:
                 "hat": plan.name,
                 "first": grid.time(piece.first),
                 "tau0": plan.tau0,
-                "pairs": dict(zip(plan.pairs, piece.phase.tolist(), strict=True)),
+                "pairs": dict(zip(plan.shape.pair_names, piece.phase.tolist(), strict=True)),
                 "segment_starts": [grid.time(epoch) for epoch in piece.breaks],
             }
             self._numbered(topic, body)

@@ -14,6 +14,7 @@ from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.events.event import Event
 from tricorn.engine.plan import HatPlan
+from tricorn.engine.shape import Shape
 from tricorn.records import checking, timing
 from tricorn.records.choosing import Unit, unit_of
 from tricorn.records.matching import Matched
@@ -57,16 +58,20 @@ def assemble(matched: Matched, options: Options, notes: list[str]) -> Record:
         )
         for (row, (_, sign)), column, unit in zip(matched.rows.items(), columns, units, strict=True)
     ]
+    shape = replace(
+        Shape.of_clocks(matched.clocks), measured=() if matched.by_clock else tuple(sorted(matched.rows))
+    )
     plan = HatPlan(
         "record",
-        matched.clocks,
+        shape,
         tau0,
         (),
-        measured=() if matched.by_clock else tuple(sorted(matched.rows)),
         remove_drift=options.remove_drift,
         exclude_events=options.exclude_events,
     )
-    runs, grid = _aligned(plan, Wiring(channels, "phases" if matched.by_clock else "pairs"), columns, notes)
+    runs, grid = _aligned(
+        plan, Wiring(shape, channels, "phases" if matched.by_clock else "pairs"), columns, notes
+    )
     span, filled = runs[-1].end - runs[0].first, sum(map(len, runs))
     if span > MOST_EPOCHS:
         raise InputError(f"the tags span {span:.3g} epochs of {tau0:g} s; the limit is {MOST_EPOCHS:g}")
@@ -75,8 +80,10 @@ def assemble(matched: Matched, options: Options, notes: list[str]) -> Record:
         notes.append(f"--nominal is not used, as the readings are taken to be in {units[0].name}; see --unit")
     if options.frequency and units[0].name not in FREQUENCY_UNITS:
         notes.append(f"--frequency is not used, as the readings are in {units[0].name}; see --unit")
-    if len(plan.measured) == 2:
-        (computed,) = (pair for row, pair in enumerate(plan.pairs) if row not in plan.measured)
+    if len(plan.shape.measured) == 2:
+        (computed,) = (
+            pair for row, pair in enumerate(plan.shape.pair_names) if row not in plan.shape.measured
+        )
         notes.append(f"no readings of {computed}, so it is computed, and GCov rejects no counter noise")
     doubts = checking.doubts(plan, channels, columns, runs)
     return Record(

@@ -33,7 +33,7 @@ def doubts(
         return found
     longest = max(runs, key=len)
     latest = longest.between(max([longest.end - MOST_EPOCHS, *longest.breaks]), longest.end)
-    faults = (closure_faults(plan, None, latest.phase) if plan.has_closure else None) or []
+    faults = (closure_faults(plan, None, latest.phase) if plan.shape.has_closure else None) or []
     found += [fault.message for fault in faults]
     summed = any(channel.unit in FREQUENCY_UNITS for channel in channels)
     is_said = any(fault.problem == "not_simultaneous" for fault in faults)

@@ -12,14 +12,14 @@ from tricorn_adapters.readings import PICOSECONDS
 
 def assumptions(matched: Matched, record: Record, options: Options) -> list[str]:
     plan, columns = record.plan, record.columns
-    subjects = plan.clocks if matched.by_clock else plan.pairs
+    subjects = plan.shape.clocks if matched.by_clock else plan.shape.pair_names
     several = len({column.path for column in columns.values()}) > 1
     taken = [
         f"{subjects[row]} from {_named(columns[row], several)}{', negated' * (sign < 0)}"
         for row, (_, sign) in sorted(matched.rows.items())
     ]
     if matched.by_clock:
-        timebase = [clock for row, clock in enumerate(plan.clocks) if row not in matched.rows]
+        timebase = [clock for row, clock in enumerate(plan.shape.clocks) if row not in matched.rows]
         taken.append(f"each against {timebase[0] if timebase else 'a common reference'}")
     if matched.unused:
         taken.append(f"not used: {_once(column.name for column in matched.unused)}")

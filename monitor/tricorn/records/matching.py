@@ -8,7 +8,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from tricorn.engine.epochs import pair_names
+from tricorn.engine.shape import Shape
 from tricorn.records.choosing import STATE_TITLE, is_like_a_flag, readings_among, the_reading
 from tricorn.records.record import Column, InputError, Options, Recording
 from tricorn_adapters import names
@@ -112,7 +112,7 @@ def _pairs_by_title(columns: Sequence[Column], clocks: tuple[str, ...] | None) -
     best: Matched | None = None
     for candidate in (*([clocks] if clocks else []), DEFAULT_CLOCKS, *_triangles(columns)):
         rows: dict[int, tuple[Column, int]] = {}
-        for (row, pair), column in product(enumerate(pair_names(candidate)), columns):
+        for (row, pair), column in product(enumerate(Shape.of_clocks(candidate).pair_names), columns):
             if sign := names.direction(column.name.partition(" #")[0], pair):
                 if row in rows:
                     # The same file given thrice, or a logger that titles every file alike.

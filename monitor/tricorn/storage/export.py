@@ -12,7 +12,8 @@ from typing import Literal
 import numpy as np
 
 from tricorn.engine.changes import SetApart
-from tricorn.engine.epochs import Epochs, pair_names
+from tricorn.engine.epochs import Epochs
+from tricorn.engine.shape import Shape
 from tricorn.storage.format import Series
 
 NEW_SEGMENT = "# new segment"
@@ -21,10 +22,15 @@ NEARLY_ZERO = 1e-99
 FORMULA = re.compile(r"(?:^|(?<=[;\t]))(?=[\s\"]*[=+@-])")
 
 
+def titles_of(shape: Shape) -> list[str]:
+    """Of the record's rows."""
+    return [f"{name} - reference" for name in shape.clocks] if shape.keeps_clocks else shape.pair_names
+
+
 def as_csv(series: Series, runs: Iterable[Epochs]) -> Iterator[str]:
-    """Full precision. A missing pair is an empty cell, and an epoch without any has no row."""
+    """Full precision. A missing reading is an empty cell, and an epoch without any has no row."""
     header = io.StringIO()
-    titles = ["time", *map(_no_formula, pair_names(series.clocks))]
+    titles = ["time", *map(_no_formula, titles_of(series.shape))]
     quoting: Literal[0, 1] = csv.QUOTE_ALL if re.search("[;|]", "".join(titles)) else csv.QUOTE_MINIMAL
     csv.writer(header, lineterminator="\n", quoting=quoting).writerow(titles)
     yield header.getvalue()
@@ -32,7 +38,7 @@ def as_csv(series: Series, runs: Iterable[Epochs]) -> Iterator[str]:
     for run, anew in _segments(runs):
         present = np.flatnonzero(~np.isnan(run.phase).all(0))
         table = np.vstack((grid.times(run.first + present.astype(float)), run.phase[:, present]))
-        text = ("%r,%r,%r,%r\n" * len(present)) % tuple(table.T.ravel().tolist())
+        text = (f"%r{',%r' * len(run.phase)}\n" * len(present)) % tuple(table.T.ravel().tolist())
         yield f"{NEW_SEGMENT}\n" * anew + text.replace("nan", "").replace(".0,", ",")
 
 
@@ -52,15 +58,15 @@ def as_doubtful_csv(readings: Iterable[SetApart]) -> Iterator[str]:
 def as_readings(series: Series, withdrawn: Iterable[Epochs]) -> Iterator[SetApart]:
     for run in withdrawn:
         times = series.grid.times(np.arange(run.first, run.end, dtype=float))
-        for pair, phase in zip(pair_names(series.clocks), run.phase, strict=True):
+        for pair, phase in zip(series.shape.row_names, run.phase, strict=True):
             yield SetApart(pair, "withdrawn", times, phase)
 
 
 def as_stable32(series: Series, pair: int, first: int, end: int, runs: Iterable[Epochs]) -> Iterator[str]:
     """One value for each epoch from `first` to `end`. The header's date is that of the first, in UTC."""
-    began = datetime.fromtimestamp(series.grid.time(first), UTC)
+    began, shape = datetime.fromtimestamp(series.grid.time(first), UTC), series.shape
     header = {
-        "File": f"{series.hat} {pair_names(series.clocks)[pair]}",
+        "File": f"{series.hat} {shape.pair_names[pair]}",
         "Date": f"{began:%m/%d/%y %H:%M:%S}",
         "Type": "Phase",
         "Points": end - first,
@@ -75,7 +81,8 @@ def as_stable32(series: Series, pair: int, first: int, end: int, runs: Iterable[
     yield "".join(f"{key}: {value}\r\n" for key, value in header.items()) + "# Header End\r\n"
     for run, anew in _segments(runs):
         yield from _gaps(run.first - first)
-        values = [0.0 if math.isnan(value) else value or NEARLY_ZERO for value in run.phase[pair].tolist()]
+        phase = shape.pairs_from(run.phase)[pair]
+        values = [0.0 if math.isnan(value) else value or NEARLY_ZERO for value in phase.tolist()]
         yield f"{NEW_SEGMENT}\r\n" * anew + ("%.16e\r\n" * len(values)) % tuple(values)
         first = run.end
     yield from _gaps(end - first)

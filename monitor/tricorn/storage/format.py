@@ -10,6 +10,7 @@ import numpy as np
 from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.plan import HatPlan
+from tricorn.engine.shape import Shape
 
 FILE_NAME = "archive.sqlite"
 APPLICATION_ID = int.from_bytes(b"TRCN")
@@ -75,8 +76,13 @@ class Series:
         return Grid(json.loads(self.setup)["tau0"], self.origin)
 
     @property
-    def clocks(self) -> list[str]:
-        return list(json.loads(self.setup)["clocks"])
+    def shape(self) -> Shape:
+        setup = json.loads(self.setup)
+        clocks, rows = setup["clocks"], [channel[0] for channel in setup["channels"]]
+        if setup["kind"] != "pairs":
+            return Shape.of_clocks(clocks, next((row for row in range(len(clocks)) if row not in rows), None))
+        pairs = setup.get("pairs") or Shape.of_clocks(clocks).pairs
+        return Shape.of_pairs(clocks, [tuple(pairs[row]) for row in rows])
 
 
 def setup_of(plan: HatPlan, wiring: Wiring) -> str:
@@ -86,7 +92,10 @@ def setup_of(plan: HatPlan, wiring: Wiring) -> str:
         + ["beat"] * one.beat
         for one in sorted(wiring.channels, key=lambda channel: channel.row)
     ]
-    return json.dumps({"tau0": plan.tau0, "clocks": plan.clocks, "kind": wiring.kind, "channels": channels})
+    setup = {"tau0": plan.tau0, "clocks": plan.shape.clocks, "kind": wiring.kind, "channels": channels}
+    # A triangle's pairs follow from its clocks.
+    is_implied = plan.shape.is_triangle or wiring.kind != "pairs"
+    return json.dumps(setup if is_implied else setup | {"pairs": plan.shape.pairs})
 
 
 def checksum(first: int, count: int, data: bytes) -> int:

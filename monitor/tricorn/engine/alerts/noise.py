@@ -69,14 +69,14 @@ class Deviation(NoiseRule):
         return (
             super().applies_to(plan)
             and plan is not None
-            and bool({*(self.clocks or plan.clocks)} & {*plan.clocks})
+            and bool({*(self.clocks or plan.shape.clocks)} & {*plan.shape.clocks})
         )
 
     def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding] | None:
         findings = []
         for entry, limit in self.watched(snapshot):
             for name, clock in entry.clocks.items():
-                if (found := clock.deviation) and name in (self.clocks or plan.clocks):
+                if (found := clock.deviation) and name in (self.clocks or plan.shape.clocks):
                     text = self.sentence(
                         f"clock {name}",
                         (entry.tau, snapshot.window),

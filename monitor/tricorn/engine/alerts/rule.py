@@ -118,7 +118,7 @@ class WindowRule(Rule):
 
 
 def require_closure(plan: HatPlan) -> None:
-    if not plan.has_closure:
+    if not plan.shape.has_closure:
         raise SettingsError(
             "hats", f"hat {plan.name!r} has no closure; list only hats with three measured pairs"
         )

@@ -21,13 +21,15 @@ class PairRule(WindowRule):
     limit: Positive
 
     def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding] | None:
-        pairs: list[Estimate] = [getattr(snapshot.drift[pair], self.quantity) for pair in plan.pairs]
+        pairs: list[Estimate] = [
+            getattr(snapshot.drift[pair], self.quantity) for pair in plan.shape.pair_names
+        ]
         if not all(pairs):
             return None
         ratios = [_least(pair) * self.factor / self.limit for pair in pairs]
         findings = []
         for row, pair in enumerate(pairs):
-            start, stop, referee = (plan.clocks[(row + step) % 3] for step in range(3))
+            start, stop, referee = (plan.shape.clocks[(row + step) % 3] for step in range(3))
             at_most = _most(pair) * self.factor / self.limit
             at_start, at_stop = (row + 2) % 3, (row + 1) % 3
             for clock, other, sign, far, near in (
@@ -36,7 +38,7 @@ class PairRule(WindowRule):
             ):
                 if _sides_against(pair, pairs[far], pairs[near]):
                     against = (
-                        " and ".join(sorted((other, referee), key=plan.clocks.index))
+                        " and ".join(sorted((other, referee), key=plan.shape.clocks.index))
                         if ratios[far] > 1
                         else other
                     )
@@ -46,7 +48,9 @@ class PairRule(WindowRule):
             else:
                 text = self._sentence(start, pair, 1, f" against {stop}")
                 doubt = f"Clock {referee} cannot settle which of them is at fault."
-                findings.append(Finding("pair", plan.pairs[row], ratios[row], f"{text}. {doubt}", at_most))
+                findings.append(
+                    Finding("pair", plan.shape.pair_names[row], ratios[row], f"{text}. {doubt}", at_most)
+                )
         return findings
 
     def _sentence(self, subject: str, estimate: Estimate, sign: int, against: str) -> str:

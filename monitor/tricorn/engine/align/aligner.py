@@ -186,7 +186,7 @@ class Aligner:
                 self._seams.close(Epochs(first, self._phase(rows, first, end), starts), self.grid)
 
     def _phase(self, rows: list[Placed], first: int, end: int) -> Floats:
-        phase = np.full((3, end - first), np.nan)
+        phase = np.full((len(self._wiring.subjects), end - first), np.nan)
         for leg, row in zip(self.legs, rows, strict=True):
             low, high = np.searchsorted(row.epochs, (first, end))
             places = slice(None) if high - low == end - first else row.epochs[low:high] - first
@@ -203,9 +203,10 @@ class Aligner:
         times = [known[leg] for leg in order]
         spreads = [times[cut - 1] + (cut > 0) - times[cut] for cut in range(len(order))]
         cut = int(np.argmin(spreads))
-        if spreads[cut] > CLEAR_SPREAD and len(order) == 3:
+        if spreads[cut] > CLEAR_SPREAD and self._plan.shape.has_closure:
             rows = [leg.unlagged(leg.waiting.readings) for leg in order]
-            scatter = [_closure_scatter(rows, option) for option in range(3)]
+            loops = self._plan.shape.loops[:, [leg.channel.row for leg in order]]
+            scatter = [_closure_scatter(rows, loops, option) for option in range(len(order))]
             if math.inf in scatter and max(leg.waiting.size for leg in order) < LONGEST_VOTE:
                 return False
             if min(scatter) < scatter[cut] / 4:
@@ -218,12 +219,12 @@ class Aligner:
         return True
 
 
-def _closure_scatter(rows: list[Placed], cut: int) -> float:
+def _closure_scatter(rows: list[Placed], loops: Floats, cut: int) -> float:
     """If the first `cut` of `rows` were each one epoch earlier."""
     epochs = [row.epochs - (index < cut) for index, row in enumerate(rows)]
     common = reduce(np.intersect1d, epochs)[:LONGEST_VOTE]
     if len(common) < VOTE_EPOCHS:
         return math.inf
-    closure = sum(row.values[np.searchsorted(own, common)] for row, own in zip(rows, epochs, strict=True))
-    terms = second_differences(np.atleast_2d(closure), 1)[0, common[2:] - common[:-2] == 2]
-    return float(np.mean(terms**2)) if len(terms) else math.inf
+    phase = [row.values[np.searchsorted(own, common)] for row, own in zip(rows, epochs, strict=True)]
+    terms = second_differences(loops @ np.array(phase), 1)[:, common[2:] - common[:-2] == 2]
+    return float(np.mean(terms**2)) if terms.size else math.inf

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -68,13 +68,13 @@ class WiringWatch:
         """`told` are the subjects of faults that were announced before a restart."""
         self._plan, self._channels, self._told = plan, channels, set(told)
         self._due = -np.inf
-        self._in_closure: list[WiringFault] | None = None if plan.has_closure else []
+        self._in_closure: list[WiringFault] | None = None if plan.shape.has_closure else []
         self.faults: list[WiringFault] | None = None
 
     def update(self, end: int, phase: Floats, in_channels: list[WiringFault]) -> list[WiringFault]:
         """The faults that are new. `phase` holds the latest epochs, up to `end`."""
         # The record may have been rewound.
-        if self._plan.has_closure and not self._due - MOST_EPOCHS <= end < self._due:
+        if self._plan.shape.has_closure and not self._due - MOST_EPOCHS <= end < self._due:
             found = closure_faults(self._plan, self._channels, phase)
             self._due = end + max(phase.shape[1] // 8, 1)
             self._in_closure = self._in_closure if found is None else found
@@ -86,6 +86,11 @@ class WiringWatch:
         news = [fault for fault in self.faults or () if (fault.problem, fault.pair) not in known]
         told, self._told = self._told, self._told - {fault.subject for fault in news}
         return [fault for fault in news if fault.subject not in told]
+
+
+class _Member(NamedTuple):
+    pair: str
+    channel: Channel | None
 
 
 @dataclass(frozen=True)
@@ -108,11 +113,25 @@ def rate_fault(plan: HatPlan, channel: Channel, subject: str, interval: float | 
 def closure_faults(
     plan: HatPlan, channels: Sequence[Channel] | None, phase: Floats
 ) -> list[WiringFault] | None:
-    """`phase` holds recent epochs of three measured pairs. None if they are too few to tell.
+    """`phase` holds recent epochs of the measured pairs. None if they are too few to tell for any loop.
 
     Without `channels`, there is no configuration that a fix could be named in.
     """
-    phase = phase[:, -MOST_EPOCHS:]
+    by_row, verdicts = {channel.row: channel for channel in channels or ()}, []
+    for loop in plan.shape.loops:
+        rows = np.flatnonzero(loop).tolist()
+        members = [_Member(plan.shape.pair_names[row], by_row.get(row)) for row in rows]
+        verdicts.append(_loop_faults(members, loop[rows, None] * phase[rows, -MOST_EPOCHS:], plan.tau0))
+    if verdicts.count(None) == len(verdicts):
+        return None
+    # One pair may lie on many loops, of which some single it out.
+    found = {(fault.problem, fault.pair): fault for faults in verdicts for fault in faults or ()}
+    named = {problem for problem, pair in found if pair}
+    return [fault for (problem, pair), fault in found.items() if pair or problem not in named]
+
+
+def _loop_faults(members: list[_Member], phase: Floats, tau0: float) -> list[WiringFault] | None:
+    """The rows of `phase` add up to the closure."""
     terms = int((~np.isnan(np.diff(phase, 2).sum(0))).sum())
     if terms < FEWEST_TERMS:
         return None
@@ -121,11 +140,11 @@ def closure_faults(
             WiringFault(
                 "zero_closure",
                 "",
-                "The closure is zero by construction: one pair is computed from the other two, so GCov "
+                "The closure is zero by construction: one pair is computed from the others, so GCov "
                 "rejects no counter noise. List only the measured pairs.",
             )
         ]
-    steps = smallest_steps(phase, plan.tau0)
+    steps = smallest_steps(phase, tau0)
     # Second differences show noise. First ones add frequency offsets, which reveal a sign but never a lag.
     for order in (2, 1):
         pairs = _size(np.diff(phase, order))
@@ -133,7 +152,9 @@ def closure_faults(
         if (pairs < steps / 100).any():
             continue
         as_wired = float(_size(np.diff(phase.sum(0), order)))
-        trials = [(_size_after(remedy, phase, order, steps), remedy) for remedy in _remedies(order)]
+        trials = [
+            (_size_after(remedy, phase, order, steps), remedy) for remedy in _remedies(len(phase), order)
+        ]
         # Shrinking a pair hides whatever its counter does wrong, so that alone proves no unit error.
         trials = [(size, remedy) for size, remedy in trials if _is_credible(remedy, pairs, size)]
         best, remedy = min(trials, key=lambda trial: trial[0])
@@ -141,8 +162,8 @@ def closure_faults(
         left = terms - (abs(remedy.amount) if remedy.problem == "lag" else 0)
         if best * (2 + 40 / left + (16 / left) ** 4) < as_wired:
             rivals = [remedy for size, remedy in trials if size <= 1.3 * best]
-            return _faults(plan, {channel.row: channel for channel in channels or ()}, rivals)
-    floor = max(3 * float(steps.sum()), WANDER if channels else 0.0)
+            return _faults(members, rivals)
+    floor = max(3 * float(steps.sum()), WANDER if members[0].channel else 0.0)
     return [WiringFault("not_simultaneous", "", APART)] if _are_apart(phase, floor) else []
 
 
@@ -168,12 +189,12 @@ def _size(terms: Floats) -> Floats:
     return size if count >= FEWEST_TERMS // 2 else size + np.inf
 
 
-def _remedies(order: int) -> Iterator[_Remedy]:
-    for row in range(3):
+def _remedies(count: int, order: int) -> Iterator[_Remedy]:
+    for row in range(count):
         yield _Remedy("sign", (row,), -1.0)
         yield from (_Remedy("unit", (row,), factor) for factor in UNIT_ERRORS if factor < 1)
         yield from (_Remedy("lag", (row,), lag) for lag in LAGS if order == 2)
-    for rows in combinations(range(3), 2):
+    for rows in combinations(range(count), count - 1):
         yield from (_Remedy("unit", rows, factor) for factor in UNIT_ERRORS if factor < 1)
 
 
@@ -206,21 +227,20 @@ def _is_credible(remedy: _Remedy, pairs: Floats, size: float) -> bool:
     return bool(cancels or (alike and remedy.amount < 1e-5))
 
 
-def _faults(plan: HatPlan, channels: dict[int, Channel], rivals: list[_Remedy]) -> list[WiringFault]:
+def _faults(members: list[_Member], rivals: list[_Remedy]) -> list[WiringFault]:
     problem = rivals[0].problem
     rivals = [remedy for remedy in rivals if remedy.problem == problem]
-    descriptions = dict(_described(plan, channels, remedy) for remedy in rivals)
+    descriptions = dict(_described(members, remedy) for remedy in rivals)
     if len(descriptions) == 1:
         return [WiringFault(problem, pair, text) for pair, text in descriptions.items()]
     either = " Or else: ".join(descriptions.values())
     return [WiringFault(problem, "", f"The closure fits more than one fault. {either}")]
 
 
-def _described(plan: HatPlan, channels: dict[int, Channel], remedy: _Remedy) -> tuple[str, str]:
-    # Two pairs too large are the third too small, and the odd one out is named.
+def _described(members: list[_Member], remedy: _Remedy) -> tuple[str, str]:
+    # All others too large are one too small, and the odd one out is named.
     alone = len(remedy.rows) == 1
-    row = remedy.rows[0] if alone else 3 - sum(remedy.rows)
-    pair, channel = plan.pairs[row], channels.get(row)
+    ((pair, channel),) = (member for row, member in enumerate(members) if (row in remedy.rows) == alone)
     if remedy.problem == "sign":
         fault, fix = "has the wrong sign", "swap its start and stop"
     elif remedy.problem == "lag":
@@ -230,7 +250,7 @@ def _described(plan: HatPlan, channels: dict[int, Channel], remedy: _Remedy) -> 
     else:
         fault = f"has the wrong unit, {1 / remedy.amount:g} times too {'large' if alone else 'small'}"
         fix = _unit_fix(channel, remedy.amount if alone else 1 / remedy.amount)
-        fix += "" if alone else ", or correct the unit of the other two"
+        fix += "" if alone else ", or correct the unit of the others"
     return pair, f"{pair}{f' ({channel.label})' if channel else ''} {fault}: {fix}."
 
 

@@ -61,9 +61,9 @@ class HealthWatch:
         self._oddities: dict[Leg, tuple[float, Oddity | None]] = {}
 
     def health(self, now: Instant) -> Health:
-        health, by_pair = Health(), self._wiring.kind == "pairs"
+        health = Health()
         for track in sorted(self._aligner.tracks, key=lambda one: -one.leg.used):
-            subject = (self._plan.pairs if by_pair else self._plan.clocks)[track.leg.channel.row]
+            subject = self._wiring.subjects[track.leg.channel.row]
             self._add_faults(health, track, subject, now)
             self._add_wiring(health, track.leg, subject)
         return health

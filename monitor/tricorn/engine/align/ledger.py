@@ -41,11 +41,12 @@ def backlog_length(tau0: float) -> int:
 class Ledger:
     """Every epoch before `end` is closed. Those from `horizon` on can be amended.
 
-    Whatever it does to the record is noted in `changes`, as pairs.
+    Whatever it does to the record is noted in `changes`, in the record's own rows.
     """
 
     def __init__(self, wiring: Wiring, tau0: float) -> None:
         self._wiring, self._backlog = wiring, backlog_length(tau0)
+        self._rows = len(wiring.subjects)
         self._pieces: list[Epochs] = []
         self._loose = self._untrimmed = 0
         self._known_from = self.end = -math.inf
@@ -58,7 +59,7 @@ class Ledger:
         def by_channel(run: Epochs) -> Epochs:
             return replace(run, phase=self._wiring.channels_of(run.phase))
 
-        self._pieces = [_forgotten(*ends) for ends in record.older]
+        self._pieces = [self._forgotten(*ends) for ends in record.older]
         for run in record.recent:
             self._keep(by_channel(run))
         self.withdrawn = list(map(by_channel, record.withdrawn))
@@ -67,7 +68,7 @@ class Ledger:
 
     def append(self, run: Epochs) -> None:
         self._keep(run)
-        self.changes.append(self._as_pairs(run))
+        self.changes.append(self._as_recorded(run))
 
     def fill(self, row: int, placed: Placed) -> None:
         """The readings must lie in that channel's gaps. NaN takes a reading out."""
@@ -84,14 +85,14 @@ class Ledger:
             first, end = int(epochs[0]), int(epochs[-1]) + 1
             index = bisect_right(self._pieces, first, key=lambda piece: piece.end)
             if slots[low] % 2 == 0:
-                self._pieces.insert(index, Epochs(first, np.full((3, end - first), np.nan)))
+                self._pieces.insert(index, Epochs(first, np.full((self._rows, end - first), np.nan)))
             piece = self._pieces[index]
             had = self._complete(piece.between(first, end)).sum()
             breaks = {*piece.breaks, *(max(epoch, first) for epoch in placed.breaks if done <= epoch < end)}
             piece = self._pieces[index] = Epochs(piece.first, piece.phase.copy(), tuple(sorted(breaks)))
             piece.phase[row, epochs - piece.first], done = placed.values[low:high], end
             part = piece.between(first, end)
-            self.changes.append(Amended(self._as_pairs(part), int(self._complete(part).sum() - had)))
+            self.changes.append(Amended(self._as_recorded(part), int(self._complete(part).sum() - had)))
 
     def rewind(self, epoch: int) -> None:
         """Withdraws everything from `epoch` on. What is still remembered of it can be reinstated."""
@@ -148,16 +149,18 @@ class Ledger:
                 if _is_forgotten(piece) or (row is not None and piece.first < self._known_from):
                     return
                 part = piece.between(piece.first, int(min(end, piece.end)))
-                yield (self._as_pairs(part) if row is None else Epochs(part.first, part.phase[[row]])).samples
+                yield (
+                    self._as_recorded(part) if row is None else Epochs(part.first, part.phase[[row]])
+                ).samples
 
-        nothing = Epochs(0, np.empty((3 if row is None else 1, 0))).samples
+        nothing = Epochs(0, np.empty((len(self._wiring.shape.row_names) if row is None else 1, 0))).samples
         return Samples.joined([nothing, *newest(backward(), count)])
 
     def breaks(self, end: int) -> list[int]:
         return [epoch for piece in self._pieces for epoch in piece.breaks if epoch < end]
 
-    def _as_pairs(self, run: Epochs) -> Epochs:
-        return Epochs(run.first, self._wiring.pairs(run.phase), run.breaks)
+    def _as_recorded(self, run: Epochs) -> Epochs:
+        return Epochs(run.first, self._wiring.recorded(run.phase), run.breaks)
 
     def _complete(self, run: Epochs) -> Mask:
         whole: Mask = ~np.isnan(run.phase[self._wiring.rows].sum(0))
@@ -193,13 +196,13 @@ class Ledger:
             stale = count >= self._backlog or (count >= REMEMBERED and not self._has_outage(piece))
             count += len(piece)
             if stale and kept and _is_forgotten(kept[-1]) and kept[-1].first - piece.end < LONGEST_PLAIN_STEP:
-                kept[-1] = _forgotten(piece.first, kept[-1].end)
+                kept[-1] = self._forgotten(piece.first, kept[-1].end)
             else:
                 kept.append(
-                    _forgotten(piece.first, piece.end) if stale and not _is_forgotten(piece) else piece
+                    self._forgotten(piece.first, piece.end) if stale and not _is_forgotten(piece) else piece
                 )
         while len(kept) > MOST_FORGOTTEN and kept[-2].end <= self.horizon:
-            kept[-2:] = [_forgotten(kept[-1].first, kept[-2].end)]
+            kept[-2:] = [self._forgotten(kept[-1].first, kept[-2].end)]
         self._pieces = kept[::-1]
 
     def _has_outage(self, piece: Epochs) -> bool:
@@ -209,10 +212,9 @@ class Ledger:
         complete = self._complete(piece)
         return not (complete[0] and complete[-1]) or np.diff(np.flatnonzero(complete)).max(initial=0) > 4
 
-
-def _forgotten(first: int, end: int) -> Epochs:
-    """It takes no memory."""
-    return Epochs(first, np.broadcast_to(FORGOTTEN, (3, end - first)))
+    def _forgotten(self, first: int, end: int) -> Epochs:
+        """It takes no memory."""
+        return Epochs(first, np.broadcast_to(FORGOTTEN, (self._rows, end - first)))
 
 
 def _is_forgotten(piece: Epochs) -> bool:

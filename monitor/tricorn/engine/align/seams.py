@@ -55,7 +55,7 @@ class Seams:
         """Adds the run to the ledger, with a new segment wherever a doubt stands."""
         while self._open and (first := min(self._open)) < run.end:
             part = run.between(first, run.end)
-            after = replace(part, phase=self._wiring.pairs(part.phase)).samples[:1]
+            after = replace(part, phase=self._wiring.recorded(part.phase)).samples[:1]
             if not len(after):
                 break
             settled = [self._open.pop(epoch) for epoch in sorted(self._open) if epoch <= after.epochs[0]]
@@ -78,7 +78,7 @@ class Seams:
         if jump is None or not jump.significant:
             return jump is not None or doubt is Doubt.TIME or self._ledger.end == -math.inf
         slip = _slip(jump)
-        if slip is not None and (doubt is Doubt.CONTINUITY or _is_no_jump(jump, slip, gap, plan.tau0)):
+        if slip is not None and (doubt is Doubt.CONTINUITY or _is_no_jump(jump, slip, gap, plan)):
             error = f"{time_span(abs(slip) * plan.tau0)} {'later' if slip > 0 else 'earlier'}"
             said = f"The phase fits a time {error} than the readings are dated. A new segment starts."
             self._ledger.changes += [time_event(plan, grid.time(epoch), said)] * (abs(slip) > LARGEST_SLIP)
@@ -87,17 +87,17 @@ class Seams:
         reach = LARGEST_SLIP * np.abs(jump.rates).max() + SIGNIFICANT * jump.deviations
         if doubt is Doubt.CONTINUITY and (np.abs(jump.sizes) > reach).any():
             matched = Match("phase_jump", epoch, jump.sizes, jump.deviations, gap)
-            self._ledger.changes += filter(None, [described(plan, grid, matched, epoch)])
+            self._ledger.changes += filter(None, [described(plan, plan.shape, grid, matched, epoch)])
         return doubt is Doubt.TIME
 
     def _jump(self, after: Samples, gap: int) -> Jump | None:
         epoch = int(after.epochs[0])
         before = self._ledger.samples(None, epoch, min(readings_needed(gap), REMEMBERED))
         cuts = self._ledger.breaks(epoch)
-        resolution = Resolution(self._plan)
+        resolution = Resolution(self._plan.shape, self._plan.tau0)
         for run in runs_of(before):
             resolution.learn(run)
-        before, after = (side.with_sum(self._plan.has_closure) for side in (before, after))
+        before, after = (side.mapped(self._plan.shape.with_closures) for side in (before, after))
         levels = noise_levels(before, cuts)
         jump = None if levels is None else jump_across(before, after, levels, cuts)
         return jump and jump.blurred(resolution.steps)
@@ -113,9 +113,9 @@ def _slip(jump: Jump) -> float | None:
     return slip if fits.all() and moving[np.argmax(np.abs(jump.sizes) / jump.deviations)] else None
 
 
-def _is_no_jump(jump: Jump, slip: float, gap: int, tau0: float) -> bool:
+def _is_no_jump(jump: Jump, slip: float, gap: int, plan: HatPlan) -> bool:
     """Where one clock alone is off frequency, its jump looks like an error of time. Which is likelier?"""
-    every_pair = (np.abs(jump.sizes) > SIGNIFICANT * jump.deviations)[:3].all()
-    hours = slip * tau0 / 3600
+    every_pair = (np.abs(jump.sizes) > SIGNIFICANT * jump.deviations)[: len(plan.shape.pairs)].all()
+    hours = slip * plan.tau0 / 3600
     whole_hours = abs(hours - round(hours)) < 0.002 and round(hours) != 0
     return bool(slip > -1.02 * gap and (every_pair or whole_hours or slip < -0.9 * gap))

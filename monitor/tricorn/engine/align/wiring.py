@@ -1,13 +1,15 @@
-"""Which channels make up a hat, and how their phases give its pairs."""
+"""Which channels make up a hat, and how their phases give its record."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.engine.align.channel import Channel
+from tricorn.engine.shape import Shape
 
 WiringKind = Literal["pairs", "stamps", "phases"]
 
@@ -19,41 +21,54 @@ class Wiring:
     An epoch waits `timeout` seconds for a silent one.
     """
 
+    shape: Shape
     channels: Sequence[Channel]
     kind: WiringKind = "pairs"
     timeout: float = 5.0
 
     @property
+    def subjects(self) -> Sequence[str]:
+        """The pair or clock of each `Channel.row`."""
+        return self.shape.pair_names if self.kind == "pairs" else self.shape.clocks
+
+    @cached_property
     def rows(self) -> list[int]:
         return [channel.row for channel in self.channels]
 
-    @property
+    @cached_property
     def _unmeasured(self) -> list[int]:
-        return list({0, 1, 2} - {*self.rows})
+        """A triangle's computed pair, or the timebase."""
+        return [row for row in range(len(self.subjects)) if row not in self.rows]
 
     @property
     def loses_reference(self) -> bool:
         """Whether the channels share a reference that is none of the clocks, and so cancels in every pair."""
         return self.kind != "pairs" and not self._unmeasured
 
-    def pairs(self, channels: Floats) -> Floats:
-        """`channels` has a row for each `Channel.row`."""
+    def recorded(self, channels: Floats) -> Floats:
+        """The record's rows. `channels` has a row for each of `subjects`."""
         rows = channels.copy()
         rows[self._unmeasured] = 0.0
-        if self.kind != "pairs":
-            return rows - rows[[1, 2, 0]]
-        rows[self._unmeasured] = 0.0 - rows.sum(0)
+        if self.kind == "pairs":
+            rows[self._unmeasured] = 0.0 - rows.sum(0)
+        elif self.shape.keeps_clocks:
+            rows[self._unmeasured] = np.where(np.isnan(channels).all(0), np.nan, 0.0)
+        else:
+            return self.shape.differences(rows)
         return rows
 
-    def channels_of(self, pairs: Floats) -> Floats:
+    def channels_of(self, recorded: Floats) -> Floats:
         """The reverse. A reference that was lost is replaced by one of the clocks."""
-        rows = pairs.copy()
-        if self.kind != "pairs":
-            rows[:] = np.nan
-            for clock in self._unmeasured or (2, 1, 0):
-                after, before = (clock + 1) % 3, (clock + 2) % 3
-                known = slice(None) if self._unmeasured else ~np.isnan(pairs[clock])
-                rows[clock, known] = 0.0
-                rows[after, known], rows[before, known] = 0.0 - pairs[clock, known], pairs[before, known]
+        rows = recorded.copy() if self.kind == "pairs" or self.shape.keeps_clocks else self._phases(recorded)
         rows[self._unmeasured] = np.nan
         return rows
+
+    def _phases(self, pairs: Floats) -> Floats:
+        phases = np.full((len(self.subjects), pairs.shape[1]), np.nan)
+        for clock in self._unmeasured or reversed(range(len(pairs))):
+            known = slice(None) if self._unmeasured else ~np.isnan(pairs[clock])
+            phases[clock, known] = 0.0
+            for pair, (start, stop) in zip(pairs, self.shape.pairs, strict=True):
+                if clock in (start, stop):
+                    phases[start + stop - clock, known] = pair[known] if clock == stop else 0.0 - pair[known]
+        return phases

@@ -7,10 +7,10 @@ from tricorn.engine.estimates.block_means import BlockMeans
 from tricorn.engine.estimates.snapshot import ClosureDrift, Estimate, PairDrift, Stability
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.history import History
+from tricorn.stats.separation.triangle import CLOSURE
 from tricorn.stats.trends.level import FEWEST_BLOCKS, mean_level
 from tricorn.stats.trends.linear_fit import fit_line
 from tricorn.stats.trends.trend import Blocks, Figure, Trend, trends
-from tricorn.stats.variances.moments import CLOSURE
 
 # The fit is redone once this share of the span is new.
 RENEWED_SHARE = 1 / 500
@@ -37,7 +37,9 @@ class DriftEstimator:
         """`span` is the first epoch and the end."""
         plan = self._plan
         if span is None:
-            return dict.fromkeys(plan.pairs, PairDrift()), ClosureDrift() if plan.has_closure else None
+            return dict.fromkeys(
+                plan.shape.pair_names, PairDrift()
+            ), ClosureDrift() if plan.shape.has_closure else None
         first, end = span
         shortest = next((entry for entry in stability if entry.statistic == "tvar"), None)
         if not self._fitted or max(end - self._fitted[1], first - self._fitted[0]) > RENEWED_SHARE * (
@@ -48,13 +50,13 @@ class DriftEstimator:
             self._fitted = span
         latest = self._history.view(end - 1, end)[:, 0].tolist()
         drift = {}
-        for name, fitted, phase in zip(plan.pairs, self._pairs, latest, strict=True):
+        for name, fitted, phase in zip(plan.shape.pair_names, self._pairs, latest, strict=True):
             scatter = shortest.pairs[name].deviation if shortest else None
             estimate = scatter and Estimate(
                 value=phase, half_width95=1.96 * scatter.high68, model="last reading"
             )
             drift[name] = fitted.model_copy(update={"phase": estimate})
-        return drift, self._closure if plan.has_closure else None
+        return drift, self._closure if plan.shape.has_closure else None
 
     def _refit(self, blocks: Blocks, counter_scatter: float) -> None:
         tau0, found = self._plan.tau0, trends(blocks)
@@ -69,7 +71,7 @@ class DriftEstimator:
             )
             for row, trend in zip(means[:CLOSURE], found, strict=False)
         ]
-        if self._plan.has_closure:
+        if self._plan.shape.has_closure:
             trend = found[CLOSURE]
             residuals = _about_line(means[CLOSURE]) if _moves(trend) else None
             self._closure = ClosureDrift(

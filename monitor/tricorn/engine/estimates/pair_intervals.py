@@ -6,8 +6,8 @@ import numpy as np
 
 from tricorn.engine.estimates.snapshot import Estimate, Interval
 from tricorn.stats.separation.freedom import Freedom
+from tricorn.stats.separation.triangle import CLOSURE
 from tricorn.stats.variances.edf import deviation_factors
-from tricorn.stats.variances.moments import CLOSURE
 
 # An interval is redone when its estimate has moved this many standard deviations.
 MOVED_SIGMAS = 0.15

@@ -15,11 +15,11 @@ from tricorn.engine.estimates.pair_intervals import MOVED_SIGMAS, PairIntervals
 from tricorn.engine.estimates.snapshot import STATISTICS, Deviation, Stability
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.window import Window
+from tricorn.stats.separation import triangle
 from tricorn.stats.separation.freedom import Freedom, NoiseModel
 from tricorn.stats.separation.intervals import ClockInterval, clock_intervals
 from tricorn.stats.separation.posterior import method_for
-from tricorn.stats.variances import moments
-from tricorn.stats.variances.moments import CLOSURE
+from tricorn.stats.separation.triangle import CLOSURE
 from tricorn.stats.variances.terms import Series
 
 # A posterior is redone when a GCov has moved by MOVED_SIGMAS, or the EDF by this share.
@@ -41,11 +41,11 @@ class _Variances(NamedTuple):
     @classmethod
     def of(cls, covariance: Floats) -> list["_Variances"]:
         fields = (
-            moments.pair_variances(covariance),
-            moments.own_counter_variances(covariance),
-            moments.groslambert(covariance),
-            moments.three_cornered_hat(covariance),
-            moments.counter_variance(covariance),
+            triangle.pair_variances(covariance),
+            triangle.own_counter_variances(covariance),
+            triangle.groslambert(covariance),
+            triangle.three_cornered_hat(covariance),
+            triangle.counter_variance(covariance),
         )
         return list(map(cls, *(field.tolist() for field in fields)))
 
@@ -104,7 +104,7 @@ class StabilityEstimator:
             drifting = [one.kernel != "hvar" for one in self._window.series]
             covariance[drifting] = (sums.mean_products(remove_mean=True) / self._divisors)[drifting]
         covariance /= plan.tau0**2
-        if not plan.has_closure:
+        if not plan.shape.has_closure:
             covariance[:, CLOSURE] = covariance[:, :, CLOSURE] = 0.0
         table = _Variances.of(covariance)
         found: dict[str, list[dict[str, Any]]] = {statistic: [] for statistic in STATISTICS}
@@ -168,7 +168,7 @@ class StabilityEstimator:
             "edf": posterior.edf if intervals else None,
             "alpha": pairs.freedom.alpha if intervals else None,
             "method": method_for(posterior.edf) if intervals else None,
-            "counter_variance": noise if plan.has_closure else None,
+            "counter_variance": noise if plan.shape.has_closure else None,
             "counter_deviation": deviations[CLOSURE],
             "pairs": {
                 name: {
@@ -177,7 +177,7 @@ class StabilityEstimator:
                     "deviation": deviations[pair],
                     "own_counter_variance": own_noises[pair],
                 }
-                for pair, name in enumerate(plan.pairs)
+                for pair, name in enumerate(plan.shape.pair_names)
             },
             "clocks": {
                 name: {
@@ -186,7 +186,7 @@ class StabilityEstimator:
                     "resolved": intervals[clock].resolved if intervals else False,
                     "deviation": posterior.published[statistic][clock] if intervals else None,
                 }
-                for clock, name in enumerate(plan.clocks)
+                for clock, name in enumerate(plan.shape.clocks)
             },
         }
 

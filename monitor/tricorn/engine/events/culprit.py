@@ -1,17 +1,17 @@
-"""Who caused an event. A clock shows in two pairs and not in the closure; a counter in one, and there too."""
+"""Who caused an event. A clock shows in all its pairs and in no closure; a counter in one, and its loops."""
 
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.engine.plan import HatPlan
-from tricorn.stats.variances.moments import AFTER, BEFORE, CLOSURE
+from tricorn.engine.shape import Shape
+from tricorn.stats.separation.triangle import AFTER, BEFORE
 
-# Columns are clocks, and rows are the pairs that they move.
-CLOCKS_IN_PAIRS = np.eye(3) - np.roll(np.eye(3), 1, axis=1)
 # In chi-square: the most that an explanation may leave, and how much worse a rival may be and still count.
-MOST_LEFT, RIVAL_WITHIN = 30.0, 9.0
+MOST_LEFT, RIVAL_WITHIN = 24.0, 9.0
+# So much more may be left for each pair.
+LEFT_IN_PAIR = 2.0
 # Real clocks and counters are not perfectly linear.
 SIZE_TOLERANCE = 1e-3
 
@@ -25,24 +25,27 @@ class Explanation(NamedTuple):
     deviation: float
 
 
-def explanations(plan: HatPlan, sizes: Floats, deviations: Floats) -> list[Explanation]:
-    """All single causes that fit the event's size in each pair, the best first."""
-    unit = float(np.abs(sizes).max())
-    seen, variances = sizes[:CLOSURE] / unit, (deviations / unit) ** 2
-    pairs, counter = variances[:CLOSURE], variances[CLOSURE] / 3 if plan.has_closure else 0.0
-    clocks = np.maximum(
-        (pairs + pairs[BEFORE] - pairs[AFTER] - counter) / 2, 0.1 * np.minimum(pairs, pairs[BEFORE])
-    )
-    covariance = CLOCKS_IN_PAIRS * clocks @ CLOCKS_IN_PAIRS.T
+def explanations(shape: Shape, sizes: Floats, deviations: Floats) -> list[Explanation]:
+    """All single causes that fit the event's size in each pair and closure, the best first."""
+    unit, count, moved = float(np.abs(sizes).max()), len(shape.pairs), shape.graph.incidence
+    seen, variances = sizes[:count] / unit, (deviations / unit) ** 2
+    counter = float(np.max(variances[count:] / np.abs(shape.loops).sum(1), initial=0.0))
+    covariance = moved * _clock_variances(shape, variances[:count], counter) @ moved.T
     # The clocks alone give a singular matrix, so what is added must not be lost to rounding.
     added = max(counter + SIZE_TOLERANCE**2, 1e-12 * covariance.max())
-    precision = np.linalg.inv(covariance + added * np.eye(3))
+    precision = np.linalg.inv(covariance + added * np.eye(count))
 
     causes: list[tuple[Literal["clock", "counter"], str, Floats]] = [
-        ("clock", name, CLOCKS_IN_PAIRS[:, index]) for index, name in enumerate(plan.clocks)
+        ("clock", name, moved[:, index]) for index, name in enumerate(shape.clocks)
     ]
-    derived = np.array([row not in plan.measured for row in range(3)], float)
-    causes += [("counter", plan.pairs[row], np.eye(3)[row] - derived) for row in plan.measured]
+    computed = np.array([row not in shape.measured for row in range(count)], float)
+    if shape.measured and computed.any():
+        # Around the triangle, the computed pair makes up for the one that has moved.
+        signs = shape.graph.loops[0]
+        counters = np.eye(count) - np.outer(signs, signs * computed)
+    else:
+        counters = np.eye(count)
+    causes += [("counter", shape.pair_names[row], counters[row]) for row in shape.measured]
     fits = []
     for kind, name, signature in causes:
         weight = float(signature @ precision @ signature)
@@ -51,5 +54,13 @@ def explanations(plan: HatPlan, sizes: Floats, deviations: Floats) -> list[Expla
         fits.append(
             (float(left @ precision @ left), Explanation(kind, name, size * unit, unit / weight**0.5))
         )
-    best = min(fits)[0]
-    return [cause for left, cause in sorted(fits) if left <= min(best + RIVAL_WITHIN, MOST_LEFT)]
+    most = min(min(fits)[0] + RIVAL_WITHIN, MOST_LEFT + LEFT_IN_PAIR * count)
+    return [cause for left, cause in sorted(fits) if left <= most]
+
+
+def _clock_variances(shape: Shape, pairs: Floats, counter: float) -> Floats:
+    """No clock is noisier than its quietest pair. A triangle tells more."""
+    quietest: Floats = np.where(shape.graph.incidence.T, pairs, np.inf).min(1)
+    if not shape.is_triangle:
+        return quietest
+    return np.maximum((pairs + pairs[BEFORE] - pairs[AFTER] - counter) / 2, 0.1 * quietest)

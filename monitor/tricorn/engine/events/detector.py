@@ -36,14 +36,14 @@ class EventDetector:
         self._plan, self._grid, self._history = plan, grid, history
         self._known: deque[Found] = deque(maxlen=REMEMBERED)
         self._blemishes: deque[Blemish] = deque(maxlen=BLEMISHES)
-        self._resolution = Resolution(plan)
+        self._resolution = Resolution(plan.shape, plan.tau0)
         self._start_at(None)
 
     def _start_at(self, epoch: int | None) -> None:
         plan, history = self._plan, self._history
         coarsest = max((plan.filled or max(plan.windows)) // BLOCKS_IN_WINDOW, 64)
         sizes = [4**power for power in range(coarsest.bit_length()) if 4**power <= coarsest]
-        self._scales = [Scale(history, m, 3 + plan.has_closure) for m in sizes]
+        self._scales = [Scale(history, m, 3 + plan.shape.has_closure) for m in sizes]
         self._outages = OutageWatch(history)
         self._quiet_until = dict.fromkeys(sizes, -np.inf)
         self._seen = -np.inf if epoch is None else epoch - BLOCK * BLOCKS
@@ -114,7 +114,7 @@ class EventDetector:
 
     def _report(self, matched: Match, m: int, detected: int, since: float) -> list[Found]:
         """Nothing, if it lies before `since` or was found before."""
-        found = Found(matched, m, described(self._plan, self._grid, matched, detected))
+        found = Found(matched, m, described(self._plan, self._plan.shape, self._grid, matched, detected))
         again = since > -np.inf and any(
             abs(one.epoch - matched.epoch) <= m + one.doubt for one in self._blemishes
         )

@@ -9,6 +9,7 @@ from tricorn.engine.estimates.snapshot import Frozen
 from tricorn.engine.events.culprit import explanations
 from tricorn.engine.events.shapes import Match
 from tricorn.engine.plan import HatPlan
+from tricorn.engine.shape import Shape
 
 Kind = Literal["outlier", "phase_jump", "frequency_step", "disturbance", "wiring", "time_tags"]
 
@@ -29,12 +30,13 @@ class Event(Frozen):
     message: str
 
 
-def described(plan: HatPlan, grid: Grid, matched: Match, detected: int) -> Event | None:
+def described(plan: HatPlan, shape: Shape, grid: Grid, matched: Match, detected: int) -> Event | None:
+    """`shape` is that of the part of the hat in which it was seen."""
     # The onset of a drift is no event; the drift rule reports it, with a proper interval.
     if matched.shape == "drift":
         return None
-    causes = explanations(plan, matched.sizes, matched.deviations)
-    row = int(np.abs(matched.sizes[:3] / matched.deviations[:3]).argmax())
+    causes = explanations(shape, matched.sizes, matched.deviations)
+    row = int(np.abs(matched.sizes / matched.deviations)[: len(shape.pairs)].argmax())
     size, deviation = causes[0][2:] if len(causes) == 1 else (matched.sizes[row], matched.deviations[row])
     what, unit = matched.shape.replace("_", " "), "" if matched.shape == "frequency_step" else " s"
     size, deviation = (float(value) / (1.0 if unit else plan.tau0) for value in (size, deviation))
@@ -47,9 +49,11 @@ def described(plan: HatPlan, grid: Grid, matched: Match, detected: int) -> Event
     if len(causes) == 1:
         message = f"{opening} in {names[0]}{during}."
     elif causes:
-        message = f"{opening} on {plan.pairs[row]}{during}. The data cannot tell {' from '.join(names)}."
+        message = (
+            f"{opening} on {shape.pair_names[row]}{during}. The data cannot tell {' from '.join(names)}."
+        )
     else:
-        message = f"{opening} on {plan.pairs[row]}{during}. No single clock or counter explains it."
+        message = f"{opening} on {shape.pair_names[row]}{during}. No single clock or counter explains it."
     return Event(
         hat=plan.name,
         kind=matched.shape,

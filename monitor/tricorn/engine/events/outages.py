@@ -83,7 +83,7 @@ class OutageWatch:
     def look(self, outage: Outage, end: int, known: Sequence[Blemish], resolution: Floats) -> Match | None:
         history = self._history
         samples = history.samples(end, readings_needed(outage.missing) + outage.count)
-        samples = samples.with_sum(len(resolution) > len(samples.phase))
+        samples = samples.mapped(lambda p: np.vstack((p, p.sum(0)))[: len(resolution)])
         breaks = history.breaks.between(int(samples.epochs[0]) + 1, end)
         known = [*known, *(Blemish("phase_jump", epoch, 0) for epoch in breaks)]
         before, after, cuts = _unblemished(samples, outage, known)

@@ -8,7 +8,7 @@ import numpy as np
 from tricorn.arrays import Floats
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.events.scale import ROUNDING
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.shape import Shape
 from tricorn.stats.variances.terms import second_differences
 
 # The step is the smallest that shows in the last few blocks in which any does, however long ago that was.
@@ -29,16 +29,16 @@ def smallest_steps(phase: Floats, tau0: float) -> Floats:
 
 
 class Resolution:
-    def __init__(self, plan: HatPlan) -> None:
-        self._plan = plan
-        self._smallest: list[deque[tuple[int, float]]] = [deque(maxlen=BLOCKS) for _ in plan.pairs]
+    def __init__(self, shape: Shape, tau0: float) -> None:
+        self._shape, self._tau0 = shape, tau0
+        self._smallest: list[deque[tuple[int, float]]] = [deque(maxlen=BLOCKS) for _ in shape.pairs]
 
     def learn(self, epochs: Epochs) -> None:
         for first in range(epochs.first // BLOCK * BLOCK, epochs.end - 2, BLOCK):
             phase = epochs.between(first, first + BLOCK + 2).phase
             if phase.shape[1] < 3:
                 continue
-            for blocks, size in zip(self._smallest, smallest_steps(phase, self._plan.tau0), strict=True):
+            for blocks, size in zip(self._smallest, smallest_steps(phase, self._tau0), strict=True):
                 if blocks and blocks[-1][0] == first:
                     size = min(size, blocks.pop()[1])
                 if size <= COARSEST:
@@ -46,13 +46,13 @@ class Resolution:
 
     @property
     def steps(self) -> Floats:
-        """Of each pair, and of the closure if there is one. What is computed has the errors of its parts."""
-        measured = list(self._plan.measured)
+        """Of each pair, and of each closure. What is computed has the errors of its parts."""
+        measured = list(self._shape.measured)
         steps: Floats = np.array(
             [min((size for _, size in blocks), default=0.0) for blocks in self._smallest]
         )
         if not measured:
             return steps * math.sqrt(2)
-        combined = np.full(3 + self._plan.has_closure, np.linalg.norm(steps[measured]))
+        combined = np.full(len(steps), np.linalg.norm(steps[measured]))
         combined[measured] = steps[measured]
-        return combined
+        return np.append(combined, np.linalg.norm(self._shape.loops * steps, axis=1))

@@ -11,7 +11,7 @@ from tricorn.engine.windows.history import History
 from tricorn.engine.windows.long_sums import LongSums
 from tricorn.engine.windows.sparse_history import SparseHistory
 from tricorn.engine.windows.window import Window, longest_span
-from tricorn.stats.variances.moments import CLOSURE
+from tricorn.stats.separation.triangle import CLOSURE
 from tricorn.stats.variances.terms import (
     CHUNK,
     KERNELS,

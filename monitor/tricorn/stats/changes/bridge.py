@@ -4,7 +4,7 @@ The noise is learnt from Hadamard variances, which no frequency offset or drift 
 generalised least-squares fit to block means on both sides, with phase, frequency and drift left free.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -46,8 +46,8 @@ class Samples:
     def __getitem__(self, part: slice | Mask) -> "Samples":
         return Samples(self.epochs[part], self.phase[:, part])
 
-    def with_sum(self, wanted: bool) -> "Samples":
-        return Samples(self.epochs, np.vstack((self.phase, self.phase.sum(0)))) if wanted else self
+    def mapped(self, rows: Callable[[Floats], Floats]) -> "Samples":
+        return Samples(self.epochs, rows(self.phase))
 
     def index(self, epoch: float) -> int:
         return int(np.searchsorted(self.epochs, epoch))

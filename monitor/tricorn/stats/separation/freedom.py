@@ -7,8 +7,8 @@ import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.stats.separation.posterior import method_for
+from tricorn.stats.separation.triangle import AFTER, BEFORE, CLOSURE, own_counter_variances, pair_variances
 from tricorn.stats.variances.edf import overlap, unit_variances
-from tricorn.stats.variances.moments import AFTER, BEFORE, CLOSURE, own_counter_variances, pair_variances
 from tricorn.stats.variances.noise import dominant_alpha, fit_levels
 from tricorn.stats.variances.power_law import RANDOM_WALK_FM
 from tricorn.stats.variances.terms import Series
