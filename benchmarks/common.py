@@ -8,8 +8,12 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-import tricorn  # noqa: F401  (loads the BLAS libraries, so that the limit below reaches them)
+from tricorn.engine.epochs import Epochs
+from tricorn.engine.estimates.stability import StabilityEstimator
+from tricorn.engine.windows.rolling import RollingSums
+from tricorn.engine.windows.selection import Selection
 
+# The imports have loaded the BLAS libraries, so that this reaches them.
 threadpool_limits(1)
 
 
@@ -30,6 +34,14 @@ def table(header, rows):
 def in_parallel(work, cases):
     with ProcessPoolExecutor() as pool:
         yield from pool.map(work, cases)
+
+
+def stability_of(plan, record):
+    """A Snapshot's entries, without the cost of its drift."""
+    rolling = RollingSums(plan.shape, plan.windows, plan.factors | plan.octaves)
+    rolling.add(Epochs(0, record))
+    (sums,) = rolling.windows[0].sums.values()
+    return StabilityEstimator(plan, plan.windows[0], sums, Selection(rolling.history, sums.part)).entries()
 
 
 def best_time(work, repeats=3):

@@ -4,19 +4,16 @@ Run: python -m benchmarks.coverage [trials] > docs/coverage-table.md
 """
 
 import sys
-from itertools import product
+from itertools import cycle, islice, product
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.common import hardware, in_parallel, table
+from benchmarks.common import hardware, in_parallel, stability_of, table
 from tests.support.batch import terms
 from tests.support.noise import impulse_response, pairs_of, power_law
-from tests.support.shapes import triangle
-from tricorn.engine.epochs import Epochs
-from tricorn.engine.estimates.stability import StabilityEstimator
+from tests.support.shapes import triangle, wired
 from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows.rolling import RollingSums
 from tricorn.stats.separation.intervals import clock_intervals
 
 TARGET = 0.05
@@ -47,7 +44,7 @@ class Cell(NamedTuple):
     counters: tuple
     size: tuple
     gaps: float = 0.0
-    correlation: float = 0.0
+    layout: str = "ring"
 
 
 class Outcome(NamedTuple):
@@ -89,16 +86,23 @@ def run(case):
     seed, cell, trials = case
     rng, (count, m) = np.random.default_rng(seed), cell.size
     units = {alpha: true_variances(alpha, m) for alpha in range(-2, 3)}
-    kinds = NOISES[cell.noise]
-    truth = np.sqrt(
+    kinds, shape = (
+        list(islice(cycle(NOISES[cell.noise]), len(cell.ratio))),
+        wired(cell.layout, len(cell.ratio)),
+    )
+    shape = triangle(()) if shape.is_triangle and not any(cell.counters) else shape
+    counters = np.resize(cell.counters, len(shape.row_names))
+    truth = np.array(
         [
             size * np.mean([units[a] / units[a][0] for a in own], 0)
             for size, own in zip(cell.ratio, kinds, strict=True)
         ]
     )
-    measured = (0, 1, 2) if any(cell.counters) else ()
-    plan = HatPlan("study", triangle(measured), 1.0, (count,), (m,))
-    edfs, bounds = [], np.full((trials, 3, 3, 3), np.nan)
+    if not shape.has_closure:
+        # Each counter's noise then counts as its own clock's.
+        truth[: len(counters)] += np.outer(counters, units[2] / units[2][0])
+    plan, truth = HatPlan("study", shape, 1.0, (count,), (m,)), np.sqrt(truth)
+    edfs, bounds = [], np.full((trials, len(kinds), len(KERNELS), 3), np.nan)
     for trial in range(trials):
         # Flicker noise needs a past, or its first terms come out too quiet.
         length = count + 20 * m + 50
@@ -108,24 +112,28 @@ def run(case):
                 for own in kinds
             ]
         )
-        clocks[1] = cell.correlation * clocks[0] + (1 - cell.correlation**2) ** 0.5 * clocks[1]
-        counters = np.sqrt(np.array(cell.counters) / units[2][0])[:, None] * rng.standard_normal((3, count))
-        phase = pairs_of(np.sqrt(cell.ratio)[:, None] * clocks) + counters
+        phase = np.sqrt(cell.ratio)[:, None] * clocks
+        phase = phase if shape.keeps_clocks else shape.differences(phase)
+        phase += np.sqrt(counters / units[2][0])[:, None] * rng.standard_normal(phase.shape)
         phase[:, rng.random(count) < cell.gaps] = np.nan
-        sums = RollingSums(plan.windows, plan.factors | plan.octaves)
-        sums.add(Epochs(0, phase))
-        for entry in StabilityEstimator(plan, sums.windows[0]).entries(count):
+        for entry in stability_of(plan, phase):
             if entry.statistic in KERNELS and entry.edf:
-                found = [clock.deviation for clock in entry.clocks.values()]
                 bounds[trial, :, KERNELS.index(entry.statistic)] = [
-                    (one.upper_limit, one.low95, one.high95) for one in found
+                    (one.upper_limit, one.low95, one.high95) if (one := clock.deviation) else [np.nan] * 3
+                    for clock in entry.clocks.values()
                 ]
                 edfs += [entry.edf] * (entry.statistic == "avar")
     limit, low, high = np.moveaxis(bounds, 3, 0)
+    # The clocks of an ensemble that are alike count as further trials of one.
+    alike = np.eye(len(kinds))
+    if shape.is_ensemble:
+        alike = np.isclose(truth[:, None], truth).all(2) & [
+            [one == other for one in kinds] for other in kinds
+        ]
     # Gaps can leave a statistic with no term. One that is rarely there has too few trials to judge.
     given = (~np.isnan(limit)).sum(0)
     shares = [
-        (missed.sum(0) / np.maximum(given, 1))[given > trials / 2].max()
+        (alike @ missed.sum(0) / np.maximum(alike @ given, 1))[given > trials / 2].max()
         for missed in (truth > limit, truth < low, truth > high)
     ]
     return Outcome(trials, np.median(edfs), *shares, np.nanmedian(limit / high))
@@ -162,6 +170,8 @@ HEADER = ["noise", "clocks", "counters", "epochs", "m", "gaps %", "EDF", "trials
 def summary(results):
     for low, high in ((1, 3), (3, 10), (10, 100), (100, 1000), (1000, 10**6)):
         inside = np.array([outcome[2:] for outcome in results.values() if low <= outcome.edf < high])
+        if not len(inside):
+            continue
         shares = [f"{100 * np.median(column):.1f}, {100 * column.max():.1f}" for column in inside.T[:3]]
         yield (
             f"{low} to {high}",
@@ -171,21 +181,26 @@ def summary(results):
         )
 
 
-def main():
-    trials, study = int(sys.argv[1]) if len(sys.argv) > 1 else 400, cells()
-    results = dict(
-        zip(study, in_parallel(run, [(seed, cell, trials) for seed, cell in enumerate(study)]), strict=True)
-    )
-    doubtful = [cell for cell in study if results[cell].fails]
+def outcomes(study, trials, fails):
+    """Each cell's, and how many were run again."""
+    cases = [(seed, cell, trials) for seed, cell in enumerate(study)]
+    results = dict(zip(study, in_parallel(run, cases), strict=True))
+    doubtful = [cell for cell in study if fails(results[cell])]
     again = [(10_000 + seed, cell, RERUN_FACTOR * trials) for seed, cell in enumerate(doubtful)]
     results.update(zip(doubtful, in_parallel(run, again), strict=True))
+    return results, len(doubtful)
+
+
+def main():
+    trials, study = int(sys.argv[1]) if len(sys.argv) > 1 else 400, cells()
+    results, doubtful = outcomes(study, trials, lambda outcome: outcome.fails)
     print(f"# Coverage, cell by cell\n\nMade by `python -m benchmarks.coverage` on {hardware()}.")
     print("[Calibration](calibration.md) explains it.\n\n## Median and worst cell")
     table(["EDF", "cells", *SHARES], summary(results))
     failing = {cell: outcome for cell, outcome in results.items() if outcome.fails}
     print(
         "\n## Cells that miss the target\n\n"
-        f"Of {len(study)} cells, {len(doubtful)} were run again. Then {len(failing)} miss it."
+        f"Of {len(study)} cells, {doubtful} were run again. Then {len(failing)} miss it."
     )
     if failing:
         exact = in_parallel(with_exact_inputs, [(cell, one.edf, one.trials) for cell, one in failing.items()])
@@ -193,17 +208,6 @@ def main():
             [*HEADER, "below `low95` with exact inputs %"],
             ([*row(*item), next(exact)] for item in failing.items()),
         )
-    print("\n## Correlated clocks\n\nWhite FM, with clocks A and B correlated.")
-    tied = [
-        Cell("white FM", RATIOS[0], COUNTERS[0], size, 0.0, rho)
-        for size in ((64, 1), (2048, 1))
-        for rho in (0.1, 0.3)
-    ]
-    outcomes = in_parallel(run, [(seed, cell, trials) for seed, cell in enumerate(tied)])
-    table(
-        ["correlation", *HEADER[6:]],
-        ([cell.correlation, *row(cell, outcome)[6:]] for cell, outcome in zip(tied, outcomes, strict=True)),
-    )
     print("\n## All cells")
     table(HEADER, (row(cell, outcome) for cell, outcome in results.items()))
 

@@ -14,8 +14,9 @@ from tests.support.noise import power_law
 from tests.support.shapes import triangle
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.estimates.drift import DriftEstimator
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.part import Part
 from tricorn.engine.windows.history import History
+from tricorn.engine.windows.selection import Selection
 from tricorn.stats.variances.power_law import ALPHAS, NAMES
 from tricorn_adapters.simulator.oscillator import Noise, Oscillator
 
@@ -29,9 +30,10 @@ COUNTER_NOISE = 1e-11
 
 def estimates(phase, tau0, gaps, rng):
     phase[:, 1:-1][:, rng.random(LENGTH - 2) < gaps] = np.nan
-    history = History(LENGTH)
+    history = History(len(phase), LENGTH)
     history.append(Epochs(0, phase))
-    return DriftEstimator(HatPlan("study", triangle(), tau0, (LENGTH,)), history).estimates((0, LENGTH), [])
+    drifts = DriftEstimator(Selection(history, Part.whole(triangle())), tau0).estimates((0, LENGTH), [])
+    return drifts.pairs, *drifts.loops.values()
 
 
 def summary(found, truths):

@@ -16,6 +16,7 @@ from benchmarks.harness import daemon
 from tests.support.daemon import hat, tcp_source
 from tests.support.streams import START, STORAGE, lines, noise
 from tests.support.wires import TcpEnd
+from tricorn.engine.batch import CYCLIC
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.windows.rolling import RollingSums
 from tricorn.stats.separation import triangle
@@ -68,7 +69,7 @@ def rolling():
         return best_time(lambda: [one.add_phase(x) for one, values in followers for x in values], 1) / 3000
 
     def ours(size):
-        sums = RollingSums([filled], factors)
+        sums = RollingSums(CYCLIC, [filled], factors)
         sums.add(Epochs(0, phase[:, :filled]))
         pieces = Epochs(filled, phase[:, filled:]).pieces(size)
         return best_time(lambda: [sums.add(piece) for piece in pieces], 1) / 200_000
@@ -91,9 +92,12 @@ def batch():
             allantools.gcodev(phase[row], phase[row - 1], taus=taus)
 
     def ours():
-        sums = RollingSums([MILLION], taus)
+        sums = RollingSums(CYCLIC, [MILLION], taus)
         sums.add(Epochs(0, phase))
-        return triangle.groslambert(sums.windows[0].moments().mean_products())
+        (whole,) = sums.windows[0].sums.values()
+        return triangle.groslambert(
+            whole.moments().means(np.array([one.divisor for one in whole.series])).covariance
+        )
 
     yield (
         "all variances of 1e6 epochs",

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from tricorn_adapters.units import unit_named
@@ -16,6 +17,7 @@ GUARD = re.compile(r"(?<=[;\t])'(?=[ \"]*[=+@-])")
 TRAILING = re.compile(r"(.+?)(?:\s+in\s+|\s*[/_, ]\s*)([^\W\d_]+)")
 # From the most to the least telling, so that "H-1 vs Cs-2" splits at "vs".
 JOINTS = [r"\s+(?:vs\.?|minus|to)\s+|_(?:vs|minus)_|\s*(?:->|\u2192)\s*", r"\s+-\s+", "-", "/", "_", r"\s+"]
+SUBTRACTING = 3
 DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
 TIME_TITLE = re.compile(
     r"t|s|secs?|seconds|tag|(?!.*(?:interval|error|diff|offset)).*(?:time|date|datum|zeit|heure|fecha|mjd|unix|epoch).*"
@@ -52,17 +54,27 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]", "", plain(name).casefold())
 
 
-def halves(name: str) -> list[tuple[str, str]]:
+def halves(name: str, joints: Sequence[str] = JOINTS) -> list[tuple[str, str]]:
     """Every way to read `name` as two clocks, the likeliest first."""
     text = re.sub(r"(?i)^(?:x|ti|tic|phase|pair|y|freq|frequency)[\s_:]+(?=..)", "", plain(name))
     found = [
         (text[: match.start()].strip(), text[match.end() :].strip())
-        for joint in JOINTS
+        for joint in joints
         for match in re.finditer(joint, text, re.IGNORECASE)
     ]
     if len(text) == 2 and text.isalnum():
         found.append((text[0], text[1]))
     return [(first, second) for first, second in found if key(first) and key(second)]
+
+
+def clearest_halves(name: str) -> list[tuple[str, str]]:
+    """The ways that split it at its most telling kind of joint."""
+    return next(filter(None, (halves(name, [joint]) for joint in JOINTS)), [])
+
+
+def subtracts(name: str) -> bool:
+    """Whether it has a joint that no mere name would have."""
+    return any(re.search(joint, plain(name), re.IGNORECASE) for joint in JOINTS[:SUBTRACTING])
 
 
 def direction(name: str, wanted: str) -> int:

@@ -1,6 +1,6 @@
-"""Tricorn: each clock's own stability, with confidence intervals, from three clocks compared in pairs."""
+"""Tricorn: each clock's own stability, with confidence intervals, from clocks compared in pairs."""
 
-from tricorn.engine.batch import analyze
+from tricorn.engine.batch import analyze, analyze_clocks
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.stats.separation.posterior import clock_quantiles
 from tricorn.stats.trends.correlated_mean import correlated_mean
@@ -9,6 +9,7 @@ from tricorn.stats.trends.linear_fit import exact_variances, fit_line, flicker_a
 __all__ = [
     "Snapshot",
     "analyze",
+    "analyze_clocks",
     "clock_quantiles",
     "correlated_mean",
     "exact_variances",

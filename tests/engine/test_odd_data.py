@@ -15,7 +15,10 @@ from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
-from tricorn.publish import figures, tables
+from tricorn.publish import stability_tables, tables
+from tricorn.publish.curves import Curves
+from tricorn.publish.figures.history import history
+from tricorn.publish.figures.sigma_tau import sigma_tau
 from tricorn_adapters.readings import Readings
 
 START, COUNT = 1767225600, 150
@@ -50,7 +53,10 @@ def test_odd_values_and_tags_raise_nothing(seed):
     for piece in (piece for run in runs for piece in run.pieces(90)):
         events, (snapshot,) = monitor.add(piece), monitor.snapshots()
         closure_faults(plan, None, monitor.recent_phase(512))
-        figures.sigma_tau(snapshot, "avar", True)
-        figures.history(snapshot, monitor.traces(0), events, "frequency")
-        assert tables.drift(snapshot).rows and tables.stability(snapshot, "tvar", brief=True).header
+        curves = Curves(snapshot, "tvar")
+        sigma_tau(curves, curves.names, True)
+        history(snapshot, monitor.traces(0), curves.names, events, "frequency")
+        assert (
+            tables.drift(snapshot).rows and stability_tables.by_tau(curves, curves.names, brief=True).header
+        )
         assert json.loads(json.dumps(snapshot.model_dump(), allow_nan=False))["span"]["epochs"] <= 2 * COUNT

@@ -8,10 +8,10 @@ from tests.support.batch import assert_equals_batch
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import triangle
 from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.estimates import stability
+from tricorn.engine.estimates import bounds
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows import long_sums, rolling, window
+from tricorn.engine.windows import long_sums, rolling, sums
 from tricorn.stats.variances import terms
 
 
@@ -45,8 +45,8 @@ def test_every_window_equals_the_batch_estimate(seed, tau0, windows, gap_share, 
         patch.setattr(rolling, "CHUNK", 300)
         patch.setattr(long_sums, "CHUNK", 70)
         patch.setattr(terms, "GROUPED_FROM", 20)
-        patch.setattr(window, "DOTS_FROM", 5)
-        patch.setattr(stability, "clock_intervals", lambda *_: None)
+        patch.setattr(sums, "DOTS_FROM", 5)
+        patch.setattr(bounds, "clock_intervals", lambda *_: None)
         monitor = monitor_of(windows, tau0, remove_drift=remove_drift)
         cuts = np.unique([0, 2500, *rng.integers(0, 2500, 12), *(rng.integers(2000, 2490) + np.arange(10))])
         for begin, end in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True):
@@ -114,8 +114,8 @@ def test_drift_removal_recovers_the_drift_free_deviation():
 
 
 def test_intervals_are_redone_only_when_their_inputs_move(monkeypatch):
-    calls, compute = [], stability.clock_intervals
-    monkeypatch.setattr(stability, "clock_intervals", lambda *given: calls.append(1) or compute(*given))
+    calls, compute = [], bounds.clock_intervals
+    monkeypatch.setattr(bounds, "clock_intervals", lambda *given: calls.append(1) or compute(*given))
     record = Epochs(0, measured(20_020, np.random.default_rng(4)))
     monitor = monitor_of([20_000])
     monitor.add(record.between(0, 20_000))

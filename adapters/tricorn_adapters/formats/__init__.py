@@ -8,6 +8,7 @@ from tricorn_adapters.formats.openttp import OpenTtp
 from tricorn_adapters.formats.parser import Format
 from tricorn_adapters.formats.pps import Pps
 from tricorn_adapters.formats.printer import Printer
+from tricorn_adapters.formats.rinex import Rinex
 from tricorn_adapters.formats.ticc import Ticc
 from tricorn_adapters.formats.timelab import TimeLab
 
@@ -25,5 +26,6 @@ FORMATS: dict[str, type[Format]] = {
     "picopet": PicoPet,
     "tinypfa": TinyPfa,
     "fa2": Fa2,
+    "rinex": Rinex,
     "tricorn": TricornEpochs,
 }

@@ -3,7 +3,7 @@
 import re
 from collections import deque
 
-from tricorn_adapters.formats import cells, marked, openttp, pps, printer, ticc, timelab
+from tricorn_adapters.formats import cells, marked, openttp, pps, printer, rinex, ticc, timelab
 from tricorn_adapters.formats.columns import Columns
 from tricorn_adapters.formats.layout import is_data
 from tricorn_adapters.formats.logged import Logged
@@ -73,6 +73,8 @@ class AutoParser(Parser):
         self._waiting.clear()
 
     def _format_of(self, text: str) -> Format | None:
+        if rinex.FIRST_LINE.fullmatch(text):
+            return rinex.Rinex()
         stamp, prefixed = ticc.STAMP.fullmatch(text), host_time(text)
         kind = _instrument(text) or (prefixed and _instrument(prefixed[1].strip('"')))
         # TimeLab mode leaves out the "ch".

@@ -16,6 +16,7 @@ class Message(BaseModel):
     first: Number
     tau0: Annotated[float, Field(gt=0, lt=NO_READING)]
     pairs: dict[str, list[Number | None]]
+    phases: dict[str, list[Number | None]] = Field(default={})
     segment_starts: list[Number]
 
 
@@ -31,7 +32,7 @@ class EpochsParser(Parser):
         except ValidationError:
             self.reject("malformed", 'not an epochs message; subscribe to the topic "epochs/<hat>/"', text)
             return
-        count = max(map(len, message.pairs.values()), default=0)
+        count = max(map(len, (*message.pairs.values(), *message.phases.values())), default=0)
         times = message.first + message.tau0 * np.arange(count)
         cuts = sorted(
             set(np.searchsorted(times, np.array(message.segment_starts) - message.tau0 / 2).tolist())
@@ -40,7 +41,11 @@ class EpochsParser(Parser):
             (channel, sign * np.array(values, float))
             for name, values in message.pairs.items()
             for channel in self.usage.channels or [name]
-            if (sign := names.direction(name, channel))
+            if channel not in message.phases and (sign := names.direction(name, channel))
+        ]
+        wanted = self.usage.channels or message.phases
+        columns += [
+            (name, np.array(values, float)) for name, values in message.phases.items() if name in wanted
         ]
         for piece, (start, end) in enumerate(zip([0, *cuts], [*cuts, count], strict=True)):
             if piece:

@@ -1,6 +1,7 @@
-"""Three simulated clocks seen through three simulated counters, with faults on a schedule."""
+"""Simulated clocks seen through simulated counters, with faults on a schedule."""
 
 import math
+from itertools import combinations
 from typing import Literal, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from tricorn_adapters.settings import Delay, Duration, Seconds, Settings, Settin
 from tricorn_adapters.simulator.oscillator import Noise, Oscillator
 
 Kind = Literal["phase_jump", "frequency_step", "drift", "noise", "outlier", "gap"]
+MOST_CLOCKS = 32
 
 
 class Fault(Settings):
@@ -30,28 +32,57 @@ class Fault(Settings):
         return self
 
 
+class Shared(Settings):
+    """Noise that these `clocks` have in common, as from one room."""
+
+    clocks: tuple[str, ...]
+    noise: Noise
+
+
 class LabSettings(Settings):
-    """`history` is made at once, and faults count their time from its end."""
+    """`history` is made at once, and faults count their time from its end.
+
+    The counters `measure` each clock against the next, against the last, against all others, or against a
+    perfect reference.
+    """
 
     seed: NonNegativeInt = 0
     interval: Duration = 1.0
     clocks: dict[str, Noise] = Field(default={name: Noise(preset="caesium") for name in "ABC"})
     counters: Noise = Noise(white_pm=1e-11)
+    measure: Literal["ring", "star", "all", "phases"] = "ring"
+    shared: tuple[Shared, ...] = ()
     history: Delay = 0.0
     faults: tuple[Fault, ...] = ()
 
     @property
-    def pairs(self) -> list[str]:
+    def wires(self) -> dict[str, tuple[str, str | None]]:
+        """Each channel's start and stop clock."""
         names = list(self.clocks)
-        return [f"{start}-{stop}" for start, stop in zip(names, names[1:] + names[:1], strict=True)]
+        if self.measure == "phases":
+            return {name: (name, None) for name in names}
+        pairs = {
+            "ring": list(zip(names, names[1:] + names[: len(names) > 2], strict=False)),
+            "star": [(name, names[-1]) for name in names[:-1]],
+            "all": list(combinations(names, 2)),
+        }
+        return {f"{start}-{stop}": (start, stop) for start, stop in pairs[self.measure]}
+
+    @property
+    def counter_names(self) -> list[str]:
+        return [f"{start}-{stop or 'reference'}" for start, stop in self.wires.values()]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if len(self.clocks) != 3:
+        if not 2 <= len(self.clocks) <= MOST_CLOCKS:
             raise SettingsError(
-                "clocks", 'name three clocks, as in { A = "maser", B = "caesium", C = "gnss" }'
+                "clocks",
+                f'name 2 to {MOST_CLOCKS} clocks, as in {{ A = "maser", B = "caesium", C = "gnss" }}',
             )
-        targets = [*self.clocks, *self.pairs]
+        for index, shared in enumerate(self.shared):
+            if not {*shared.clocks} <= {*self.clocks}:
+                raise SettingsError(f"shared[{index}].clocks", f"choose among {', '.join(self.clocks)}")
+        targets = [*self.clocks, *self.counter_names]
         for index, fault in enumerate(self.faults):
             if fault.on not in targets:
                 raise SettingsError(f"faults[{index}].on", f"choose one of {', '.join(targets)}")
@@ -63,12 +94,20 @@ class Lab:
 
     def __init__(self, settings: LabSettings) -> None:
         self._settings, tau0 = settings, settings.interval
-        noises = settings.clocks | dict.fromkeys(settings.pairs, settings.counters)
-        streams = np.random.default_rng(settings.seed).spawn(len(noises))
+        noises = settings.clocks | dict.fromkeys(settings.counter_names, settings.counters)
+        seed = np.random.default_rng(settings.seed)
+        streams = seed.spawn(len(noises))
         self.parts = {
             name: Oscillator(noise, tau0, rng)
             for (name, noise), rng in zip(noises.items(), streams, strict=True)
         }
+        places = {name: place for place, name in enumerate(settings.clocks)}
+        self._shared = [
+            ([places[name] for name in one.clocks], Oscillator(one.noise, tau0, *seed.spawn(1)))
+            for one in settings.shared
+        ]
+        self._starts = [places[start] for start, _ in settings.wires.values()]
+        self._stops = [places[stop] for _, stop in settings.wires.values() if stop]
         self.epoch = 0
         self._silenced = dict.fromkeys(noises, 0)
         self._changes: list[tuple[int, Fault, int]] = []
@@ -80,15 +119,18 @@ class Lab:
         self._changes.sort(key=lambda change: -change[0])
 
     def take(self, count: int) -> Floats:
-        """The next readings of A-B, B-C and C-A, as an array (3, count)."""
-        pieces, end = [np.empty((3, 0))], self.epoch + count
+        """The next readings, as an array (channels, count)."""
+        pieces, end = [np.empty((len(self._starts), 0))], self.epoch + count
         while self.epoch < end:
             while self._changes and self._changes[-1][0] <= self.epoch:
                 self._apply(*self._changes.pop()[1:])
             size = min(end, self._changes[-1][0] if self._changes else end) - self.epoch
             phase = np.array([part.take(size) for part in self.parts.values()])
             phase[[count > 0 for count in self._silenced.values()]] = math.nan
-            pieces.append(phase[:3] - phase[[1, 2, 0]] + phase[3:])
+            for clocks, noise in self._shared:
+                phase[clocks] += noise.take(size)
+            stops = phase[self._stops] if self._stops else 0.0
+            pieces.append(phase[self._starts] - stops + phase[-len(self._starts) :])
             self.epoch += size
         return np.concatenate(pieces, axis=1)
 

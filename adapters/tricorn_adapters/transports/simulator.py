@@ -11,7 +11,7 @@ from tricorn_adapters.settings import Duration
 from tricorn_adapters.simulator.lab import Lab, LabSettings
 from tricorn_adapters.transports.link import READ_WAIT, Finished, Link, Transport
 
-ROWS_AT_ONCE = 8192
+READINGS_AT_ONCE = 24576
 SHORTEST_SLEEP = 0.01
 
 
@@ -36,6 +36,7 @@ class SimulatorLink(Link):
         start = math.floor(time.time() / tau0) * tau0 if settings.start is None else settings.start
         self._first = start - self._history * tau0
         self._end = self._history + round(settings.duration / tau0) if settings.duration else math.inf
+        self._at_once = READINGS_AT_ONCE // len(settings.wires)
         self._opened = time.monotonic()
 
     def read(self, wait: float = READ_WAIT) -> bytes:
@@ -43,12 +44,12 @@ class SimulatorLink(Link):
         if done >= self._end:
             raise Finished
         due = self._history + 1 + (time.monotonic() - self._opened) * speed / tau0 if speed else math.inf
-        count = int(min(due, self._end, done + ROWS_AT_ONCE)) - done
+        count = int(min(due, self._end, done + self._at_once)) - done
         if count <= 0:
             time.sleep(min(wait, max((done + 1 - due) * tau0 / speed, SHORTEST_SLEEP)))
             return b""
         table = np.vstack((self._first + tau0 * np.arange(done, done + count), self._lab.take(count)))
-        return (("%.6f %r %r %r\n" * count) % tuple(table.T.ravel().tolist())).encode()
+        return ((f"%.6f{' %r' * (len(table) - 1)}\n" * count) % tuple(table.T.ravel().tolist())).encode()
 
     def close(self) -> None:
         """Nothing is held open."""

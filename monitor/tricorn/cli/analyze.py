@@ -13,9 +13,10 @@ from rich.progress import Progress
 from threadpoolctl import threadpool_limits
 
 from tricorn.cli.common import StatisticOption, duration_of, fail, say, variance_of
-from tricorn.config.hat import SHORTEST_TAU0, checked_clocks
+from tricorn.config.hat import SHORTEST_TAU0
 from tricorn.engine.events.event import Event
 from tricorn.engine.monitor import LARGEST_PIECE, HatMonitor
+from tricorn.engine.shape import checked_clocks
 from tricorn.publish import tables, terminal
 from tricorn.publish.report import report as report_html
 from tricorn.records.assembling import Record, assemble
@@ -37,7 +38,7 @@ def analyze(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="One file with columns [time,] A-B, B-C, C-A, or one file a pair.",
+            help="One file with a column for each pair, as [time,] A-B, B-C, C-A; one file a pair; or RINEX.",
             readable=False,
         ),
     ],
@@ -46,7 +47,8 @@ def analyze(
         typer.Option(help="The time between readings, such as 1 or 100ms. [default: from the file]"),
     ] = None,
     clocks: Annotated[
-        str | None, typer.Option(help="The clocks' names. [default: from the header, or A,B,C]")
+        str | None,
+        typer.Option(help="The clocks to take, or their names. [default: from the header, or A,B,C]"),
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print one Snapshot in place of the tables.")] = False,
     report: Annotated[
@@ -89,8 +91,8 @@ def analyze(
         fail(f"--unit: no unit {unit!r}; choose one of {', '.join(UNITS)}")
     try:
         names = None if clocks is None else checked_clocks(tuple(name.strip() for name in clocks.split(",")))
-    except ValueError:
-        fail("--clocks: name three different clocks, as in --clocks H1,H2,Cs")
+    except ValueError as error:
+        fail(f"--clocks: {error}, as in --clocks H1,H2,Cs")
     if report and report.exists() and any(file.exists() and report.samefile(file) for file in files):
         fail(f"--report: {report} is one of the inputs; choose another name")
     options = Options(

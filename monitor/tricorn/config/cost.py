@@ -4,14 +4,15 @@ from collections.abc import Iterable
 
 from tricorn.engine.align.ledger import backlog_length
 from tricorn.engine.plan import HatPlan
+from tricorn.engine.windows.blocks import BLOCKS, longest_span
 from tricorn.engine.windows.history import SHORTEST, capacity
-from tricorn.engine.windows.window import longest_span
+from tricorn.stats.variances.terms import KERNELS
 
 # Python with its libraries, and the queues between threads when they are full.
 BASE_BYTES = 150e6
-# A tau's three kernels in one window: block sums, posteriors, and its part of the Snapshot.
-TAU_BYTES = 120e3
-ARCHIVE_BYTES_PER_EPOCH = 24
+# A tau's three kernels in one window: posteriors and its part of the Snapshot, for each clock or pair.
+TAU_BYTES = 40e3
+READING_BYTES = 8
 
 
 def memory_bytes(plans: Iterable[HatPlan]) -> float:
@@ -19,12 +20,17 @@ def memory_bytes(plans: Iterable[HatPlan]) -> float:
     for plan in plans:
         longest, factors = longest_span(max(plan.windows)), plan.factors | plan.octaves
         partial_sums = sum(m for m in factors if 3 * m <= longest)
-        total += 24 * (capacity(max(longest, SHORTEST)) + partial_sums)
+        shape = plan.shape
+        epoch = READING_BYTES * len(shape.row_names)
+        total += epoch * (capacity(max(longest, SHORTEST)) + partial_sums)
         # The aligner remembers the last epochs, and outages for as long as a backlog may fill them.
-        total += 24 * backlog_length(plan.tau0)
-        total += TAU_BYTES * sum(2 * m < length for length in plan.windows for m in factors)
+        total += epoch * backlog_length(plan.tau0)
+        tau = TAU_BYTES * (len(shape.clocks) + len(shape.pairs)) / 2
+        if shape.is_ensemble:
+            tau += len(KERNELS) * BLOCKS * READING_BYTES * len(shape.clocks) ** 2
+        total += tau * sum(2 * m < length for length in plan.windows for m in factors)
     return total
 
 
 def archive_bytes_per_day(plans: Iterable[HatPlan]) -> float:
-    return sum(ARCHIVE_BYTES_PER_EPOCH * 86400 / plan.tau0 for plan in plans)
+    return sum(READING_BYTES * len(plan.shape.row_names) * 86400 / plan.tau0 for plan in plans)

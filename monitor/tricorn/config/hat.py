@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from tricorn.engine.align.channel import Channel
 from tricorn.engine.align.wiring import Wiring, WiringKind
 from tricorn.engine.plan import HatPlan, Taus
-from tricorn.engine.shape import Shape
+from tricorn.engine.shape import Shape, checked_clocks
 from tricorn.stats.separation.graph import groups
 from tricorn_adapters.settings import Duration, Positive, Seconds, Settings, SettingsError, seconds
 from tricorn_adapters.source import SourceSettings
@@ -19,18 +19,6 @@ from tricorn_adapters.units import FREQUENCY_UNITS, NEEDING_NOMINAL, UNITS
 SHORTEST_TAU0 = 1e-5
 SHORTEST_WINDOW = 4
 MOST_TAUS = 200
-
-
-def checked_name(name: str) -> str:
-    if not name.strip() or not name.isprintable() or len(name) > 100:
-        raise ValueError(f"{name!r} cannot be a name; use 1 to 100 printable characters")
-    return name
-
-
-def checked_clocks(clocks: tuple[str, ...]) -> tuple[str, ...]:
-    if len(clocks) != 3 or len(set(clocks)) != 3 or len(set(Shape.of_clocks(clocks).pair_names)) != 3:
-        raise ValueError('name three different clocks, such as ["A", "B", "C"]')
-    return tuple(map(checked_name, clocks))
 
 
 class Stamp(Settings):
@@ -120,7 +108,14 @@ class HatSettings(Settings):
         if bool(self.pairs) + bool(self.stamps) + bool(self.phases) != 1:
             raise SettingsError("pairs", "give one of pairs, stamps and phases")
         kind: WiringKind = "pairs" if self.pairs else "stamps" if self.stamps else "phases"
-        shape, channels = self._pair_channels(sources) if self.pairs else self._clock_channels(kind, sources)
+        try:
+            shape, channels = (
+                self._pair_channels(sources) if self.pairs else self._clock_channels(kind, sources)
+            )
+        except SettingsError:
+            raise
+        except ValueError as error:
+            raise SettingsError("clocks", str(error)) from None
         if len({channel.label for channel in channels}) < len(channels):
             raise SettingsError(kind, "one channel is used twice; each needs its own")
         plan = HatPlan(

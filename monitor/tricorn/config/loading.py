@@ -11,12 +11,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from tricorn.config.cost import memory_bytes
-from tricorn.config.hat import HatSettings, checked_name
+from tricorn.config.hat import HatSettings
 from tricorn.engine.alerts.book import ON_BY_DEFAULT, RULES
 from tricorn.engine.alerts.rule import Rule
 from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows.window import longest_span
+from tricorn.engine.shape import checked_name
+from tricorn.engine.windows.blocks import longest_span
 from tricorn.publish.metrics import MetricsSettings
 from tricorn_adapters.settings import (
     Address,

@@ -80,13 +80,18 @@ def _diagnose(config: Config, name: str, intake: Intake, changes: list[Change], 
         faults.append(f"{epochs} complete epochs are too few to check the wiring; try a longer --seconds.")
     diagnosis.faults.extend(f"Hat {name}: {fault}" for fault in faults)
     if not faults and hat.plan.shape.has_closure:
-        closure = phase.sum(0)
-        size = f"{np.nanmean(closure):.3g} s with a scatter of {np.nanstd(closure):.2g} s"
-        diagnosis.findings.append(f"Hat {name}: no fault found in {epochs} epochs. The closure is {size}.")
+        closures, names = hat.plan.shape.loops @ phase, hat.plan.shape.loop_names
+        worst = int(np.nanstd(closures, axis=1).argmax())
+        size = f"{np.nanmean(closures[worst]):.3g} s with a scatter of {np.nanstd(closures[worst]):.2g} s"
+        which = f"noisiest of {len(names)} closures, {names[worst]}," if len(names) > 1 else "closure"
+        diagnosis.findings.append(f"Hat {name}: no fault found in {epochs} epochs. The {which} is {size}.")
     elif not faults:
+        reason = (
+            "It closes by construction" if hat.plan.shape.is_triangle else "It has no loop of measured pairs"
+        )
         diagnosis.findings.append(
-            f"Hat {name}: {epochs} epochs at the right rate. It closes by construction, so sign, lag "
-            "and unit cannot be checked, and GCov rejects no counter noise."
+            f"Hat {name}: {epochs} epochs at the right rate. {reason}, so sign, lag "
+            "and unit cannot be checked, and the counters' noise counts as the clocks'."
         )
 
 

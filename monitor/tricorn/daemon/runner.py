@@ -47,9 +47,10 @@ class HatRunner:
     def status(self) -> HatStatus:
         tally = self._hat.intake.tally
         age = None if tally.last_complete is None else time.monotonic() - tally.last_complete
+        heard = max(filter(None, (tally.last_complete, tally.last_held)), default=None)
         return HatStatus(
             restoring=self.restoring,
-            stale=age is None or age > self._stale_after,
+            stale=heard is None or time.monotonic() > heard + self._stale_after,
             age=age,
             epochs=tally.epochs,
             gaps=tally.gaps,

@@ -1,18 +1,21 @@
 """A whole record as one window, through the same engine as the daemon."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tricorn.arrays import Floats
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
-from tricorn.engine.shape import Shape
+from tricorn.engine.shape import FEWEST_CLOCKS, MOST_CLOCKS, Shape, checked_clocks, default_names
 
 # Squares of sums of larger values would overflow.
 LARGEST_PHASE = 1e60
+CYCLIC = Shape.of_pairs("ABC", [(0, 1), (1, 2), (2, 0)])
 
 
 def analyze(pairs: ArrayLike, tau0: float, *, remove_drift: bool = False) -> Snapshot:
@@ -20,22 +23,46 @@ def analyze(pairs: ArrayLike, tau0: float, *, remove_drift: bool = False) -> Sna
 
     `tau0` is the time between columns in seconds. Times in the result count from 0.
     """
-    phase = np.asarray(pairs, float)
-    if phase.ndim != 2 or len(phase) != 3:
+    phase = _checked("pairs", pairs, tau0)
+    if phase.ndim != 2 or len(phase) != len(CYCLIC.pairs):
         raise ValueError(f"pairs must have the shape (3, n), one row a pair, not {phase.shape}")
+    return _snapshot(CYCLIC, phase, tau0, remove_drift)
+
+
+def analyze_clocks(
+    phases: ArrayLike, tau0: float, names: Sequence[str] | None = None, *, remove_drift: bool = False
+) -> Snapshot:
+    """The Snapshot of `phases`: an array (clocks, n) in seconds, with NaN for a gap.
+
+    Their common reference drops out. It takes 2 to 32 clocks, whose `names` are by default A, B, C, ...
+    """
+    phase = _checked("phases", phases, tau0)
+    if phase.ndim != 2 or not FEWEST_CLOCKS <= len(phase) <= MOST_CLOCKS:
+        rows = f"{FEWEST_CLOCKS} to {MOST_CLOCKS} rows"
+        raise ValueError(f"phases must have the shape (clocks, n), with {rows}, not {phase.shape}")
+    clocks = default_names(len(phase)) if names is None else tuple(map(str, names))
+    if len(clocks) != len(phase):
+        raise ValueError(f"names must hold one name for each of the {len(phase)} rows, not {len(clocks)}")
+    try:
+        shape = Shape.of_clocks(checked_clocks(clocks))
+    except ValueError as error:
+        raise ValueError(f"names: {error}") from None
+    return _snapshot(shape, phase if shape.keeps_clocks else shape.differences(phase), tau0, remove_drift)
+
+
+def _checked(name: str, values: ArrayLike, tau0: float) -> Floats:
+    phase = np.asarray(values, float)
     if not 0 < tau0 < math.inf:
         raise ValueError(f"tau0 must be a number of seconds above 0, not {tau0!r}")
     if (np.abs(phase) > LARGEST_PHASE).any():
-        raise ValueError("pairs holds an infinite or absurdly large value; mark a missing reading with NaN")
-    length = max(phase.shape[1], 1)
-    plan = HatPlan(
-        "record",
-        Shape.of_pairs("ABC", [(0, 1), (1, 2), (2, 0)]),
-        float(tau0),
-        (length,),
-        remove_drift=remove_drift,
-    )
+        raise ValueError(f"{name} holds an infinite or absurdly large value; mark a missing reading with NaN")
+    return phase
+
+
+def _snapshot(shape: Shape, record: Floats, tau0: float, remove_drift: bool) -> Snapshot:
+    windows = (max(record.shape[1], 1),)
+    plan = HatPlan("record", shape, float(tau0), windows, remove_drift=remove_drift, rolling=False)
     monitor = HatMonitor(plan, Grid(plan.tau0), detect=False)
-    if phase.size:
-        monitor.add(Epochs(0, phase))
+    if record.size:
+        monitor.add(Epochs(0, record))
     return monitor.snapshots()[0]

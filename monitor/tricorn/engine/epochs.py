@@ -12,6 +12,8 @@ from tricorn.stats.changes.bridge import Samples
 
 # A shorter hole between two runs of epochs is cheaper to fill with gaps than to keep the runs apart.
 LONGEST_FILLED_HOLE = 256
+Rows = slice | list[int]
+ALL_ROWS = slice(None)
 
 
 @dataclass(frozen=True)
@@ -53,13 +55,16 @@ class Epochs:
 
     @property
     def complete(self) -> Mask:
-        whole: Mask = ~np.isnan(self.phase.sum(0))
-        return whole
+        return self.having(ALL_ROWS)
 
-    @property
-    def samples(self) -> Samples:
-        """The complete epochs."""
-        places = np.flatnonzero(self.complete)
+    def having(self, rows: Rows | None) -> Mask:
+        """Which epochs have all of these rows, or with None any row."""
+        found: Mask = ~np.isnan(np.fmax.reduce(self.phase) if rows is None else self.phase[rows].sum(0))
+        return found
+
+    def samples(self, rows: Rows | None = ALL_ROWS) -> Samples:
+        """The epochs `having` these rows."""
+        places = np.flatnonzero(self.having(rows))
         return Samples(self.first + places, self.phase[:, places])
 
     def between(self, first: int, end: int) -> "Epochs":

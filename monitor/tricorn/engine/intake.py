@@ -24,9 +24,12 @@ Queued = Epochs | Amended | Rewound | Event
 
 @dataclass(frozen=True)
 class Tally:
+    """`epochs` have every input. `last_held` is the monotonic time of the last one with any pair."""
+
     epochs: int = 0
     gaps: int = 0
     last_complete: float | None = None
+    last_held: float | None = None
 
 
 class Intake:
@@ -105,6 +108,8 @@ class Intake:
                     complete, change.end - (change.first if self._end is None else self._end) - complete, now
                 )
                 self._end = change.end
+                if complete or self._wiring.shape.holds_a_pair(change.phase).any():
+                    self.tally = replace(self.tally, last_held=now.monotonic)
             elif isinstance(change, Amended):
                 self._count(max(change.gained, 0), 0, now)
             elif isinstance(change, Rewound):

@@ -6,7 +6,7 @@ from itertools import count, takewhile
 from typing import Literal
 
 from tricorn.engine.shape import Shape
-from tricorn.engine.windows.window import longest_span
+from tricorn.engine.windows.blocks import longest_span
 
 Taus = Literal["octave", "decade"] | tuple[int, ...]
 
@@ -15,7 +15,8 @@ Taus = Literal["octave", "decade"] | tuple[int, ...]
 class HatPlan:
     """`windows` and listed `taus` count epochs.
 
-    Only a record that is mostly gaps has `filled`, the number of its other epochs.
+    Only a record that is mostly gaps has `filled`, the number of its other epochs. A finished record
+    is not `rolling`, and its pairs may be known to have been measured so many seconds `apart`.
     """
 
     name: str
@@ -26,6 +27,8 @@ class HatPlan:
     remove_drift: bool = False
     exclude_events: bool = False
     filled: int | None = None
+    rolling: bool = True
+    apart: float = 0.0
 
     @cached_property
     def octaves(self) -> frozenset[int]:

@@ -1,8 +1,10 @@
 """A hat's clocks, pairs and loops. All other code takes their numbers from here."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from string import ascii_uppercase
 from typing import Self
 
 import numpy as np
@@ -27,6 +29,10 @@ class Shape:
     pairs: tuple[Pair, ...]
     measured: tuple[int, ...] = ()
     timebase: int | None = None
+
+    def __post_init__(self) -> None:
+        if twice := [name for name, count in Counter(self.pair_names).items() if count > 1]:
+            raise ValueError(f"two pairs would both be called {twice[0]}; rename a clock")
 
     @classmethod
     def of_pairs(cls, clocks: Sequence[str], wired: Sequence[Pair]) -> Self:
@@ -121,6 +127,24 @@ class Shape:
         """For each epoch of the record."""
         held: Mask = (~np.isnan(rows)).sum(0) > self.keeps_clocks
         return held
+
+
+def checked_name(name: str) -> str:
+    if not name.strip() or not name.isprintable() or len(name) > 100:
+        raise ValueError(f"{name!r} cannot be a name; use 1 to 100 printable characters")
+    return name
+
+
+def checked_clocks(clocks: tuple[str, ...]) -> tuple[str, ...]:
+    if not FEWEST_CLOCKS <= len(clocks) <= MOST_CLOCKS or len(set(clocks)) < len(clocks):
+        raise ValueError(f"name {FEWEST_CLOCKS} to {MOST_CLOCKS} different clocks")
+    Shape.of_clocks(tuple(map(checked_name, clocks)))
+    return clocks
+
+
+def default_names(count: int) -> tuple[str, ...]:
+    """A to Z, and then AA, AB and so on."""
+    return (*ascii_uppercase, *(f"A{letter}" for letter in ascii_uppercase))[:count]
 
 
 def _ring(count: int) -> tuple[Pair, ...]:

@@ -24,6 +24,15 @@ ESTIMATES = {
     "mean_delay": ("closure_delay_seconds", "The summed delay of the counters and cables"),
     "drift": ("closure_drift", "Change of the closure, in seconds per second"),
 }
+OF_CLOCKS = {
+    "phase": ("clock_phase_seconds", "The clock's last reading against the middle of its ensemble"),
+    "frequency_offset": ("clock_frequency_offset", "Its fractional frequency against that middle"),
+    "frequency_drift": ("clock_frequency_drift", "Its change of frequency in a second against that middle"),
+}
+OF_LOOPS = {
+    "mean_delay": ("loop_delay_seconds", "The summed delay of a loop's counters and cables"),
+    "drift": ("loop_drift", "Change of a loop's closure, in seconds per second"),
+}
 
 
 class MetricsSettings(Settings):
@@ -62,6 +71,7 @@ class SnapshotCollector(Collector):
             for snapshot in results.snapshots:
                 labels = {"hat": snapshot.hat, "window": seconds_label(snapshot.window)}
                 _window(families, labels, snapshot)
+                _trends(families, labels, snapshot)
                 for entry in snapshot.stability:
                     if entry.statistic in self._settings.statistics:
                         self._stability(families, labels | {"tau": seconds_label(entry.tau)}, entry)
@@ -94,6 +104,11 @@ class SnapshotCollector(Collector):
                         own | {"bound": bound},
                         value,
                     )
+        for kind, name in dict.fromkeys((one.kind, name) for one in entry.warnings for name in one.clocks):
+            own = general | {"kind": kind, "clock": name}
+            add(
+                "model_warning", "1 where the data refute the model, so that this clock has no bounds", own, 1
+            )
         if entry.counter_variance is not None:
             add(
                 f"counter_{deviation}",
@@ -133,15 +148,35 @@ def _window(families: _Families, labels: Labels, snapshot: Snapshot) -> None:
         min(span.epochs * snapshot.tau0 / snapshot.window, 1),
     )
     add("window_last_timestamp_seconds", "Time of the newest epoch in the window", labels, span.last)
-    subjects = [(labels | {"pair": name}, dict(drift)) for name, drift in snapshot.drift.items()]
-    for own, estimates in (*subjects, (labels, dict(snapshot.closure or {}))):
+    for name in snapshot.absent:
+        add(
+            "window_absent",
+            "1 for each pair or clock that the window does without",
+            labels | {"name": name},
+            1,
+        )
+
+
+def _trends(families: _Families, labels: Labels, snapshot: Snapshot) -> None:
+    subjects = [(labels | {"pair": name}, dict(one), ESTIMATES) for name, one in snapshot.drift.items()]
+    subjects += [(labels, dict(snapshot.closure or {}), ESTIMATES)]
+    subjects += [
+        (labels | {"clock": name}, dict(one), OF_CLOCKS) for name, one in snapshot.clock_drift.items()
+    ]
+    subjects += [(labels | {"loop": name}, dict(one), OF_LOOPS) for name, one in snapshot.loops.items()]
+    for own, estimates, metrics in subjects:
         for quantity, estimate in estimates.items():
             if isinstance(estimate, Estimate):
-                name, text = ESTIMATES[quantity]
+                name, text = metrics[quantity]
                 for bound, side in (("value", 0), ("low95", -1), ("high95", 1)):
-                    add(name, text, own | {"bound": bound}, estimate.value + side * estimate.half_width95)
-                described = {"pair": "", **own, "quantity": quantity, "model": estimate.model}
-                add("estimate_model_info", "The noise model behind an estimate's interval", described, 1)
+                    families.add(
+                        name, text, own | {"bound": bound}, estimate.value + side * estimate.half_width95
+                    )
+                if metrics is ESTIMATES:
+                    described = {"pair": "", **own, "quantity": quantity, "model": estimate.model}
+                    families.add(
+                        "estimate_model_info", "The noise model behind an estimate's interval", described, 1
+                    )
 
 
 def _alerts(families: _Families, results: Results) -> None:

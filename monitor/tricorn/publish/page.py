@@ -1,11 +1,20 @@
 """The content of the live status page. Its script only draws what it is given."""
 
+from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
 from tricorn.engine.estimates.snapshot import seconds_label
-from tricorn.publish import figures, tables
+from tricorn.engine.estimates.traces import Traces
+from tricorn.engine.events.event import Event
+from tricorn.engine.shape import TRIANGLE
+from tricorn.publish import stability_tables, tables
+from tricorn.publish.curves import Curves
+from tricorn.publish.figures.history import history
+from tricorn.publish.figures.ranking import ranking
+from tricorn.publish.figures.sigma_tau import sigma_tau
+from tricorn.publish.stability_tables import DEVIATIONS
 from tricorn.publish.status import Board, HatStatus, Results, Status
 
 WARMING_UP_BELOW = 0.5
@@ -29,33 +38,56 @@ def content(board: Board, query: dict[str, str]) -> dict[str, Any]:
         seconds_label(seconds): tables.duration(seconds) for seconds in map(plan.seconds, plan.windows)
     }
     window = query["window"] if query.get("window") in windows else next(iter(windows))
-    statistic = query["statistic"] if query.get("statistic") in tables.DEVIATIONS else "avar"
+    statistic = query["statistic"] if query.get("statistic") in DEVIATIONS else "avar"
     index = list(windows).index(window)
     page: dict[str, Any] = {
         "choices": {
             "hat": {"options": [(name, name) for name in hats], "chosen": plan.name},
             "window": {"options": list(windows.items()), "chosen": window},
-            "statistic": {"options": list(tables.DEVIATIONS.items()), "chosen": statistic},
+            "statistic": {"options": list(DEVIATIONS.items()), "chosen": statistic},
         },
         "banners": _banners(everything, results, status.hats[plan.name], index) + _outages(status),
         "span": "",
+        "curves": None,
         "figures": {},
         "tables": {"sources": tables.sources(status.sources), "events": tables.events(results.events)},
     }
     if results.snapshots:
-        snapshot, traces = results.snapshots[index], board.traces(plan.name, index)
-        page["span"] = tables.span_of(snapshot)
-        page["figures"] = {
-            "sigma-tau": figures.sigma_tau(snapshot, statistic, query.get("estimates") == "1"),
-            "phase": figures.history(snapshot, traces, results.events, "phase"),
-            "frequency": figures.history(snapshot, traces, results.events, "frequency"),
-        }
-        page["tables"] |= {
-            "drift": tables.drift(snapshot),
-            "windows": tables.windows(results.snapshots),
-            "stability": tables.stability(snapshot, statistic),
-        }
+        curves = Curves(results.snapshots[index], statistic)
+        _add_results(page, curves, board.traces(plan.name, index), results.events, query)
+        page["tables"]["windows"] = tables.windows(results.snapshots)
     return page
+
+
+def _add_results(
+    page: dict[str, Any],
+    curves: Curves,
+    traces: Traces | None,
+    events: Sequence[Event],
+    query: dict[str, str],
+) -> None:
+    snapshot, taus = curves.snapshot, {seconds_label(entry.tau): entry for entry in curves.entries}
+    entry = taus.get(query.get("tau", "")) or next(iter(taus.values()), None)
+    picked = curves.first_pick(entry)
+    if curves.are_many:
+        # No name can hold a line break.
+        asked = query["curves"].split("\n") if "curves" in query else picked
+        picked = [name for name in dict.fromkeys(asked) if name in curves.names]
+        page["curves"] = {"names": curves.names, "picked": picked}
+    page["span"] = tables.span_of(snapshot)
+    page["banners"] += [("caution", caution) for caution in curves.cautions()]
+    page["figures"] = {
+        "sigma-tau": sigma_tau(curves, picked, query.get("estimates") == "1"),
+        **{one: history(snapshot, traces, picked, events, one) for one in ("phase", "frequency")},
+    }
+    page["tables"] |= {"drift": tables.drift(snapshot), "stability": stability_tables.by_tau(curves, picked)}
+    if entry and len(curves.clocks) > TRIANGLE:
+        page["choices"]["tau"] = {
+            "options": [(tau, f"{tau} s") for tau in taus],
+            "chosen": seconds_label(entry.tau),
+        }
+        page["figures"]["ranking"] = ranking(curves, entry)
+        page["tables"]["ranks"] = stability_tables.ranking(curves, entry)
 
 
 def _banners(
@@ -68,11 +100,11 @@ def _banners(
     elif not shown.snapshots:
         banners.append(("alarm", "No results at present. The daemon's log says why."))
     elif status.age is None and not shown.snapshots[window].span.epochs:
-        banners.append(("wait", "Waiting for the first epoch with every pair."))
+        banners.append(("wait", "Waiting for the first epoch."))
     elif status.stale:
-        since = "since the daemon started" if status.age is None else f"for {status.age:.0f} s"
+        last = tables.date(shown.snapshots[window].span.last)
         banners.append(
-            ("stale", f"The data are stale: no complete epoch {since}. These are the last results.")
+            ("stale", f"The data are stale: no pair has data. These are the last results, of {last}.")
         )
     elif (filled := _filled(shown, window)) < WARMING_UP_BELOW:
         banners.append(("wait", f"Warming up: this window is {100 * filled:.0f} % full."))

@@ -5,14 +5,22 @@ from html import escape
 
 from pydantic_core import to_json
 
-from tricorn.engine.estimates.snapshot import STATISTICS, Snapshot
+from tricorn.engine.estimates.snapshot import STATISTICS, Snapshot, seconds_label
 from tricorn.engine.estimates.traces import Traces
 from tricorn.engine.events.event import Event
-from tricorn.publish import figures, tables
+from tricorn.engine.shape import TRIANGLE
+from tricorn.publish import stability_tables, tables
+from tricorn.publish.curves import Curves
+from tricorn.publish.figures.history import history
+from tricorn.publish.figures.ranking import ranking
+from tricorn.publish.figures.sigma_tau import sigma_tau
 from tricorn.publish.page import asset, plotly_script
 from tricorn.publish.tables import Table
 
 LEGEND = "Strong band: 68 %. Pale band: 95 %. Open triangles: upper limits of an unresolved clock."
+RANKING = """<section class="wide" id="ranked">
+<h2>Ranking by Allan deviation at <select id="tau" aria-label="tau"></select></h2>
+<div class="halves"><div id="ranking"></div><div id="ranks"></div></div></section>"""
 
 
 def report(
@@ -23,24 +31,35 @@ def report(
     notes: Sequence[str],
 ) -> str:
     """`about` are tables of the settings and inputs."""
-    plots: dict[str, figures.Plot] = {
-        statistic: figures.sigma_tau(snapshot, statistic, False) for statistic in STATISTICS
-    }
-    plots |= {
-        quantity: figures.history(snapshot, traces, events, quantity) for quantity in ("phase", "frequency")
-    }
+    allan, *others = every = [Curves(snapshot, statistic) for statistic in STATISTICS]
+    picked = allan.first_pick(next(iter(allan.entries), None))
+    order = list(dict.fromkeys([*picked, *(name for curves in every for name in curves.names)]))
+    plots = {one.statistic: sigma_tau(one, [name for name in order if name in one.names]) for one in every}
+    plots |= {one: history(snapshot, traces, order, events, one) for one in ("phase", "frequency")}
+    rankings = [
+        (f"{seconds_label(entry.tau)} s", ranking(allan, entry), stability_tables.ranking(allan, entry))
+        for entry in (allan.entries if len(allan.clocks) > TRIANGLE else ())
+    ]
+    choice = {"names": allan.names, "picked": picked} if allan.are_many else None
+    content = {"figures": plots, "rankings": rankings, "curves": choice}
     # No "<" is left in the data, so no name can end the script that holds them.
-    data = to_json(plots, inf_nan_mode="null").decode().replace("<", "\\u003c")
-    title = escape(f"Stability of {', '.join(snapshot.clocks)}")
-    first, *others = (_statistic(snapshot, statistic) for statistic in STATISTICS)
+    data = to_json(content, inf_nan_mode="null").decode().replace("<", "\\u003c")
+    title = escape(
+        f"Stability of {f'{len(snapshot.clocks)} clocks' if choice else ', '.join(snapshot.clocks)}"
+    )
+    histories = [
+        f'<section><h2>{name.title()}</h2><div class="history" id="{name}"></div></section>'
+        for name in ("phase", "frequency")
+    ]
     sections = [
-        first,
-        '<section><h2>Phase</h2><div class="history" id="phase"></div></section>',
-        '<section><h2>Frequency</h2><div class="history" id="frequency"></div></section>',
+        _statistic(allan, '<fieldset id="curves" hidden></fieldset>', RANKING * bool(rankings)),
+        *([] if choice else histories),
         *(_section(table) for table in (tables.drift(snapshot), tables.events(events))),
-        *others,
+        *map(_statistic, others),
+        *(histories if choice else []),
         *map(_section, about),
     ]
+    scripts = (plotly_script(), *map(asset, ("draw.js", "widgets.js", "report.js")))
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -48,17 +67,23 @@ def report(
 <body><header><h1>{title}</h1><p class="note">{escape(tables.span_of(snapshot))}</p></header>
 {"".join(f'<p class="banner wait">{escape(note)}</p>' for note in notes)}
 <main>{"".join(sections)}</main>
-<script type="application/json" id="figures">{data}</script>
-<script>{plotly_script().decode()}</script><script>{asset("draw.js").decode()}</script>
-<script>drawFigures(JSON.parse(document.getElementById("figures").textContent));</script>
+<script type="application/json" id="content">{data}</script>
+{"".join(f"<script>{script.decode()}</script>" for script in scripts)}
 </body></html>
 """
 
 
-def _statistic(snapshot: Snapshot, statistic: str) -> str:
-    table = tables.stability(snapshot, statistic)
-    plot = f'<div class="sigma-tau" id="{statistic}"></div><p class="note">{LEGEND}</p>'
-    return f'<section class="wide"><h2>{table.title}</h2>{plot}{_table(table)}</section>'
+def _statistic(curves: Curves, above: str = "", between: str = "") -> str:
+    """`above` goes before the plot, and the sections `between` go before the table."""
+    table = (
+        stability_tables.by_clock(curves)
+        if curves.are_many
+        else stability_tables.by_tau(curves, curves.names)
+    )
+    cautions = "".join(f'<p class="banner caution">{escape(caution)}</p>' for caution in curves.cautions())
+    plot = f'<div class="sigma-tau" id="{curves.statistic}"></div><p class="note">{LEGEND}</p>'
+    top = f'<section class="wide"><h2>{table.title}</h2>{cautions}{above}{plot}'
+    return f"{top}</section>{between}{_section(table)}" if between else f"{top}{_table(table)}</section>"
 
 
 def _section(table: Table) -> str:

@@ -43,6 +43,7 @@ def routes(board: Board, settings: MetricsSettings) -> Routes:
         "/page/data": lambda query: Response(to_json(page.content(board, query), inf_nan_mode="null")),
         "/page/style.css": lambda _: Response(page.asset("style.css"), "text/css; charset=utf-8"),
         "/page/draw.js": lambda _: Response(page.asset("draw.js"), JAVASCRIPT),
+        "/page/widgets.js": lambda _: Response(page.asset("widgets.js"), JAVASCRIPT),
         "/page/live.js": lambda _: Response(page.asset("live.js"), JAVASCRIPT),
         "/page/plotly.js": lambda _: Response(page.plotly_script(), JAVASCRIPT, lasting=True),
     }

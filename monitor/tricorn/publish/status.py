@@ -25,7 +25,10 @@ class SourceStatus(Frozen):
 
 
 class HatStatus(Frozen):
-    """`age` is the seconds since an epoch with every pair. The counts start with the daemon."""
+    """`age` is the seconds since an epoch with every pair, and `stale` means that no pair has data.
+
+    The counts start with the daemon.
+    """
 
     restoring: bool
     stale: bool

@@ -1,23 +1,18 @@
 """Results as tables of plain text, for the page, the report and the terminal."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from tricorn.engine.estimates.snapshot import ClockStability, Estimate, Snapshot, Stability, seconds_label
+from tricorn.engine.estimates.snapshot import ClockEstimate, ClosureDrift, Estimate, Snapshot, seconds_label
 from tricorn.engine.events.event import Event
 from tricorn.publish.status import SourceStatus
-from tricorn.stats.variances.power_law import ALPHAS, NAMES
 
 ABSENT = "-"
 DAY = 86400
-DEVIATIONS = {
-    "avar": "Allan deviation",
-    "mvar": "Modified Allan deviation",
-    "tvar": "Time deviation (s)",
-    "hvar": "Hadamard deviation",
-}
-LISTED_EVENTS = 50
+DRIFT = "Phase, frequency and drift"
+LISTED_EVENTS, LISTED_LOOPS = 50, 6
 
 
 @dataclass(frozen=True)
@@ -50,10 +45,6 @@ def is_date(time: float) -> bool:
     return 1e8 < time < 2e11
 
 
-def noise_name(entry: Stability) -> str:
-    return ABSENT if entry.alpha is None else NAMES[ALPHAS.index(entry.alpha)]
-
-
 def span_of(snapshot: Snapshot) -> str:
     span = snapshot.span
     if not span.epochs:
@@ -62,37 +53,11 @@ def span_of(snapshot: Snapshot) -> str:
     return f"{date(span.first)} to {date(span.last)}: {counts}"
 
 
-def stability(snapshot: Snapshot, statistic: str, *, brief: bool = False) -> Table:
-    """`brief` gives intervals in per cent and no noise type, to fit 80 columns."""
-    rows = [
-        [
-            seconds_label(entry.tau),
-            *(_deviation(clock, brief) for clock in entry.clocks.values()),
-            ABSENT if entry.counter_variance is None else f"{entry.counter_variance**0.5:.2e}",
-            ABSENT if entry.edf is None else f"{entry.edf:.{int(entry.edf < 100)}f}",
-            *([] if brief else [noise_name(entry), (entry.method or ABSENT).upper()]),
-        ]
-        for entry in snapshot.stability
-        if entry.statistic == statistic
-    ]
-    header = ["tau (s)", *snapshot.clocks, "counter", "EDF", *([] if brief else ["noise", "method"])]
-    note = 'Median and 95 % interval. "<" is the 97.5 % upper limit of an unresolved clock.'
-    return Table(DEVIATIONS[statistic], header, rows, note if rows else "Too few epochs for any tau.")
-
-
-def _deviation(clock: ClockStability, brief: bool) -> str:
-    found = clock.deviation
-    if found is None:
-        return ABSENT
-    if not clock.resolved:
-        return f"< {found.upper_limit:.2e}"
-    if brief:
-        low, high = (100 * abs(bound / found.median - 1) for bound in (found.low95, found.high95))
-        return f"{found.median:.2e} -{low:.{int(low < 0.95)}f}+{high:.{int(high < 0.95)}f}%"
-    return f"{found.median:.2e} ({found.low95:.2e} to {found.high95:.2e})"
-
-
 def drift(snapshot: Snapshot, *, brief: bool = False) -> Table:
+    return _clock_drift(snapshot, brief) if snapshot.clock_drift else _pair_drift(snapshot, brief)
+
+
+def _pair_drift(snapshot: Snapshot, brief: bool) -> Table:
     rows = [
         [
             name,
@@ -102,22 +67,50 @@ def drift(snapshot: Snapshot, *, brief: bool = False) -> Table:
                 _estimate(pair.frequency_offset),
                 _estimate(pair.frequency_drift, DAY),
             ),
-            *([] if brief else [pair.frequency_drift.model if pair.frequency_drift else ABSENT]),
+            *([] if brief else [_model(pair.frequency_drift)]),
         ]
         for name, pair in snapshot.drift.items()
     ]
     if closure := snapshot.closure:
         figures = [_estimate(closure.mean_delay), _estimate(closure.drift), ABSENT]
-        model = closure.drift.model if closure.drift else ABSENT
-        rows.append(["closure", *(figures if brief else [ABSENT, *figures, model])])
+        rows.append(["closure", *(figures if brief else [ABSENT, *figures, _model(closure.drift)])])
     header = ["mean phase (s)", "frequency", "drift per day"]
     header = ["pair", *(header if brief else ["phase (s)", *header, "noise model"])]
-    return Table(
-        "Phase, frequency and drift",
-        header,
-        rows,
-        "± is the 95 % half-width. A phase that wanders has no mean.",
-    )
+    return Table(DRIFT, header, rows, "± is the 95 % half-width. A phase that wanders has no mean.")
+
+
+def _clock_drift(snapshot: Snapshot, brief: bool) -> Table:
+    rows = [
+        [
+            name,
+            *([] if brief else [_against(clock.phase)]),
+            *(_against(clock.frequency_offset), _against(clock.frequency_drift, DAY)),
+            *([] if brief else [_model(clock.frequency_drift)]),
+        ]
+        for name, clock in snapshot.clock_drift.items()
+    ]
+    for name, loop in sorted(snapshot.loops.items(), key=lambda named: -_sureness(named[1]))[:LISTED_LOOPS]:
+        figures = [_estimate(loop.drift), ABSENT]
+        figures = figures if brief else [_estimate(loop.mean_delay), *figures, _model(loop.drift)]
+        rows.append([f"closure {name}", *figures])
+    header = ["frequency", "drift per day"]
+    header = ["clock", *(header if brief else ["phase (s)", *header, "noise model"])]
+    note = "± is the 95 % half-width. Each is against the clock in brackets, from the middle of the ensemble."
+    if len(snapshot.loops) > LISTED_LOOPS:
+        note += f" Of {len(snapshot.loops)} closures, these drift most clearly."
+    return Table(DRIFT, header, rows, note)
+
+
+def _sureness(loop: ClosureDrift) -> float:
+    return abs(loop.drift.value) / (loop.drift.half_width95 or math.inf) if loop.drift else 0.0
+
+
+def _model(estimate: Estimate | None) -> str:
+    return estimate.model if estimate else ABSENT
+
+
+def _against(estimate: ClockEstimate | None, factor: float = 1.0) -> str:
+    return f"{_estimate(estimate, factor)} ({estimate.against})" if estimate else ABSENT
 
 
 def _estimate(estimate: Estimate | None, factor: float = 1.0) -> str:
@@ -139,11 +132,11 @@ def windows(snapshots: Sequence[Snapshot]) -> Table:
         [
             duration(one.window),
             f"{min(100 * one.span.epochs * one.tau0 // one.window, 100):.0f} %",
-            *(str(one.span.epochs), str(one.span.missing), date(one.span.last)),
+            *(str(one.span.epochs), str(one.span.missing), date(one.span.last), ", ".join(one.absent)),
         ]
         for one in snapshots
     ]
-    return Table("Windows", ["window", "full", "epochs", "gaps", "newest epoch"], rows)
+    return Table("Windows", ["window", "full", "epochs", "gaps", "newest epoch", "without"], rows)
 
 
 def sources(statuses: Mapping[str, SourceStatus]) -> Table:

@@ -9,9 +9,12 @@ from rich.text import Text
 
 from tricorn.engine.alerts.alert import Alert
 from tricorn.engine.estimates.snapshot import Snapshot
-from tricorn.publish import tables
+from tricorn.publish import stability_tables, tables
+from tricorn.publish.curves import Curves
 
 WIDE_FROM = 150
+# The columns that a brief deviation takes, at most.
+CELL_WIDTH = 21
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -33,12 +36,18 @@ def rendered(table: tables.Table) -> RenderableType:
 
 
 def overview(snapshot: Snapshot, statistic: str, width: int, alerts: Iterable[Alert] = ()) -> RenderableType:
-    brief = width < WIDE_FROM
+    brief, curves = width < WIDE_FROM, Curves(snapshot, statistic)
+    if curves.are_many:
+        room = width - max(map(len, ["least EDF", *curves.names]))
+        deviations = stability_tables.by_clock(curves, max(room // CELL_WIDTH, 1))
+    else:
+        deviations = stability_tables.by_tau(curves, curves.names, brief=brief or len(curves.names) > 3)
     return Group(
         plain(f"{snapshot.hat}, window {tables.duration(snapshot.window)}", "bold"),
         plain(tables.span_of(snapshot)),
         *(plain(f"ALERT {alert.rule}: {alert.message}", "bold red") for alert in alerts),
+        *(plain(caution, "bold yellow") for caution in curves.cautions()),
         "",
-        rendered(tables.stability(snapshot, statistic, brief=brief)),
+        rendered(deviations),
         rendered(tables.drift(snapshot, brief=brief)),
     )

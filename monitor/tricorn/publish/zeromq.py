@@ -72,7 +72,7 @@ class Publisher:
                 self._send(topic, snapshot.model_dump_json().encode())
 
     def epochs(self, plan: HatPlan, grid: Grid, run: Epochs, *, amended: bool = False) -> None:
-        topic = f"{'amended' if amended else 'epochs'}/{plan.name}/"
+        topic, shape = f"{'amended' if amended else 'epochs'}/{plan.name}/", plan.shape
         with self._lock:
             if not self._wanted(topic):
                 self._sequences[topic] += -(-len(run) // EPOCHS_IN_MESSAGE)
@@ -82,9 +82,11 @@ class Publisher:
                 "hat": plan.name,
                 "first": grid.time(piece.first),
                 "tau0": plan.tau0,
-                "pairs": dict(zip(plan.shape.pair_names, piece.phase.tolist(), strict=True)),
+                "pairs": dict(zip(shape.pair_names, shape.pairs_from(piece.phase).tolist(), strict=True)),
                 "segment_starts": [grid.time(epoch) for epoch in piece.breaks],
             }
+            if shape.keeps_clocks:
+                body["phases"] = dict(zip(shape.clocks, piece.phase.tolist(), strict=True))
             self._numbered(topic, body)
 
     def event(self, event: Event) -> None:

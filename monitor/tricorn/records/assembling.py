@@ -14,10 +14,9 @@ from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.events.event import Event
 from tricorn.engine.plan import HatPlan
-from tricorn.engine.shape import Shape
 from tricorn.records import checking, timing
 from tricorn.records.choosing import Unit, unit_of
-from tricorn.records.matching import Matched
+from tricorn.records.matched import Matched
 from tricorn.records.record import MOST_EPOCHS, Column, InputError, Options
 from tricorn.records.stamping import on_one_scale
 from tricorn_adapters.readings import Readings
@@ -44,7 +43,9 @@ def assemble(matched: Matched, options: Options, notes: list[str]) -> Record:
     units = [unit_of(column, options) for column in columns]
     columns, tau0 = timing.timed(columns, options.tau0, notes)
     columns = [timing.in_order(column, tau0, notes) for column in columns]
-    timing.require_overlap(columns)
+    shape = matched.shape
+    if not shape.is_ensemble:
+        timing.require_overlap(columns)
     channels = [
         Channel(
             str(row),
@@ -58,9 +59,6 @@ def assemble(matched: Matched, options: Options, notes: list[str]) -> Record:
         )
         for (row, (_, sign)), column, unit in zip(matched.rows.items(), columns, units, strict=True)
     ]
-    shape = replace(
-        Shape.of_clocks(matched.clocks), measured=() if matched.by_clock else tuple(sorted(matched.rows))
-    )
     plan = HatPlan(
         "record",
         shape,
@@ -68,6 +66,7 @@ def assemble(matched: Matched, options: Options, notes: list[str]) -> Record:
         (),
         remove_drift=options.remove_drift,
         exclude_events=options.exclude_events,
+        rolling=False,
     )
     runs, grid = _aligned(
         plan, Wiring(shape, channels, "phases" if matched.by_clock else "pairs"), columns, notes
@@ -80,14 +79,11 @@ def assemble(matched: Matched, options: Options, notes: list[str]) -> Record:
         notes.append(f"--nominal is not used, as the readings are taken to be in {units[0].name}; see --unit")
     if options.frequency and units[0].name not in FREQUENCY_UNITS:
         notes.append(f"--frequency is not used, as the readings are in {units[0].name}; see --unit")
-    if len(plan.shape.measured) == 2:
-        (computed,) = (
-            pair for row, pair in enumerate(plan.shape.pair_names) if row not in plan.shape.measured
-        )
+    for computed in (pair for row, pair in enumerate(shape.pair_names) if row not in shape.inputs):
         notes.append(f"no readings of {computed}, so it is computed, and GCov rejects no counter noise")
-    doubts = checking.doubts(plan, channels, columns, runs)
+    doubts, apart = checking.doubts(plan, channels, columns, runs)
     return Record(
-        plan,
+        replace(plan, apart=apart),
         grid,
         runs,
         dict(zip(matched.rows, columns, strict=True)),
@@ -99,7 +95,7 @@ def assemble(matched: Matched, options: Options, notes: list[str]) -> Record:
 def _aligned(
     plan: HatPlan, wiring: Wiring, columns: Sequence[Column], notes: list[str]
 ) -> tuple[list[Epochs], Grid]:
-    """From the first complete epoch to the last."""
+    """From the first epoch with a pair to the last."""
     aligner = Aligner(plan, wiring, 0.0, vetted=True)
     for channel, column in zip(wiring.channels, columns, strict=True):
         whole, cuts = (
@@ -121,10 +117,15 @@ def _aligned(
                 "see --tau0, --time, --columns and --decimal-comma"
             )
     runs = [change for change in changes if isinstance(change, Epochs)]
-    complete = [run.first + np.flatnonzero(run.complete)[[0, -1]] for run in runs if run.complete.any()]
-    if not complete or aligner.grid is None:
+    held = [
+        run.first + places[[0, -1]]
+        for run in runs
+        if len(places := np.flatnonzero(plan.shape.holds_a_pair(run.phase)))
+    ]
+    is_joined = held if plan.shape.is_ensemble else any(run.complete.any() for run in runs)
+    if not is_joined or aligner.grid is None:
         raise InputError(
             "no epoch has a reading of every pair; check that the time tags overlap, and see --time"
         )
-    first, end = int(complete[0][0]), int(complete[-1][1]) + 1
+    first, end = int(held[0][0]), int(held[-1][1]) + 1
     return [run.between(first, end) for run in runs if run.end > first and run.first < end], aligner.grid

@@ -1,5 +1,6 @@
 """A check of sense on a whole record: signs that its readings are not what they were taken for."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,7 +22,8 @@ LATENCY = 1.5
 
 def doubts(
     plan: HatPlan, channels: Sequence[Channel], columns: Sequence[Column], runs: list[Epochs]
-) -> list[str]:
+) -> tuple[list[str], float]:
+    """The sentences, and how many seconds apart the pairs were measured."""
     oddities = [
         (column, oddity)
         for channel, column in zip(channels, columns, strict=True)
@@ -30,19 +32,21 @@ def doubts(
     found = [f"{column.path}: {column.name} {odd.seen}: {odd.option}." for column, odd in oddities]
     # A wrap or a wrong unit would mislead what follows.
     if any(oddity.problem != "dead_time" for _, oddity in oddities):
-        return found
-    longest = max(runs, key=len)
-    latest = longest.between(max([longest.end - MOST_EPOCHS, *longest.breaks]), longest.end)
+        return found, 0.0
+    longest = max(runs, key=lambda run: run.complete.sum())
+    end = longest.end - int(longest.complete[::-1].argmax())
+    latest = longest.between(max([end - MOST_EPOCHS, *longest.between(longest.first, end).breaks]), end)
     faults = (closure_faults(plan, None, latest.phase) if plan.shape.has_closure else None) or []
     found += [fault.message for fault in faults]
     summed = any(channel.unit in FREQUENCY_UNITS for channel in channels)
-    is_said = any(fault.problem == "not_simultaneous" for fault in faults)
-    if not is_said and (apart := _time_apart(columns, plan.tau0, summed)):
+    if any(fault.problem == "not_simultaneous" for fault in faults):
+        return found, math.inf
+    if apart := _time_apart(columns, plan.tau0, summed):
         found.append(
             f"The files were not measured together: their time tags lie up to {apart:.2g} s apart in an "
             "epoch, so no clock's figure holds at short taus. All counters must read at the same time."
         )
-    return found
+    return found, apart or 0.0
 
 
 def _oddity(channel: Channel, column: Column, tau0: float) -> Oddity | None:

@@ -20,6 +20,8 @@ AUXILIARY_TITLE = re.compile(
     r"(?i).*(?:temp(?:\b|_|er)|humid|press|volt|amplitude|power|snr|degrees|\bset\b|sigma|std|uncert|\bseq)"
     r"|(?:count|.*_count|elapsed.*)$"
 )
+# A phasemeter measures each input against its own clock.
+INPUT_TITLE = re.compile(r"Input \w (?:Phase|Frequency)")
 FOREIGN_UNIT = re.compile(r"(?i)[mu]?v|dbm?|\u00b0[cf]|deg ?[cf]|[ck]|%(?: ?rh)?|[hk]?pa|mbar")
 
 
@@ -77,6 +79,12 @@ def the_reading(columns: Sequence[Column], options: Options) -> Column:
 def _is_phase(column: Column) -> bool:
     return (column.unit in UNITS and column.unit not in FREQUENCY_UNITS) or bool(
         PHASE_TITLE.match(column.name)
+    )
+
+
+def are_inputs(columns: Sequence[Column]) -> bool:
+    return len({column.path for column in columns}) == 1 and all(
+        INPUT_TITLE.match(one.name) for one in columns
     )
 
 

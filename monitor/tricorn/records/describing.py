@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from tricorn.engine.align.sense import duration
 from tricorn.records.assembling import Record
 from tricorn.records.choosing import Unit
-from tricorn.records.matching import Matched
+from tricorn.records.matched import Matched
 from tricorn.records.record import Column, Options
 from tricorn_adapters.readings import PICOSECONDS
 
@@ -18,6 +18,10 @@ def assumptions(matched: Matched, record: Record, options: Options) -> list[str]
         f"{subjects[row]} from {_named(columns[row], several)}{', negated' * (sign < 0)}"
         for row, (_, sign) in sorted(matched.rows.items())
     ]
+    if not several and all(
+        subjects[row] == one.name and sign > 0 for row, (one, sign) in matched.rows.items()
+    ):
+        taken = [_once(subjects[row] for row in sorted(columns))] if plan.shape.is_ensemble else taken
     if matched.by_clock:
         timebase = [clock for row, clock in enumerate(plan.shape.clocks) if row not in matched.rows]
         taken.append(f"each against {timebase[0] if timebase else 'a common reference'}")

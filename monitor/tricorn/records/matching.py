@@ -2,54 +2,51 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import reduce
-from itertools import combinations, product
+from dataclasses import replace
 
 import numpy as np
 
-from tricorn.engine.shape import Shape
-from tricorn.records.choosing import STATE_TITLE, is_like_a_flag, readings_among, the_reading
+from tricorn.engine.shape import TRIANGLE, default_names
+from tricorn.records import triangles
+from tricorn.records.choosing import STATE_TITLE, are_inputs, is_like_a_flag, readings_among, the_reading
+from tricorn.records.matched import Matched
 from tricorn.records.record import Column, InputError, Options, Recording
+from tricorn.records.titles import against_one, pairs_in
+from tricorn.stats.separation.graph import groups
 from tricorn_adapters import names
 
-DEFAULT_CLOCKS = ("A", "B", "C")
-# A phasemeter measures each input against its own clock.
-INPUT_TITLE = re.compile(r"Input \w (?:Phase|Frequency)")
-
-
-@dataclass(frozen=True)
-class Matched:
-    """`rows` holds each pair's column and sign. With `by_clock`, they are clocks against one reference."""
-
-    clocks: tuple[str, ...]
-    rows: dict[int, tuple[Column, int]]
-    by_clock: bool = False
-    unused: Sequence[Column] = ()
+Clocks = tuple[str, ...] | None
+# In titles such as "A - reference", it is no clock.
+REFERENCE = re.compile(r"(?i)ref(?:erence)?")
 
 
 def match(
     recordings: Sequence[Recording],
-    clocks: tuple[str, ...] | None,
+    clocks: Clocks,
     common_reference: bool,
     options: Options,
     notes: list[str],
 ) -> Matched:
-    if len(recordings) > 3:
-        raise InputError("give one file with all pairs, or one file for each pair")
-    several = len(recordings) > 1
     everything = [column for recording in recordings for column in recording.columns]
-    matched = None
     # Titles may pick the pairs out of any columns, unless several files repeat them.
-    if len({column.name for column in everything}) == len(everything):
-        matched = _by_title(everything, clocks, common_reference)
-    if not matched or len({column.path for column, _ in matched.rows.values()}) < len(recordings):
-        if several:
+    is_titled = len({column.name for column in everything}) == len(everything)
+    if any(column.is_a_clock for column in everything):
+        if not is_titled:
+            raise InputError(
+                "the files hold the same clocks; join them into one, in the order of their times"
+            )
+        matched = _of_clocks(everything, [column.name for column in everything], clocks)
+    elif (titled := is_titled and _by_title(everything, clocks, common_reference, options)) and len(
+        {column.path for column, _ in titled.rows.values()}
+    ) == len(recordings):
+        matched = titled
+    else:
+        if len(recordings) > 1:
             columns = [the_reading(recording.columns, options) for recording in recordings]
         else:
             columns = readings_among(everything, options)
-        matched = _by_title(columns, clocks, common_reference) or _by_order(
-            columns, clocks, common_reference, several
+        matched = _by_title(columns, clocks, common_reference, options) or _by_order(
+            columns, clocks, common_reference, len(recordings) > 1
         )
     unused = [one for one in everything if not any(one is column for column, _ in matched.rows.values())]
     notes += [
@@ -62,135 +59,99 @@ def match(
 
 
 def _by_title(
-    columns: Sequence[Column], clocks: tuple[str, ...] | None, common_reference: bool
+    columns: Sequence[Column], clocks: Clocks, common_reference: bool, options: Options
 ) -> Matched | None:
-    pairs = None if any(column.stamping for column in columns) else _pairs_by_title(columns, clocks)
-    if not pairs or common_reference:
-        return _clocks_by_title(columns, clocks, common_reference)
-    return (
-        all(column.is_of_scales for column in columns) and _clocks_by_title(columns, clocks, True)
-    ) or pairs
+    readings = readings_among(columns, options)
+    titles, sign, reference = against_one([column.name for column in readings])
+    is_by_clock = common_reference or REFERENCE.fullmatch(reference) or any(one.stamping for one in readings)
+    if clocks and len(clocks) != TRIANGLE:
+        return (None if is_by_clock else _of_pairs(readings, clocks)) or _picked(
+            readings, titles, clocks, sign
+        )
+    if len(readings) > TRIANGLE and is_by_clock:
+        if clocks:
+            return _picked(readings, titles, clocks, sign)
+        return Matched.of_clocks(titles, readings, sign) if _are_names(titles) else None
+    triangle = triangles.by_title(columns, clocks, common_reference)
+    # Three clocks against a fourth are a triangle, unless that one is asked for.
+    if is_by_clock or (triangle and (clocks or (triangle.by_clock and reference))):
+        return triangle
+    graph = _of_pairs(readings, clocks)
+    if graph and len(graph.rows) > (len(triangle.rows) if triangle else len(readings) > 1):
+        return graph
+    return triangle or (_picked(readings, titles, clocks, sign) if clocks and reference else None)
 
 
-def _by_order(
-    columns: Sequence[Column], clocks: tuple[str, ...] | None, common_reference: bool, several: bool
-) -> Matched:
-    where = "the files" if several else str(columns[0].path)
-    if len(columns) == 1:
-        raise InputError(
-            f"{where} holds one pair, and three clocks need two or three. Give a file for each pair, "
-            "or see --columns and --decimal-comma if it was misread."
-        )
-    stamped = all(column.stamping for column in columns)
-    titles = ", ".join(column.name for column in columns)
-    if len(columns) > 3 and stamped:
-        raise InputError(
-            f"{where} has the stamps of {len(columns)} clocks ({titles}). Choose three with --clocks"
-        )
-    if not several and is_like_a_flag(columns[-1]) and not is_like_a_flag(columns[0]):
-        raise InputError(
-            f"{where}: its last column looks like a flag. Name it, as in --columns time,A-B,B-C,valid"
-        )
-    if len(columns) > 3:
-        raise InputError(
-            f"{where} has {len(columns)} columns of readings ({titles}). "
-            "Name them with --columns, as in --columns time,A-B,B-C,C-A,_"
-        )
-    inputs = not several and all(INPUT_TITLE.match(column.name) for column in columns)
-    by_clock = common_reference or inputs or (stamped and not _close_a_loop(columns))
-    if not several and not by_clock and (len(columns) == 2 or _counts_up(columns[0])):
-        raise InputError(
-            f"{where} seems to hold only two pairs, and no header says which. "
-            "Name them with --columns, as in --columns time,A-B,B-C"
-        )
-    return Matched(
-        clocks or DEFAULT_CLOCKS, {row: (column, 1) for row, column in enumerate(columns)}, by_clock
+def _are_names(titles: Sequence[str]) -> bool:
+    """Untitled columns are numbered, and one logger titles all its files alike."""
+    return len({*map(names.key, titles)}) == len(titles) and not all(title.isdecimal() for title in titles)
+
+
+def _of_pairs(columns: Sequence[Column], clocks: Clocks) -> Matched | None:
+    """The most clocks that the titles join, which must be all of `clocks`."""
+    pairs = zip(pairs_in([column.name for column in columns], clocks), columns, strict=True)
+    titled = [(pair, column) for pair, column in pairs if pair]
+    named = clocks or tuple(dict.fromkeys(clock for pair, _ in titled for clock in pair))
+    if len({pair for pair, _ in titled}) < min(len(titled), 2):
+        return None
+    joined = max(
+        groups((named.index(start), named.index(stop)) for (start, stop), _ in titled), key=len, default=()
+    )
+    kept = [name for clock, name in enumerate(named) if clock in joined]
+    if not kept or (clocks and len(kept) < len(clocks)):
+        return None
+    return Matched.of_pairs(
+        kept,
+        [
+            ((kept.index(start), kept.index(stop)), column)
+            for (start, stop), column in titled
+            if start in kept
+        ],
     )
 
 
-def _pairs_by_title(columns: Sequence[Column], clocks: tuple[str, ...] | None) -> Matched | None:
-    best: Matched | None = None
-    for candidate in (*([clocks] if clocks else []), DEFAULT_CLOCKS, *_triangles(columns)):
-        rows: dict[int, tuple[Column, int]] = {}
-        for (row, pair), column in product(enumerate(Shape.of_clocks(candidate).pair_names), columns):
-            if sign := names.direction(column.name.partition(" #")[0], pair):
-                if row in rows:
-                    # The same file given thrice, or a logger that titles every file alike.
-                    if len({one.name for one in columns}) == 1:
-                        return None
-                    twice = f"{rows[row][0].name!r} and {column.name!r}"
-                    raise InputError(
-                        f"{column.path}: {twice} are both the pair {pair}. Choose with --columns."
-                    )
-                rows[row] = (column, sign)
-        if len(rows) > (len(best.rows) if best else 1):
-            best = Matched(clocks or candidate, rows)
-    return best
-
-
-def _triangles(columns: Sequence[Column]) -> list[tuple[str, ...]]:
-    """Sets of three clocks that the titles pair up."""
-    found = []
-    splits = [names.halves(column.name.removeprefix("'"))[:6] for column in columns[:8]]
-    for size in (3, 2):
-        for chosen in combinations(splits, size):
-            for pairs in product(*chosen):
-                clocks = {names.key(clock): clock for pair in reversed(pairs) for clock in pair}
-                order = dict.fromkeys(names.key(clock) for pair in pairs for clock in pair)
-                distinct = {frozenset(map(names.key, pair)) for pair in pairs}
-                if (
-                    len(clocks) == 3
-                    and len(distinct) == size == len(columns[:3])
-                    and all(len(pair) == 2 for pair in distinct)
-                ):
-                    found.append(tuple(clocks[key] for key in order))
-    return found
-
-
-def _clocks_by_title(
-    columns: Sequence[Column], clocks: tuple[str, ...] | None, two_will_do: bool
+def _picked(
+    columns: Sequence[Column], titles: Sequence[str], clocks: Sequence[str], sign: int = 1
 ) -> Matched | None:
-    """Titles such as "A, B, C", or "A-UTC, B-UTC, C-UTC". Of two such, the reference is the third clock."""
-    titles, sign, reference = [column.name for column in columns], 1, ""
-    splits = [names.halves(title)[:1] for title in titles]
-    if (len(columns) == 3 or (len(columns) == 2 and two_will_do)) and all(splits):
-        for side in (1, 0):
-            shared = {names.key(split[0][side]) for split in splits}
-            # "tic_1, tic_2, tic_3" numbers counters, and subtracts nothing.
-            numbered = all(split[0][1].isdecimal() or names.halves(split[0][1]) for split in splits)
-            if len(shared) == 1 and not numbered and all("-" in title or " vs" in title for title in titles):
-                titles, sign = [split[0][1 - side] for split in splits], 1 if side else -1
-                reference = splits[0][0][side]
-    by_key = {names.key(title): column for title, column in zip(titles, columns, strict=True)}
-    if reference and len(by_key) == len(columns) == 2:
-        return Matched(
-            clocks or (*titles, reference), {0: (columns[0], sign), 1: (columns[1], sign)}, by_clock=True
+    by_key = dict(zip(map(names.key, titles), columns, strict=True))
+    if not all(names.key(clock) in by_key for clock in clocks):
+        return None
+    return Matched.of_clocks(clocks, [by_key[names.key(clock)] for clock in clocks], sign)
+
+
+def _of_clocks(columns: Sequence[Column], titles: list[str], clocks: Clocks) -> Matched:
+    if len(columns) == 1 and not clocks:
+        return Matched.of_clocks([*titles, "reference"], columns)
+    if matched := _picked(columns, titles, clocks or titles):
+        return matched
+    unknown = [clock for clock in clocks or () if names.key(clock) not in map(names.key, titles)]
+    raise InputError(f"{columns[0].path} has no clock {unknown[0]}; its clocks are {', '.join(titles)}")
+
+
+def _by_order(columns: Sequence[Column], clocks: Clocks, common_reference: bool, several: bool) -> Matched:
+    where, count = "the files" if several else str(columns[0].path), len(columns)
+    if count > 1 and not several and is_like_a_flag(columns[-1]) and not is_like_a_flag(columns[0]):
+        raise InputError(
+            f"{where}: its last column looks like a flag. Name it, as in --columns time,A-B,B-C,valid"
         )
-    own = [tuple(titles)] if reference and len(by_key) == 3 else []
-    for candidate in (*([clocks] if clocks else []), DEFAULT_CLOCKS, *own):
-        if all(names.key(clock) in by_key for clock in candidate):
-            rows = {row: (by_key[names.key(clock)], sign) for row, clock in enumerate(candidate)}
-            return Matched(clocks or candidate, rows, by_clock=True)
-    return None
-
-
-def _close_a_loop(columns: Sequence[Column]) -> bool:
-    """Three stampers, each with one clock as its input and the next as its timebase, give pairs."""
-    if len({column.path for column in columns}) < 3:
-        return False
-    moves = [np.diff(column.values[:1000], 2) for column in columns]
-    epochs = [column.times[:1000][2:] for column in columns if column.times is not None]
-    common = reduce(np.intersect1d, epochs)
-    terms = np.array([move[np.searchsorted(own, common)] for move, own in zip(moves, epochs, strict=True)])
-    return len(common) > 16 and np.median(np.abs(terms.sum(0))) < 0.4 * np.median(np.abs(terms), axis=1).max()
-
-
-def _counts_up(column: Column) -> bool:
-    """Like elapsed time, and unlike any phase."""
-    steps = np.diff(column.values[:100])
-    return (
-        column.times is None
-        and len(steps) > 2
-        and steps.min() >= 1e-4
-        and np.median(steps) < 1.0001 * steps.min()
+    if 1 < count <= TRIANGLE and (not clocks or len(clocks) == TRIANGLE):
+        return triangles.by_order(columns, clocks, common_reference, several, where)
+    titles = [column.name for column in columns]
+    if count > 1 and not (common_reference or are_inputs(columns) or all(one.stamping for one in columns)):
+        raise InputError(
+            f"{where} {'have' if several else 'has'} {count} columns of readings ({', '.join(titles)}). "
+            "Name them with --columns, as in --columns time,A-B,B-C,C-A,_ for pairs. "
+            "If each is a clock, give --common-reference"
+        )
+    if clocks and len(clocks) not in (max(count, 2), count + 1):
+        raise InputError(
+            f"{where}: --clocks names {len(clocks)} clocks, which are not in the titles and do not fit the "
+            f"{count} column{'s' * (count > 1)} of readings ({', '.join(titles)}). "
+            "See --columns and --decimal-comma if it was misread."
+        )
+    if count == 1:
+        return Matched.of_pairs(clocks or default_names(2), [((0, 1), columns[0])])
+    stems = [column.path.name.partition(".")[0] for column in columns]
+    return Matched.of_clocks(
+        clocks or next(filter(_are_names, (titles, stems)), default_names(count)), columns
     )

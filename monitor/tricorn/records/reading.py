@@ -11,6 +11,7 @@ from tricorn.records import dating, stamping
 from tricorn.records.record import MOST_EPOCHS, Column, InputError, Options, Recording
 from tricorn_adapters.formats.columns import ColumnsParser
 from tricorn_adapters.formats.parser import Format, Parser, Usage
+from tricorn_adapters.formats.rinex import RinexParser
 from tricorn_adapters.readings import Parsed, Readings
 from tricorn_adapters.transports.decoding import TextFile
 
@@ -45,6 +46,8 @@ def read_file(path: Path, form: Format, options: Options, progress: Callable[[in
     _refuse_if_spoilt(path, parsed, max((len(one.values) for one in columns), default=0))
     if isinstance(parser, ColumnsParser):
         columns = dating.with_seconds_of_day(_as_the_header_says(parser, columns))
+    elif isinstance(parser, RinexParser):
+        columns = [replace(column, is_a_clock=True) for column in columns]
     return Recording(path, columns, [f"{path}: {note}" for note in notes])
 
 

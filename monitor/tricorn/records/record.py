@@ -43,6 +43,7 @@ class Column:
     """`tags` says what its `times` were read as. `unit`, `interval` and `start` are from the file's header.
 
     `remark` is an unknown unit. With a `stamping`, it is a clock against the stamper's timebase.
+    The format may say that it `is_a_clock` against the file's reference.
     """
 
     path: Path
@@ -57,6 +58,7 @@ class Column:
     remark: str | None = None
     stamping: Stamping | None = None
     is_of_scales: bool = False
+    is_a_clock: bool = False
 
 
 @dataclass

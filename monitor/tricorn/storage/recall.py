@@ -10,8 +10,8 @@ from tricorn.engine.hat import EVENTS_KEPT
 from tricorn.engine.monitor import LARGEST_PIECE
 from tricorn.engine.past import Past, Record
 from tricorn.engine.plan import HatPlan
+from tricorn.engine.windows.blocks import longest_span
 from tricorn.engine.windows.history import SHORTEST
-from tricorn.engine.windows.window import longest_span
 from tricorn.storage.format import Series
 from tricorn.storage.reader import Reader
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from tricorn.engine.alerts.alert import Alert
 from tricorn.engine.alerts.health import Archive, ChannelRule, Gaps, Jumps, StaleSource, Wiring
-from tricorn.engine.alerts.noise import CounterNoise, Deviation
+from tricorn.engine.alerts.noise import CounterNoise, Deviation, Model
 from tricorn.engine.alerts.rule import Evidence, Finding, Rule
 from tricorn.engine.alerts.trends import ClosureDrift, FrequencyDrift, FrequencyOffset, Phase
 from tricorn.engine.align.placing import Instant
@@ -23,9 +23,10 @@ RULES: dict[str, type[Rule]] = {
     "time_tags": ChannelRule,
     "gaps": Gaps,
     "wiring": Wiring,
+    "model": Model,
     "archive": Archive,
 }
-ON_BY_DEFAULT = ("stale_source", "stuck_counter", "time_tags", "gaps", "wiring", "archive")
+ON_BY_DEFAULT = ("stale_source", "stuck_counter", "time_tags", "gaps", "wiring", "model", "archive")
 
 
 class AlertBook:
@@ -65,11 +66,12 @@ class AlertBook:
             for finding in sorted(findings, key=lambda one: -one.ratio):
                 worst.setdefault(finding.subject, finding)
             undecided = {finding.subject for finding in findings if finding.undecided}
+            may_shift = rule.may_shift and any(one.undecided and one.message for one in findings)
             known = [subject for owner, subject in (*self._firing, *self._turning_since) if owner == name]
             for subject in dict.fromkeys((*worst, *known)):
                 found = worst.get(subject)
                 # With little evidence a fault may be put down to another subject, or to none.
-                unknown = subject in undecided or (found is None and undecided and rule.may_shift)
+                unknown = subject in undecided or (found is None and may_shift)
                 if unknown and not (found and found.ratio > 1):
                     self._turning_since.pop((name, subject), None)
                 elif alert := self._step((name, subject), found, clock, date):
@@ -87,7 +89,7 @@ class AlertBook:
             return None
         # The data's time goes back when misdated epochs are withdrawn.
         self._turning_since[key] = min(self._turning_since.get(key, clock), clock)
-        if clock - self._turning_since[key] < rule.hold:
+        if clock - self._turning_since[key] < (rule.time_to_clear(self._plan) if firing else rule.hold):
             return None
         del self._turning_since[key]
         if firing or not finding:

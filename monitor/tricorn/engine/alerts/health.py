@@ -82,9 +82,15 @@ class Gaps(WindowRule):
         total = snapshot.span.epochs + snapshot.span.missing
         if total < min(FEWEST_EPOCHS, self.window_in(plan) / 2):
             return None
-        share = snapshot.span.missing / total
-        seen = f"{100 * share:.0f} % of the epochs in the {snapshot.window:.12g} s window are gaps"
+        share, whose = snapshot.span.missing / total, ""
+        # The span does not count the gaps of an input that is left out, or that has terms of its own.
+        if snapshot.lacking and (snapshot.absent or plan.shape.is_ensemble):
+            name = max(snapshot.lacking, key=snapshot.lacking.__getitem__)
+            if (own := min(snapshot.lacking[name] / total, 1.0)) > share:
+                share, whose = own, f" of {name}"
+        seen = f"{100 * share:.0f} % of the epochs{whose} in the {snapshot.window:.12g} s window are gaps"
         message = f"{seen}; the limit is {100 * self.limit:g} %."
+        message += f" It does without {', '.join(snapshot.absent)}." * bool(snapshot.absent)
         return [Finding("hat", "epochs", share / self.limit, message)]
 
 
@@ -97,9 +103,7 @@ class Wiring(Rule):
         found = [
             Finding("pair" if one.pair else "hat", one.subject, 2.0, one.message) for one in evidence.wiring
         ]
-        return found + [
-            Finding("pair", pair, 0.0, "", undecided=True) for pair in evidence.channels.unchecked
-        ]
+        return found + [Finding.unknown("pair", pair) for pair in evidence.channels.unchecked]
 
 
 class Archive(Rule):

@@ -1,4 +1,4 @@
-"""Rules on a clock's deviation and on the counters' noise."""
+"""Rules on a clock's deviation, on the counters' noise, and on the model that both rest on."""
 
 import math
 from typing import Literal, Self
@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from tricorn.engine.alerts.rule import Finding, WindowRule, require_closure
+from tricorn.engine.alerts.rule import Evidence, Finding, Rule, WindowRule, require_closure
 from tricorn.engine.estimates.snapshot import Snapshot, Stability
 from tricorn.engine.plan import HatPlan
 from tricorn_adapters.settings import Duration, Positive, SettingsError
@@ -73,20 +73,49 @@ class Deviation(NoiseRule):
         )
 
     def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding] | None:
-        findings = []
+        findings, watched = [], self.clocks or plan.shape.clocks
         for entry, limit in self.watched(snapshot):
-            for name, clock in entry.clocks.items():
-                if (found := clock.deviation) and name in (self.clocks or plan.shape.clocks):
+            where = (entry.tau, snapshot.window)
+            for name in watched if plan.shape.is_separable else ():
+                if found := entry.clocks[name].deviation if name in entry.clocks else None:
                     text = self.sentence(
-                        f"clock {name}",
-                        (entry.tau, snapshot.window),
-                        (found.low95, found.median, found.high95),
-                        limit,
+                        f"clock {name}", where, (found.low95, found.median, found.high95), limit
                     )
                     findings.append(
                         Finding("clock", name, found.low95 / limit, text, found.upper_limit / limit)
                     )
-        return findings or None
+                else:
+                    findings.append(Finding.unknown("clock", name))
+            # Two clocks cannot be separated, so the limit is their pair's.
+            for name, pair in () if plan.shape.is_separable else entry.pairs.items():
+                if both := pair.deviation:
+                    text = self.sentence(
+                        f"the pair {name}", where, (both.low95, both.median, both.high95), limit
+                    )
+                    findings.append(Finding("pair", name, both.low95 / limit, text, both.high95 / limit))
+        judged = {finding.subject for finding in findings if not finding.undecided}
+        return [one for one in findings if not (one.undecided and one.subject in judged)] or None
+
+
+class Model(Rule):
+    """Fires on warnings that no drift can cause: those of Hadamard variances, or any if drift is removed."""
+
+    def time_to_clear(self, plan: HatPlan | None) -> float:
+        """A warning near its threshold comes and goes while the same data pass through the window."""
+        return max(self.hold, plan.seconds(min(plan.windows)) if plan else 0.0)
+
+    def findings(self, evidence: Evidence) -> list[Finding] | None:
+        found: dict[str, Finding] = {}
+        for snapshot in evidence.snapshots:
+            for entry in snapshot.stability:
+                for warning in entry.warnings if entry.statistic == "hvar" or snapshot.drift_removed else ():
+                    where = (
+                        f"This shows from a tau of {entry.tau:g} s in the {snapshot.window:.12g} s window."
+                    )
+                    found.setdefault(
+                        warning.kind, Finding("hat", warning.kind, 2.0, f"{warning.message} {where}")
+                    )
+        return list(found.values()) if any(snapshot.stability for snapshot in evidence.snapshots) else None
 
 
 class CounterNoise(NoiseRule):
@@ -120,4 +149,6 @@ class CounterNoise(NoiseRule):
                         found.high95 / limit,
                     )
                 )
-        return named + ([] if any(finding.ratio > 1 for finding in named) else unnamed) or None
+        findings = named + ([] if any(finding.ratio > 1 for finding in named) else unnamed)
+        absent = [Finding.unknown("pair", name) for name in snapshot.absent if name in plan.shape.pair_names]
+        return findings + absent if findings else None

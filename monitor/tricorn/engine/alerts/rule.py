@@ -55,6 +55,11 @@ class Finding:
     at_most: float = 0.0
     undecided: bool = False
 
+    @classmethod
+    def unknown(cls, about: About, subject: str) -> "Finding":
+        """Nothing can be said of this subject, which leaves its alert as it is."""
+        return cls(about, subject, 0.0, "", undecided=True)
+
 
 class Rule(Settings):
     """An alert fires after `hold` beyond the limit. It clears after `hold` within it, less `hysteresis`."""
@@ -78,6 +83,9 @@ class Rule(Settings):
 
     def check(self, plan: HatPlan) -> None:
         """Raise SettingsError if the rule could never fire on this hat."""
+
+    def time_to_clear(self, plan: HatPlan | None) -> float:
+        return self.hold
 
     def findings(self, evidence: Evidence) -> list[Finding] | None:
         """None if nothing is known, which leaves the rule's alerts as they are."""
@@ -111,7 +119,7 @@ class WindowRule(Rule):
         if findings is None or 2 * snapshot.span.epochs >= self.window_in(plan):
             return findings
         # After downtime, an interval that reaches below the limit is just wide, and no sign of a repair.
-        return [replace(finding, undecided=finding.at_most > 1) for finding in findings]
+        return [replace(finding, undecided=finding.undecided or finding.at_most > 1) for finding in findings]
 
     def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding] | None:
         raise NotImplementedError
@@ -120,5 +128,5 @@ class WindowRule(Rule):
 def require_closure(plan: HatPlan) -> None:
     if not plan.shape.has_closure:
         raise SettingsError(
-            "hats", f"hat {plan.name!r} has no closure; list only hats with three measured pairs"
+            "hats", f"hat {plan.name!r} has no closure; list only hats with a loop of measured pairs"
         )

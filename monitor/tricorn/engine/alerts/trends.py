@@ -1,18 +1,21 @@
 """Rules on phase, frequency and drift."""
 
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 from tricorn.engine.alerts.rule import Finding, WindowRule, require_closure
-from tricorn.engine.estimates.snapshot import Estimate, Snapshot
+from tricorn.engine.estimates.snapshot import ClockEstimate, Estimate, Snapshot
 from tricorn.engine.plan import HatPlan
 from tricorn_adapters.settings import Duration, Positive
 
 DAY = 86400.0
+# One clock less another, by their names.
+Differences = dict[tuple[str, str], Estimate]
 
 
 class PairRule(WindowRule):
-    """Only differences between clocks can be measured. The third clock is the referee: where it clearly
-    sides with one clock of a pair, the other is named. Otherwise the alert names the pair."""
+    """Only differences between clocks can be measured, so other clocks are the referees. Where they clearly
+    side with one clock of a pair, the other is named. Otherwise the alert names the pair."""
 
     quantity: ClassVar[str]
     verb: ClassVar[str]
@@ -21,42 +24,72 @@ class PairRule(WindowRule):
     limit: Positive
 
     def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding] | None:
-        pairs: list[Estimate] = [
-            getattr(snapshot.drift[pair], self.quantity) for pair in plan.shape.pair_names
-        ]
-        if not all(pairs):
-            return None
-        ratios = [_least(pair) * self.factor / self.limit for pair in pairs]
-        findings = []
-        for row, pair in enumerate(pairs):
-            start, stop, referee = (plan.shape.clocks[(row + step) % 3] for step in range(3))
-            at_most = _most(pair) * self.factor / self.limit
-            at_start, at_stop = (row + 2) % 3, (row + 1) % 3
-            for clock, other, sign, far, near in (
-                (start, stop, 1, at_start, at_stop),
-                (stop, start, -1, at_stop, at_start),
-            ):
-                if _sides_against(pair, pairs[far], pairs[near]):
-                    against = (
-                        " and ".join(sorted((other, referee), key=plan.shape.clocks.index))
-                        if ratios[far] > 1
-                        else other
-                    )
-                    text = self._sentence(f"Clock {clock}", pair, sign, f" against {against}")
-                    findings.append(Finding("clock", clock, ratios[row], f"{text}.", at_most))
-                    break
-            else:
-                text = self._sentence(start, pair, 1, f" against {stop}")
-                doubt = f"Clock {referee} cannot settle which of them is at fault."
-                findings.append(
-                    Finding("pair", plan.shape.pair_names[row], ratios[row], f"{text}. {doubt}", at_most)
+        shape = plan.shape
+        clocks: dict[str, ClockEstimate] = _known(snapshot.clock_drift, self.quantity)
+        findings = [self._in_ensemble(name, clocks) for name in clocks]
+        known: dict[str, Estimate] = _known(snapshot.drift, self.quantity)
+        pairs: Differences = {}
+        for name, (start, stop) in zip(shape.pair_names, shape.pairs, strict=True):
+            if pair := known.get(name):
+                pairs[shape.clocks[start], shape.clocks[stop]] = pair
+                pairs[shape.clocks[stop], shape.clocks[start]] = pair.model_copy(
+                    update={"value": -pair.value}
                 )
-        return findings
-
-    def _sentence(self, subject: str, estimate: Estimate, sign: int, against: str) -> str:
-        size = _with_interval(
-            sign * estimate.value * self.factor, estimate.half_width95 * self.factor, self.unit
+        findings += [
+            self._of_pair(start, stop, pairs, shape.clocks)
+            for start, stop in list(pairs)[::2]
+            if start not in clocks or stop not in clocks
+        ]
+        if not findings:
+            return None
+        unknown = [Finding.unknown("pair", name) for name in shape.pair_names if name not in known]
+        seen = {*clocks, *(start for start, _ in pairs)}
+        # Without the referee that named a clock, its pair's fault is no sign that the clock is mended.
+        doubted = {one.subject for one in findings if one.about == "pair" and one.ratio > 1}
+        for name, pair_clocks in zip(shape.pair_names, shape.pairs, strict=True) if snapshot.absent else ():
+            seen -= {shape.clocks[clock] for clock in pair_clocks if name in doubted}
+        return (
+            findings + unknown + [Finding.unknown("clock", name) for name in shape.clocks if name not in seen]
         )
+
+    def _ratios(self, estimate: Estimate) -> tuple[float, float]:
+        return _least(estimate) * self.factor / self.limit, _most(estimate) * self.factor / self.limit
+
+    def _in_ensemble(self, name: str, clocks: dict[str, ClockEstimate]) -> Finding:
+        own = clocks[name]
+        ratio, at_most = self._ratios(own)
+        siding = 1 + sum(
+            one.against == own.against and abs(one.value) < abs(own.value) / 2 for one in clocks.values()
+        )
+        if ratio <= 1 or 2 * siding > len(clocks):
+            text = self._sentence(
+                f"Clock {name}", own, f" against {own.against}, in the middle of the ensemble"
+            )
+            return Finding("clock", name, ratio, f"{text}.", at_most)
+        text = self._sentence(name, own, f" against {own.against}")
+        return Finding(
+            "hat", "clocks", ratio, f"{text}. No majority of the clocks sides with either.", at_most
+        )
+
+    def _of_pair(self, start: str, stop: str, pairs: Differences, clocks: Sequence[str]) -> Finding:
+        ratio, at_most = self._ratios(pairs[start, stop])
+        referee = next((one for one in clocks if (start, one) in pairs and (stop, one) in pairs), None)
+        for clock, other in ((start, stop), (stop, start)):
+            if referee and _sides_against(
+                pairs[clock, other], far := pairs[clock, referee], pairs[other, referee]
+            ):
+                witnesses = sorted([other, *[referee] * (self._ratios(far)[0] > 1)], key=clocks.index)
+                text = self._sentence(
+                    f"Clock {clock}", pairs[clock, other], f" against {' and '.join(witnesses)}"
+                )
+                return Finding("clock", clock, ratio, f"{text}.", at_most)
+        text = self._sentence(start, pairs[start, stop], f" against {stop}")
+        doubt = f"Clock {referee} cannot" if referee else "No third clock can"
+        text += f". {doubt} settle which of them is at fault."
+        return Finding("pair", f"{start}-{stop}", ratio, text, at_most)
+
+    def _sentence(self, subject: str, estimate: Estimate, against: str) -> str:
+        size = _with_interval(estimate.value * self.factor, estimate.half_width95 * self.factor, self.unit)
         return f"{subject} {self.verb} {size}{against}; the limit is {self.limit:g}{self.unit}"
 
 
@@ -87,18 +120,28 @@ class ClosureDrift(WindowRule):
         require_closure(plan)
 
     def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding] | None:
-        drift = snapshot.closure and snapshot.closure.drift
-        if not drift:
-            return None
-        size = _with_interval(drift.value * DAY, drift.half_width95 * DAY, " s/day")
-        message = f"The closure drifts by {size}; the limit is {self.limit:g} s/day."
-        # A cable's drift passes for a frequency offset in its pair, so nothing tells which pair it is.
-        message += " A counter or cable is changing, not a clock."
-        return [
-            Finding(
-                "hat", "closure", _least(drift) * DAY / self.limit, message, _most(drift) * DAY / self.limit
+        loops = {f" of {name}": loop for name, loop in snapshot.loops.items()}
+        loops = loops or ({"": snapshot.closure} if snapshot.closure else {})
+        findings = []
+        for name, drift in _known(loops, "drift").items():
+            size = _with_interval(drift.value * DAY, drift.half_width95 * DAY, " s/day")
+            message = f"The closure{name} drifts by {size}; the limit is {self.limit:g} s/day."
+            # A cable's drift passes for a frequency offset in its pair, so one loop cannot tell which it is.
+            message += " A counter or cable is changing, not a clock."
+            findings.append(
+                Finding(
+                    "hat",
+                    "closure",
+                    _least(drift) * DAY / self.limit,
+                    message,
+                    _most(drift) * DAY / self.limit,
+                )
             )
-        ]
+        return findings or None
+
+
+def _known(figures: Mapping[str, object], quantity: str) -> dict[str, Any]:
+    return {name: estimate for name, one in figures.items() if (estimate := getattr(one, quantity))}
 
 
 def _least(estimate: Estimate) -> float:
@@ -110,9 +153,9 @@ def _most(estimate: Estimate) -> float:
 
 
 def _sides_against(pair: Estimate, far: Estimate, near: Estimate) -> bool:
-    """`far` joins the referee to the accused clock, and `near` joins it to the other."""
+    """`pair` is the accused clock less the other, `far` that clock less the referee, `near` the other's."""
     clearly_nearer = abs(near.value) + near.half_width95 < _least(far)
-    return clearly_nearer and far.value * pair.value < 0 and _least(near) < abs(pair.value) / 2
+    return clearly_nearer and far.value * pair.value > 0 and _least(near) < abs(pair.value) / 2
 
 
 def _with_interval(value: float, half_width: float, unit: str) -> str:

@@ -13,6 +13,7 @@ from tricorn.engine.align.sense import Odd
 from tricorn.engine.events.event import Event
 from tricorn.engine.events.resolution import smallest_steps
 from tricorn.engine.plan import HatPlan
+from tricorn.stats.separation.checks import LONGER, WANDER
 from tricorn.stats.variances.terms import second_differences
 from tricorn_adapters.units import PHASE_UNITS
 
@@ -26,10 +27,7 @@ UNIT_ERRORS = [10.0**power for power in (3, 6, 9, 12, 15, -3, -6, -9, -12, -15)]
 RATE_TOLERANCE = 0.2
 # A closure this small beside the pairs, in amplitude, is rounding. No counter is that quiet.
 ROUNDING = 1e-6
-# Over this many epochs a clock's noise grows by the root of that, and a counter's hardly at all.
-LONGER, FEWEST_TO_COMPARE = 8, 128
-# In seconds. Cables and counters wander by up to this much, and a running hat must bear that without alarm.
-WANDER = 3e-10
+FEWEST_TO_COMPARE = 128
 APART = (
     "The pairs were not measured together: the closure is as large as they are, and wanders like a clock. "
     "Unless that is the counters' own noise, no clock's figure holds. All counters must read at the same "
@@ -163,6 +161,7 @@ def _loop_faults(members: list[_Member], phase: Floats, tau0: float) -> list[Wir
         if best * (2 + 40 / left + (16 / left) ** 4) < as_wired:
             rivals = [remedy for size, remedy in trials if size <= 1.3 * best]
             return _faults(members, rivals)
+    # A running hat must bear its cables' wander without alarm.
     floor = max(3 * float(steps.sum()), WANDER if members[0].channel else 0.0)
     return [WiringFault("not_simultaneous", "", APART)] if _are_apart(phase, floor) else []
 

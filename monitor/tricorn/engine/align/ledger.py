@@ -14,6 +14,7 @@ from tricorn.engine.align.placing import LONGEST_PLAIN_STEP, Placed
 from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.changes import Amended, Change, Reinstated, Rewound
 from tricorn.engine.epochs import LONGEST_FILLED_HOLE, Epochs, joined
+from tricorn.engine.part import Part
 from tricorn.engine.past import Record
 from tricorn.stats.changes.bridge import Samples, newest
 
@@ -141,20 +142,21 @@ class Ledger:
                 break
         return Surroundings(before, after, beyond)
 
-    def samples(self, row: int | None, end: float, count: int) -> Samples:
-        """The last readings before `end` that are still known: of one channel, or as complete pairs."""
+    def samples(self, of: int | Part, end: float, count: int) -> Samples:
+        """The last readings before `end` that are still known: of one channel, or a part's complete pairs."""
+
+        def taken(run: Epochs) -> Samples:
+            if isinstance(of, int):
+                return Epochs(run.first, run.phase[[of]]).samples()
+            return Epochs(run.first, of.pairs_from(self._wiring.recorded(run.phase))).samples()
 
         def backward() -> Iterator[Samples]:
             for piece in reversed(self._pieces[: bisect_left(self._pieces, end, key=lambda one: one.first)]):
-                if _is_forgotten(piece) or (row is not None and piece.first < self._known_from):
+                if _is_forgotten(piece) or (isinstance(of, int) and piece.first < self._known_from):
                     return
-                part = piece.between(piece.first, int(min(end, piece.end)))
-                yield (
-                    self._as_recorded(part) if row is None else Epochs(part.first, part.phase[[row]])
-                ).samples
+                yield taken(piece.between(piece.first, int(min(end, piece.end))))
 
-        nothing = Epochs(0, np.empty((len(self._wiring.shape.row_names) if row is None else 1, 0))).samples
-        return Samples.joined([nothing, *newest(backward(), count)])
+        return Samples.joined([taken(Epochs(0, np.empty((self._rows, 0)))), *newest(backward(), count)])
 
     def breaks(self, end: int) -> list[int]:
         return [epoch for piece in self._pieces for epoch in piece.breaks if epoch < end]
@@ -163,8 +165,7 @@ class Ledger:
         return Epochs(run.first, self._wiring.recorded(run.phase), run.breaks)
 
     def _complete(self, run: Epochs) -> Mask:
-        whole: Mask = ~np.isnan(run.phase[self._wiring.rows].sum(0))
-        return whole
+        return run.having(self._wiring.rows)
 
     def _keep(self, run: Epochs) -> None:
         self._pieces += (
@@ -224,8 +225,7 @@ def _is_forgotten(piece: Epochs) -> bool:
 def _present(piece: Epochs, row: int | None) -> Mask:
     if _is_forgotten(piece):
         return np.broadcast_to(True, len(piece))
-    present: Mask = ~np.isnan(np.fmax.reduce(piece.phase) if row is None else piece.phase[row])
-    return present
+    return piece.having(None if row is None else [row])
 
 
 def _count(piece: Epochs, row: int | None) -> int:

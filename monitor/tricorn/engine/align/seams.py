@@ -17,7 +17,9 @@ from tricorn.engine.epochs import Epochs, Grid, runs_of
 from tricorn.engine.events.event import described
 from tricorn.engine.events.resolution import Resolution
 from tricorn.engine.events.shapes import Match
+from tricorn.engine.part import Part, parts_of
 from tricorn.engine.plan import HatPlan
+from tricorn.engine.shape import Shape
 from tricorn.stats.changes.bridge import (
     SIGNIFICANT,
     Jump,
@@ -31,6 +33,8 @@ from tricorn.stats.changes.bridge import (
 LARGEST_SLIP = 2.5
 # The rates are those before the gap, and hold only roughly beyond it.
 RATE_ERROR = 0.02
+# A doubt is settled at the fullest of the next so many epochs with data.
+LOOKED_AHEAD = 4
 
 
 class Doubt(Enum):
@@ -54,31 +58,43 @@ class Seams:
     def close(self, run: Epochs, grid: Grid) -> None:
         """Adds the run to the ledger, with a new segment wherever a doubt stands."""
         while self._open and (first := min(self._open)) < run.end:
-            part = run.between(first, run.end)
-            after = replace(part, phase=self._wiring.recorded(part.phase)).samples[:1]
-            if not len(after):
+            rest = run.between(first, run.end)
+            if (fullest := self._fullest(rest)) is None:
                 break
-            settled = [self._open.pop(epoch) for epoch in sorted(self._open) if epoch <= after.epochs[0]]
-            if part.first > run.first:
-                self._ledger.append(run.between(run.first, part.first))
-            run, doubt = part, max(settled, key=lambda one: one.value)
-            if not run.between(first, int(after.epochs[0]) + 1).breaks and not self._carries_on(
-                after, doubt, grid
+            settled = [self._open.pop(epoch) for epoch in sorted(self._open) if epoch <= fullest.first]
+            if rest.first > run.first:
+                self._ledger.append(run.between(run.first, rest.first))
+            run, doubt, shape = rest, max(settled, key=lambda one: one.value), self._plan.shape
+            parts = parts_of(shape, [row for row in shape.inputs if not np.isnan(fullest.phase[row, 0])])
+            if not run.between(first, fullest.end).breaks and not all(
+                self._carries_on(part, fullest.samples(None).mapped(part.pairs_from), doubt, grid)
+                for part in parts
             ):
                 run = replace(run, breaks=(run.first, *run.breaks))
         self._ledger.append(run)
 
-    def _carries_on(self, after: Samples, doubt: Doubt, grid: Grid) -> bool:
+    def _fullest(self, run: Epochs) -> Epochs | None:
+        """One epoch, in the record's rows."""
+        rows = self._wiring.recorded(run.phase)
+        places = np.flatnonzero(self._plan.shape.holds_a_pair(rows))[:LOOKED_AHEAD]
+        if not len(places):
+            return None
+        place = int(places[np.isnan(rows[:, places]).sum(0).argmin()])
+        return Epochs(run.first + place, rows[:, place : place + 1])
+
+    def _carries_on(self, part: Part, after: Samples, doubt: Doubt, grid: Grid) -> bool:
         plan, epoch = self._plan, int(after.epochs[0])
-        last = self._ledger.samples(None, epoch, 1).epochs
+        last = self._ledger.samples(part, epoch, 1).epochs
         gap = epoch - int(last[0]) - 1 if len(last) else 0
         if any(start >= epoch - gap for start in self._ledger.breaks(epoch)):
             return True
-        jump = self._jump(after, gap)
+        jump = self._jump(part, after, gap)
         if jump is None or not jump.significant:
             return jump is not None or doubt is Doubt.TIME or self._ledger.end == -math.inf
         slip = _slip(jump)
-        if slip is not None and (doubt is Doubt.CONTINUITY or _is_no_jump(jump, slip, gap, plan)):
+        if slip is not None and (
+            doubt is Doubt.CONTINUITY or _is_no_jump(jump, slip, gap, part.shape, plan.tau0)
+        ):
             error = f"{time_span(abs(slip) * plan.tau0)} {'later' if slip > 0 else 'earlier'}"
             said = f"The phase fits a time {error} than the readings are dated. A new segment starts."
             self._ledger.changes += [time_event(plan, grid.time(epoch), said)] * (abs(slip) > LARGEST_SLIP)
@@ -87,17 +103,17 @@ class Seams:
         reach = LARGEST_SLIP * np.abs(jump.rates).max() + SIGNIFICANT * jump.deviations
         if doubt is Doubt.CONTINUITY and (np.abs(jump.sizes) > reach).any():
             matched = Match("phase_jump", epoch, jump.sizes, jump.deviations, gap)
-            self._ledger.changes += filter(None, [described(plan, plan.shape, grid, matched, epoch)])
+            self._ledger.changes += filter(None, [described(plan, part.shape, grid, matched, epoch)])
         return doubt is Doubt.TIME
 
-    def _jump(self, after: Samples, gap: int) -> Jump | None:
+    def _jump(self, part: Part, after: Samples, gap: int) -> Jump | None:
         epoch = int(after.epochs[0])
-        before = self._ledger.samples(None, epoch, min(readings_needed(gap), REMEMBERED))
+        before = self._ledger.samples(part, epoch, min(readings_needed(gap), REMEMBERED))
         cuts = self._ledger.breaks(epoch)
-        resolution = Resolution(self._plan.shape, self._plan.tau0)
+        resolution = Resolution(part.shape, self._plan.tau0)
         for run in runs_of(before):
             resolution.learn(run)
-        before, after = (side.mapped(self._plan.shape.with_closures) for side in (before, after))
+        before, after = (side.mapped(part.shape.with_closures) for side in (before, after))
         levels = noise_levels(before, cuts)
         jump = None if levels is None else jump_across(before, after, levels, cuts)
         return jump and jump.blurred(resolution.steps)
@@ -113,9 +129,11 @@ def _slip(jump: Jump) -> float | None:
     return slip if fits.all() and moving[np.argmax(np.abs(jump.sizes) / jump.deviations)] else None
 
 
-def _is_no_jump(jump: Jump, slip: float, gap: int, plan: HatPlan) -> bool:
+def _is_no_jump(jump: Jump, slip: float, gap: int, shape: Shape, tau0: float) -> bool:
     """Where one clock alone is off frequency, its jump looks like an error of time. Which is likelier?"""
-    every_pair = (np.abs(jump.sizes) > SIGNIFICANT * jump.deviations)[: len(plan.shape.pairs)].all()
-    hours = slip * plan.tau0 / 3600
+    moved = (np.abs(jump.sizes) > SIGNIFICANT * jump.deviations)[: len(shape.pairs)]
+    # No one clock lies on all the pairs that have moved.
+    many_clocks = not np.abs(shape.graph.incidence[moved]).all(0).any()
+    hours = slip * tau0 / 3600
     whole_hours = abs(hours - round(hours)) < 0.002 and round(hours) != 0
-    return bool(slip > -1.02 * gap and (every_pair or whole_hours or slip < -0.9 * gap))
+    return bool(slip > -1.02 * gap and (many_clocks or whole_hours or slip < -0.9 * gap))

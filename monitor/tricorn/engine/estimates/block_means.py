@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.engine.windows.history import History
+from tricorn.engine.windows.selection import Selection
 from tricorn.stats.trends.trend import Blocks
 
 FEWEST_BLOCKS = 48
@@ -13,15 +13,16 @@ MOST_SEGMENTS = 40
 
 
 class BlockMeans:
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, selection: Selection) -> None:
+        self._selection, self._history = selection, selection.history
+        self._size = 3 + len(selection.shape.pairs)
         self._known: dict[tuple[int, int], Floats] = {}
 
     def forget_from(self, epoch: int) -> None:
         self._known = {ends: block for ends, block in self._known.items() if ends[1] <= epoch}
 
     def between(self, first: int, end: int) -> Blocks:
-        """The rows are the three pairs and the closure."""
+        """The rows are the pairs, and then the closures."""
         size = 1 << max((end - first) // FEWEST_BLOCKS, 1).bit_length() - 1
         segments = self._segments(first, end)
         edges = [(index, ends) for index, segment in enumerate(segments) for ends in _cut(*segment, size)]
@@ -29,7 +30,7 @@ class BlockMeans:
             ends: self._known[ends] if ends in self._known else self._mean(*ends) for _, ends in edges
         }
         edges = [(index, ends) for index, ends in edges if self._known[ends][0]]
-        table = np.array([self._known[ends] for _, ends in edges]).reshape(-1, 6).T
+        table = np.array([self._known[ends] for _, ends in edges]).reshape(-1, self._size).T
         middles = table[1] + np.array([ends[0] - first for _, ends in edges])
         steps = [step - first for step in self._history.steps.between(first + 1, end - 1)]
         # A step counts only with blocks enough on both sides to show a frequency.
@@ -39,7 +40,7 @@ class BlockMeans:
             for step, place, following in zip(steps, places, [*places[1:], len(middles)], strict=False)
             if place >= 2 and following - place >= 2
         ]
-        means = np.vstack((table[3:], table[3:].sum(0)))
+        means = self._selection.shape.with_closures(table[3:])
         return Blocks(
             means, table[0], middles, table[2], np.array([index for index, _ in edges]), tuple(kept)
         )
@@ -58,12 +59,12 @@ class BlockMeans:
         )
 
     def _mean(self, first: int, end: int) -> Floats:
-        """The count, the mean and variance of the times from `first`, and the three means."""
+        """The count, the mean and variance of the times from `first`, and the pairs' means."""
         # Only from its first reading to its last, since a block may be mostly gap.
         if not (stretches := list(self._history.stretches(first, end))):
-            return np.zeros(6)
+            return np.zeros(self._size)
         skipped, (first, end) = stretches[0][0] - first, (stretches[0][0], stretches[-1][1])
-        phase = self._history.view(first, end)
+        phase = self._selection.view(first, end)
         usable = ~np.isnan(phase[0])
         usable[[epoch - first for epoch in self._history.outliers.between(first, end - 1)]] = False
         if usable.all():
@@ -71,7 +72,7 @@ class BlockMeans:
             return np.array([count, skipped + (count - 1) / 2, (count**2 - 1) / 12, *phase.sum(1) / count])
         times = np.flatnonzero(usable)
         if not len(times):
-            return np.zeros(6)
+            return np.zeros(self._size)
         return np.array([len(times), skipped + times.mean(), times.var(), *phase[:, times].mean(1)])
 
 

@@ -1,16 +1,24 @@
-"""A window's phase, frequency and drift, for the Snapshot."""
+"""The phase, frequency and drift of one part of a hat in one window."""
+
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.engine.estimates.block_means import BlockMeans
-from tricorn.engine.estimates.snapshot import ClosureDrift, Estimate, PairDrift, Stability
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows.history import History
-from tricorn.stats.separation.triangle import CLOSURE
+from tricorn.engine.estimates.snapshot import (
+    ClockDrift,
+    ClockEstimate,
+    ClosureDrift,
+    Estimate,
+    PairDrift,
+    Stability,
+)
+from tricorn.engine.windows.selection import Selection
 from tricorn.stats.trends.level import FEWEST_BLOCKS, mean_level
 from tricorn.stats.trends.linear_fit import fit_line
-from tricorn.stats.trends.trend import Blocks, Figure, Trend, trends
+from tricorn.stats.trends.trend import Blocks, Figure, Trend, TrendFit, fitted
 
 # The fit is redone once this share of the span is new.
 RENEWED_SHARE = 1 / 500
@@ -18,68 +26,109 @@ RENEWED_SHARE = 1 / 500
 SLIGHT_WANDER = 3.0
 
 
+@dataclass(frozen=True)
+class Drifts:
+    """By name. Only an ensemble has `clocks`."""
+
+    pairs: dict[str, PairDrift] = field(default_factory=dict)
+    loops: dict[str, ClosureDrift] = field(default_factory=dict)
+    clocks: dict[str, ClockDrift] = field(default_factory=dict)
+
+
 class DriftEstimator:
-    def __init__(self, plan: HatPlan, history: History) -> None:
-        self._plan, self._history = plan, history
-        self._blocks = BlockMeans(history)
+    def __init__(self, selection: Selection, tau0: float) -> None:
+        self._selection, self._shape, self._tau0 = selection, selection.shape, tau0
+        self._blocks = BlockMeans(selection)
         self._fitted: tuple[int, int] | None = None
-        self._pairs = [PairDrift()] * 3
-        self._closure = ClosureDrift()
+        self._drifts = Drifts()
+        self._noise = np.zeros(len(self._shape.clocks))
 
     def forget(self, changed_from: int | None = None) -> None:
         self._fitted = None
         if changed_from is not None:
             self._blocks.forget_from(changed_from)
 
-    def estimates(
-        self, span: tuple[int, int] | None, stability: list[Stability]
-    ) -> tuple[dict[str, PairDrift], ClosureDrift | None]:
+    def estimates(self, span: tuple[int, int] | None, stability: list[Stability]) -> Drifts:
         """`span` is the first epoch and the end."""
-        plan = self._plan
         if span is None:
-            return dict.fromkeys(
-                plan.shape.pair_names, PairDrift()
-            ), ClosureDrift() if plan.shape.has_closure else None
-        first, end = span
+            return Drifts(loops=dict.fromkeys(self._shape.loop_names, ClosureDrift()))
+        (first, end), known = span, self._fitted
         shortest = next((entry for entry in stability if entry.statistic == "tvar"), None)
-        if not self._fitted or max(end - self._fitted[1], first - self._fitted[0]) > RENEWED_SHARE * (
-            end - first
-        ):
+        if not known or max(end - known[1], first - known[0]) > RENEWED_SHARE * (end - first):
             counter = shortest and shortest.counter_deviation
             self._refit(self._blocks.between(first, end), counter.median if counter else 0.0)
             self._fitted = span
-        latest = self._history.view(end - 1, end)[:, 0].tolist()
-        drift = {}
-        for name, fitted, phase in zip(plan.shape.pair_names, self._pairs, latest, strict=True):
+        latest, pairs = self._selection.view(end - 1, end)[:, 0], {}
+        for (name, pair), phase in zip(self._drifts.pairs.items(), latest.tolist(), strict=True):
             scatter = shortest.pairs[name].deviation if shortest else None
             estimate = scatter and Estimate(
                 value=phase, half_width95=1.96 * scatter.high68, model="last reading"
             )
-            drift[name] = fitted.model_copy(update={"phase": estimate})
-        return drift, self._closure if plan.shape.has_closure else None
+            pairs[name] = pair.model_copy(update={"phase": estimate})
+        clocks = (
+            self._with_phases(latest, shortest) if self._drifts.clocks and shortest else self._drifts.clocks
+        )
+        return replace(self._drifts, pairs=pairs, clocks=clocks)
 
     def _refit(self, blocks: Blocks, counter_scatter: float) -> None:
-        tau0, found = self._plan.tau0, trends(blocks)
+        shape, tau0, fit = self._shape, self._tau0, fitted(blocks)
+        found = [fit.trend(row) if fit else None for row in blocks.means]
         # A mean across a jump would describe neither side.
         last = blocks.segments == blocks.segments[-1:]
-        means, counts = blocks.means[:, last], blocks.counts[last]
-        self._pairs = [
-            PairDrift(
-                mean_phase=_estimate(None if _moves(trend) else mean_level(row, counts)),
+        rows, counts = list(zip(blocks.means[:, last], found, strict=True)), blocks.counts[last]
+        pairs = {
+            name: PairDrift(
+                mean_phase=_estimate(None if _moves(trend) else mean_level(means, counts)),
                 frequency_offset=_estimate(trend.frequency if trend else None, tau0),
                 frequency_drift=_estimate(trend.drift if trend else None, tau0**2),
             )
-            for row, trend in zip(means[:CLOSURE], found, strict=False)
-        ]
-        if self._plan.shape.has_closure:
-            trend = found[CLOSURE]
-            residuals = _about_line(means[CLOSURE]) if _moves(trend) else None
-            self._closure = ClosureDrift(
-                mean_delay=_estimate(
-                    mean_level(means[CLOSURE], counts, residuals, SLIGHT_WANDER * counter_scatter)
-                ),
+            for name, (means, trend) in zip(shape.pair_names, rows, strict=False)
+        }
+        loops = {}
+        for name, (means, trend) in zip(shape.loop_names, rows[len(pairs) :], strict=True):
+            residuals = _about_line(means) if _moves(trend) else None
+            loops[name] = ClosureDrift(
+                mean_delay=_estimate(mean_level(means, counts, residuals, SLIGHT_WANDER * counter_scatter)),
                 drift=_estimate(trend.frequency if trend else None, tau0),
             )
+        clocks = dict.fromkeys(shape.clocks if shape.is_ensemble else (), ClockDrift())
+        if clocks and fit:
+            clocks = self._of_clocks(fit, shape.graph.phases @ blocks.means[: len(pairs)])
+        self._drifts = Drifts(pairs, loops, clocks)
+
+    def _of_clocks(self, fit: TrendFit, phases: Floats) -> dict[str, ClockDrift]:
+        """Only differences can be measured, and a mean would pass one clock's fault on to all."""
+        plain, left = fit.plainly(phases)
+        self._noise = (left - np.median(left, axis=0)).std(1)
+        names, found = self._shape.clocks, {}
+        for clock, others in enumerate(
+            zip(*(_typical(values, self._noise) for values in plain), strict=True)
+        ):
+            trends = {other: fit.trend(phases[clock] - phases[other]) for other in others}
+            offset, drift = (trends[other] for other in others)
+            found[names[clock]] = ClockDrift(
+                frequency_offset=_against(offset.frequency if offset else None, self._tau0, names[others[0]]),
+                frequency_drift=_against(drift.drift if drift else None, self._tau0**2, names[others[1]]),
+            )
+        return found
+
+    def _with_phases(self, latest: Floats, shortest: Stability) -> dict[str, ClockDrift]:
+        names, phases, found = self._shape.clocks, self._shape.graph.phases @ latest, {}
+        variances = [max(clock.tch, 0.0) for clock in shortest.clocks.values()]
+        for clock, other in enumerate(_typical(phases, self._noise)):
+            width = 1.96 * math.sqrt(variances[clock] + variances[other])
+            figure = Figure(float(phases[clock] - phases[other]), width, "last reading") if width else None
+            phase = _against(figure, 1.0, names[other])
+            found[names[clock]] = self._drifts.clocks[names[clock]].model_copy(update={"phase": phase})
+        return found
+
+
+def _typical(values: Floats, noise: Floats) -> list[int]:
+    """For each clock, the quietest of those whose values lie in the middle. That one gets the next."""
+    outer = min(len(values) // 3, (len(values) - 2) // 2)
+    middle = np.argsort(values, kind="stable")[outer : len(values) - outer]
+    best, second = middle[np.argsort(noise[middle], kind="stable")[:2]].tolist()
+    return [second if clock == best else best for clock in range(len(values))]
 
 
 def _moves(trend: Trend | None) -> bool:
@@ -100,3 +149,8 @@ def _estimate(figure: Figure | None, divisor: float = 1.0) -> Estimate | None:
     return Estimate(
         value=figure.value / divisor, half_width95=figure.half_width95 / divisor, model=figure.model
     )
+
+
+def _against(figure: Figure | None, divisor: float, other: str) -> ClockEstimate | None:
+    estimate = _estimate(figure, divisor)
+    return ClockEstimate(**dict(estimate), against=other) if estimate else None

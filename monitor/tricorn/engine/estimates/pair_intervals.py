@@ -6,7 +6,6 @@ import numpy as np
 
 from tricorn.engine.estimates.snapshot import Estimate, Interval
 from tricorn.stats.separation.freedom import Freedom
-from tricorn.stats.separation.triangle import CLOSURE
 from tricorn.stats.variances.edf import deviation_factors
 
 # An interval is redone when its estimate has moved this many standard deviations.
@@ -15,14 +14,17 @@ Published = tuple[list[Interval | None], list[Estimate | None]]
 
 
 class PairIntervals:
-    def __init__(self, terms: int, freedom: Freedom) -> None:
-        self.terms, self.freedom = terms, freedom
-        self.edf: list[float] = freedom.rows.tolist()
-        self._factors = (deviation_factors(freedom.rows) / np.sqrt(freedom.kept)[:, None]).tolist()
+    def __init__(self, freedom: Freedom, loops: int) -> None:
+        self.freedom, rows = freedom, freedom.rows.copy()
+        rows[-1] *= max(loops, 1)
+        self.edf: list[float] = rows.tolist()
+        self._factors = (deviation_factors(rows) / np.sqrt(freedom.kept)[:, None]).tolist()
         self._allowed = [MOVED_SIGMAS / math.sqrt(edf) for edf in self.edf]
         self._known: dict[str, tuple[list[float], Published]] = {}
 
-    def around(self, statistic: str, variances: list[float], own: list[float]) -> Published:
+    def around(
+        self, statistic: str, variances: list[float], own: list[float], closures: list[float]
+    ) -> Published:
         """The deviations for `variances` (the pairs, then one counter), and each counter's `own` noise."""
         known = self._known.get(statistic)
         if known and all(
@@ -30,10 +32,9 @@ class PairIntervals:
             for new, old, allowed in zip(variances, known[0], self._allowed, strict=True)
         ):
             return known[1]
-        closure = 3 * variances[CLOSURE]
         published = (
             list(map(_chi_square, variances, self._factors)),
-            [self._own_noise(row, own[row], variances[row], closure) for row in range(3)],
+            list(map(self._own_noise, range(len(own)), own, variances, closures)),
         )
         self._known[statistic] = variances, published
         return published
@@ -43,7 +44,7 @@ class PairIntervals:
         if not own > 0:
             return None
         scatter = math.sqrt(pair) * math.sqrt(closure / self.freedom.crossed[row])
-        half_width = 1.96 * math.hypot(scatter, own / math.sqrt(self.edf[CLOSURE]))
+        half_width = 1.96 * math.hypot(scatter, own / math.sqrt(self.freedom.rows[-1]))
         if half_width >= min(own, closure / 2):
             return None
         return Estimate(value=own, half_width95=half_width, model="covariance with the closure")

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 Statistic = Literal["avar", "mvar", "tvar", "hvar"]
 STATISTICS: tuple[Statistic, ...] = ("avar", "mvar", "tvar", "hvar")
+WarningKind = Literal["correlated_clocks", "not_simultaneous"]
 
 
 class Frozen(BaseModel):
@@ -49,12 +50,17 @@ class Estimate(Frozen):
 
 
 class ClockStability(Frozen):
-    """Signed variances by Groslambert covariance and by the three-cornered hat, and the posterior."""
+    """Signed variances by Groslambert covariance and by the three-cornered hat, and the posterior.
+
+    In an ensemble, a clock has its own `edf`, and with gaps its own number of `terms`.
+    """
 
     gcov: float
     tch: float
     resolved: bool
     deviation: Deviation | None
+    terms: int | None = None
+    edf: float | None = None
 
 
 class PairStability(Frozen):
@@ -64,6 +70,14 @@ class PairStability(Frozen):
     edf: float | None
     deviation: Interval | None
     own_counter_variance: Estimate | None
+
+
+class ModelWarning(Frozen):
+    """The data refute what the bounds assume, so these `clocks` have none."""
+
+    kind: WarningKind
+    clocks: list[str]
+    message: str
 
 
 class Stability(Frozen):
@@ -80,6 +94,7 @@ class Stability(Frozen):
     counter_deviation: Interval | None
     pairs: dict[str, PairStability]
     clocks: dict[str, ClockStability]
+    warnings: list[ModelWarning] = Field(default_factory=list)
 
 
 class PairDrift(Frozen):
@@ -91,15 +106,34 @@ class PairDrift(Frozen):
     frequency_drift: Estimate | None = None
 
 
+class ClockEstimate(Estimate):
+    """The clock less the one that it is measured `against`, which lies in the middle of the ensemble."""
+
+    against: str
+
+
+class ClockDrift(Frozen):
+    """In the units of a pair's."""
+
+    phase: ClockEstimate | None = None
+    frequency_offset: ClockEstimate | None = None
+    frequency_drift: ClockEstimate | None = None
+
+
 class ClosureDrift(Frozen):
-    """The three counters' and cables' summed delay in seconds, and its change in seconds per second."""
+    """The summed delay of a loop's counters and cables in seconds, and its change in seconds per second."""
 
     mean_delay: Estimate | None = None
     drift: Estimate | None = None
 
 
 class Snapshot(Frozen):
-    """One hat over one window. `window`, `tau0` and `tau` are in seconds."""
+    """One hat over one window. `window`, `tau0` and `tau` are in seconds.
+
+    `absent` are the measured pairs and the clocks that it does without, and `lacking` the epochs that an
+    input has fewer than the fullest. Only an ensemble has `clock_drift` and `loops`, the first of which is
+    its `closure`.
+    """
 
     schema_: Literal[1] = Field(default=1, alias="schema")
     hat: str
@@ -112,6 +146,10 @@ class Snapshot(Frozen):
     stability: list[Stability]
     drift: dict[str, PairDrift]
     closure: ClosureDrift | None
+    absent: list[str] = Field(default_factory=list)
+    lacking: dict[str, int] = Field(default_factory=dict)
+    clock_drift: dict[str, ClockDrift] = Field(default_factory=dict)
+    loops: dict[str, ClosureDrift] = Field(default_factory=dict)
 
 
 def seconds_label(seconds: float) -> str:

@@ -1,11 +1,12 @@
 """A window's phase and frequency over time, thinned for plotting."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.engine.epochs import Grid
+from tricorn.engine.shape import Shape
 from tricorn.engine.windows.history import History
 
 POINTS = 400
@@ -13,29 +14,38 @@ POINTS = 400
 SAMPLED = 64
 
 
-@dataclass(frozen=True)
-class Traces:
-    """Rows are the three pairs and the closure, NaN where there is nothing. `frequency` is that since the
-    point before."""
+class Trace(NamedTuple):
+    """NaN where there is nothing. `frequency` is that since the point before."""
 
     times: Floats
     phase: Floats
     frequency: Floats
 
 
-def traces(history: History, grid: Grid, first: int, end: int) -> Traces:
-    size = -(-(end - first) // POINTS)
-    offsets = np.arange(0, size, -(-size // SAMPLED))
-    # Blocks sit at fixed epochs, so that points stand still as the window moves.
-    starts = np.arange(first // size * size, end, size)
-    epochs = starts[:, None] + offsets
-    phase = history.at(np.clip(epochs, first, end - 1))
-    present = ~np.isnan(phase[0]) & (epochs >= first) & (epochs < end)
-    counts = np.where(present.any(1), present.sum(1), np.nan)
-    means = np.where(present, phase, 0.0).sum(2) / counts
-    middles = (present * offsets).sum(1) / counts
-    means = np.vstack((means, means.sum(0)))
-    broken = (np.array(history.breaks.between(first + 1, end - 1), np.int64) - starts[0]) // size
-    means[:, broken] = np.nan
-    frequency = np.diff(means, prepend=np.nan) / ((np.diff(middles, prepend=np.nan) + size) * grid.tau0)
-    return Traces(grid.times(starts + np.nan_to_num(middles)), means, frequency)
+class Traces:
+    """It copies what it needs, so the history may go on."""
+
+    def __init__(self, history: History, shape: Shape, grid: Grid, first: int, end: int) -> None:
+        self.shape, self.began, self._grid = shape, grid.time(first), grid
+        self._size = size = -(-(end - first) // POINTS)
+        self._offsets = np.arange(0, size, -(-size // SAMPLED))
+        # Blocks sit at fixed epochs, so that points stand still as the window moves.
+        self._starts = np.arange(first // size * size, end, size)
+        epochs = self._starts[:, None] + self._offsets
+        self._record = history.at(np.clip(epochs, first, end - 1).ravel()).reshape(-1, *epochs.shape)
+        self._inside = (epochs >= first) & (epochs < end)
+        self._broken = (
+            np.array(history.breaks.between(first + 1, end - 1), np.int64) - self._starts[0]
+        ) // size
+
+    def of(self, weights: Floats) -> Trace:
+        """Of this sum of the record's rows."""
+        phase = (weights[weights != 0, None, None] * self._record[weights != 0]).sum(0)
+        present = ~np.isnan(phase) & self._inside
+        counts = np.where(present.any(1), present.sum(1), np.nan)
+        means = np.where(present, phase, 0.0).sum(1) / counts
+        middles = (present * self._offsets).sum(1) / counts
+        means[self._broken] = np.nan
+        seconds = (np.diff(middles, prepend=np.nan) + self._size) * self._grid.tau0
+        times = self._grid.times(self._starts + np.nan_to_num(middles))
+        return Trace(times, means, np.diff(means, prepend=np.nan) / seconds)

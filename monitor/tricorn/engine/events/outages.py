@@ -9,7 +9,7 @@ import numpy as np
 from tricorn.arrays import Floats
 from tricorn.engine.events.scale import AFTER
 from tricorn.engine.events.shapes import Match, Shape
-from tricorn.engine.windows.history import History
+from tricorn.engine.windows.selection import Selection
 from tricorn.stats.changes.bridge import Samples, jump_across, noise_levels, readings_needed
 
 # The scales see across fewer missing epochs than this.
@@ -37,20 +37,22 @@ class Outage:
 
 
 class OutageWatch:
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, selection: Selection) -> None:
+        self._selection, self._history = selection, selection.history
         self._open: list[Outage] = []
         self._last: int | None = None
         self._noise: tuple[int, int, Floats] | None = None
 
     def skip_to(self, epoch: int) -> None:
-        before = self._history.samples(epoch, 1).epochs
+        before = self._selection.samples(epoch, 1).epochs
         self._last = int(before[0]) if len(before) else None
 
     def note(self, until: int) -> None:
         """The outages that have ended before `until`."""
         history = self._history
-        epochs = history.complete_epochs(history.first if self._last is None else self._last + 1, until)
+        epochs = self._selection.complete_epochs(
+            history.first if self._last is None else self._last + 1, until
+        )
         if len(epochs):
             missing = np.diff(epochs, prepend=epochs[0] if self._last is None else self._last) - 1
             long = missing >= SHORTEST
@@ -67,7 +69,7 @@ class OutageWatch:
         for outage in self._open:
             count = outage.count
             while count <= min(GROWTH * outage.missing, until - outage.end) and outage.end >= history.first:
-                epochs = history.complete_epochs(outage.end, min(outage.end + GROWTH * count, until))
+                epochs = self._selection.complete_epochs(outage.end, min(outage.end + GROWTH * count, until))
                 if len(epochs) < count and outage.end + GROWTH * count > until:
                     break
                 looks.append((int(epochs[:count][-1]) + 1, outage))
@@ -82,8 +84,8 @@ class OutageWatch:
 
     def look(self, outage: Outage, end: int, known: Sequence[Blemish], resolution: Floats) -> Match | None:
         history = self._history
-        samples = history.samples(end, readings_needed(outage.missing) + outage.count)
-        samples = samples.mapped(lambda p: np.vstack((p, p.sum(0)))[: len(resolution)])
+        samples = self._selection.samples(end, readings_needed(outage.missing) + outage.count)
+        samples = samples.mapped(self._selection.shape.with_closures)
         breaks = history.breaks.between(int(samples.epochs[0]) + 1, end)
         known = [*known, *(Blemish("phase_jump", epoch, 0) for epoch in breaks)]
         before, after, cuts = _unblemished(samples, outage, known)

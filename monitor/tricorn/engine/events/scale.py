@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import starmap
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tricorn.arrays import Floats
-from tricorn.engine.windows.history import History
+from tricorn.engine.windows.selection import Selection
 
 # Gaussian noise passes this once in 4e11 terms: never, in a year at 1 Hz.
 THRESHOLD = 7.0
@@ -19,6 +18,8 @@ BEFORE, AFTER = 12, 3
 ROUNDING = 1e-14
 # How many of a coarse counter's steps a term can reach: of single readings that dither, and of their means.
 ROUNDED_STEPS = (4.2, 2.2)
+# Epochs at a time, so that a first look at a long history needs no copy of it.
+PIECE = 1 << 16
 MEAN, SCATTER, CORRELATION = range(3)
 
 
@@ -40,8 +41,9 @@ class Suspect:
 
 
 class Scale:
-    def __init__(self, history: History, m: int, rows: int) -> None:
-        self._history, self.m, self._rows = history, m, rows
+    def __init__(self, selection: Selection, m: int) -> None:
+        self._selection, self._history, self.m = selection, selection.history, m
+        self._rows = rows = len(selection.shape.pairs) + len(selection.shape.loops)
         self._next: int | None = None
         # Rows: the count, the middle, the first epoch, and the means.
         self._blocks = np.empty((3 + rows, 0))
@@ -100,7 +102,7 @@ class Scale:
         if end <= first:
             return False
         self._next = end
-        blocks = np.hstack((self._blocks, *starmap(self._means, history.stretches(first, end, m))))
+        blocks = np.hstack((self._blocks, *self._means_between(first, end)))
         self._blocks = blocks[:, -2:].copy()
         if blocks.shape[1] < 3:
             return False
@@ -129,25 +131,26 @@ class Scale:
         self._terms = np.concatenate((self._terms, terms), axis=1)
         return True
 
+    def _means_between(self, first: int, end: int) -> Iterator[Floats]:
+        size = max(PIECE, self.m)
+        for low, high in self._history.stretches(first, end, self.m):
+            yield from (self._means(start, min(start + size, high)) for start in range(low, high, size))
+
     def _means(self, first: int, end: int) -> Floats:
-        m = self.m
-        phase = self._history.view(first, end).reshape(3, -1, m)
-        blocks = np.empty((7, phase.shape[1]))
-        blocks[0], blocks[2], blocks[3:6] = (
-            m,
-            np.arange(first, end, m),
-            phase @ np.ones(m) if m > 1 else phase[..., 0],
-        )
-        blocks[1] = blocks[2] + (m - 1) / 2
+        m, shape = self.m, self._selection.shape
+        phase = self._selection.view(first, end).reshape(len(shape.pairs), -1, m)
+        blocks, pairs = np.empty((3 + self._rows, phase.shape[1])), slice(3, 3 + len(phase))
+        blocks[0], blocks[2] = m, np.arange(first, end, m)
+        blocks[1], blocks[pairs] = blocks[2] + (m - 1) / 2, phase @ np.ones(m) if m > 1 else phase[..., 0]
         if (holed := np.isnan(blocks[3])).any():
             present = ~np.isnan(phase[0, holed])
             blocks[0, holed] = present.sum(1)
             blocks[1, holed] = blocks[2, holed] + present @ np.arange(m) / np.maximum(blocks[0, holed], 1)
-            blocks[3:6, holed] = np.nansum(phase[:, holed], 2)
+            blocks[pairs, holed] = np.nansum(phase[:, holed], 2)
             blocks = blocks[:, 2 * blocks[0] >= m]
-        blocks[3:6] /= blocks[0]
-        blocks[6] = blocks[3] + blocks[4] + blocks[5]
-        return blocks[: 3 + self._rows]
+        blocks[pairs] /= blocks[0]
+        blocks[pairs.stop :] = shape.loops @ blocks[pairs]
+        return blocks
 
     def _summarise_groups(self) -> None:
         """Each group is judged by those before it."""

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tricorn.arrays import Floats, Integers, Mask
-from tricorn.engine.epochs import Epochs
+from tricorn.arrays import Floats, Integers
+from tricorn.engine.epochs import ALL_ROWS, Epochs, Rows
 from tricorn.stats.changes.bridge import Samples, newest
 
 # Spare room, so that the copy which makes space again is rare.
@@ -37,18 +37,18 @@ class Marks:
 
 
 class History:
-    """Holds at least the last `length` epochs. An epoch with any pair missing is NaN in all three.
+    """Holds at least the last `length` epochs of the record. No row has a reading from its `seen_until` on.
 
-    Where there are gaps, it also remembers as many earlier epochs. So neither an outage nor a leap of the
-    time tags makes it forget what came before.
+    Where there are gaps, it also remembers as many earlier epochs with data, and as many complete ones.
+    So neither an outage nor a leap of the time tags makes it forget what came before.
     """
 
-    def __init__(self, length: int) -> None:
+    def __init__(self, rows: int, length: int) -> None:
         self.length = length = max(length, SHORTEST)
-        self._phase = np.empty((3, capacity(length)))
+        self._phase = np.empty((rows, capacity(length)))
         self._earlier: list[Samples] = []
         self.first = self.end = 0
-        self.last_complete: int | None = None
+        self.seen_until = np.full(rows, -(2**62))
         self.breaks = Marks()
         # What the user chose to exclude: single epochs, and the places of phase jumps or frequency steps.
         self.outliers, self.jumps, self.steps = Marks(), Marks(), Marks()
@@ -80,12 +80,10 @@ class History:
         if epochs.end > self.end - self.length:
             self._reach_back(max(epochs.first, self.end - self.length))
         if len(old := epochs.between(epochs.first, self.first)):
-            parts = [part[: part.index(old.first)] for part in self._earlier] + [old.samples]
+            parts = [part[: part.index(old.first)] for part in self._earlier] + [old.samples(None)]
             self._earlier = list(filter(len, parts + [part[part.index(old.end) :] for part in self._earlier]))
         self._store(epochs.between(self.first, epochs.end))
-        if self.last_complete is not None and epochs.first <= self.last_complete < epochs.end:
-            left = self.samples(self.end, 1).epochs
-            self.last_complete = int(left[0]) if len(left) else None
+        self._note_seen(old)
 
     def _reach_back(self, first: int) -> None:
         if first < self.first:
@@ -95,37 +93,47 @@ class History:
             self.view(old_first, self.end)[:] = held
 
     def _store(self, epochs: Epochs) -> None:
-        stored, complete = self.view(epochs.first, epochs.end), epochs.complete
-        stored[:] = epochs.phase
-        if not complete.all():
-            stored[:, ~complete] = np.nan
-        self._note_last_complete(epochs.end, complete)
+        self.view(epochs.first, epochs.end)[:] = epochs.phase
+        self._note_seen(epochs)
 
-    def _note_last_complete(self, end: int, complete: Mask) -> None:
-        if complete.any():
-            last = end - 1 - int(complete[::-1].argmax())
-            self.last_complete = last if self.last_complete is None else max(last, self.last_complete)
+    def _note_seen(self, epochs: Epochs) -> None:
+        if len(epochs) and not math.isnan(epochs.phase[:, -1].sum()):
+            self.seen_until = np.maximum(self.seen_until, epochs.end)
+        elif len(epochs):
+            present = ~np.isnan(epochs.phase[:, ::-1])
+            np.maximum(self.seen_until, epochs.end - present.argmax(1), self.seen_until, where=present.any(1))
+
+    @property
+    def remembers_earlier(self) -> bool:
+        return bool(self._earlier)
 
     def _let_go(self, end: int) -> None:
         """The epochs before `end` are about to be overwritten."""
-        room = self.length - int(np.count_nonzero(~np.isnan(self.view(end, self.end)[0])))
-        self._earlier = newest(self._backward(end, room), room)
+        kept = Epochs(end, self.view(end, self.end))
+        room = self.length - int(kept.having(None).sum())
+        recent = newest(self._backward(end, room, None), room)
+        phases = (kept.phase, *(part.phase for part in recent))
+        room = self.length - sum(int(Epochs(0, phase).complete.sum()) for phase in phases)
+        before = int(recent[0].epochs[0]) if recent else end
+        self._earlier = newest(self._backward(before, room, ALL_ROWS), room) + recent
         oldest = int(self._earlier[0].epochs[0]) if self._earlier else end
         for marks in (self.breaks, self.outliers, self.jumps, self.steps):
             marks.discard(-math.inf, oldest)
 
-    def samples(self, end: int, count: int) -> Samples:
-        """A copy of the last `count` complete epochs before `end`, however far back they lie."""
-        return Samples.joined(
-            newest(self._backward(end, count), count) or [Epochs(0, self.view(0, 0)).samples]
-        )
+    def samples(self, end: int, count: int, rows: Rows | None) -> Samples:
+        """A copy of the last `count` epochs before `end` that have these rows, however far back they lie."""
+        parts = newest(self._backward(end, count, rows), count)
+        return Samples.joined(parts or [Epochs(0, self.view(0, 0)).samples()])
 
-    def _backward(self, end: int, count: int) -> Iterator[Samples]:
+    def _backward(self, end: int, count: int, rows: Rows | None) -> Iterator[Samples]:
         size = min(max(2 * count, 1024), SHORTEST)
         for last in range(min(end, self.end), self.first, -size):
             first = max(last - size, self.first)
-            yield Epochs(first, self.view(first, last)).samples
-        yield from (part[: part.index(end)] for part in reversed(self._earlier))
+            yield Epochs(first, self.view(first, last)).samples(rows)
+        for part in reversed(self._earlier):
+            if len(early := part[: part.index(end)]):
+                having = Epochs(0, early.phase).having(rows)
+                yield early if having.all() else early[having]
 
     def view(self, first: int, end: int) -> Floats:
         return self._phase[:, first - self.first : end - self.first]
@@ -141,9 +149,10 @@ class History:
         """Ranges of whole blocks that hold all readings between these epochs."""
         yield first, end
 
-    def complete_epochs(self, first: int, end: int) -> Integers:
+    def complete_epochs(self, first: int, end: int, rows: Rows | None) -> Integers:
+        """As `Epochs.having`."""
         first, end = max(first, self.first), min(end, self.end)
-        return first + np.flatnonzero(~np.isnan(self.view(first, max(first, end))[0]))
+        return first + np.flatnonzero(Epochs(first, self.view(first, max(first, end))).having(rows))
 
 
 def capacity(length: int) -> int:

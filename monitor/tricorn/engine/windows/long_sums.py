@@ -13,10 +13,10 @@ from tricorn.stats.variances.terms import CHUNK, running_sums, second_difference
 
 class LongSums:
     def __init__(self, history: History, m: int) -> None:
-        self._history, self._m = history, m
-        self._tails = np.empty((3, 0))
+        self._history, self._m, self._rows = history, m, len(history.seen_until)
+        self._tails = np.empty((0, 0))
         self._tails_end: int | None = None
-        self._head = np.zeros(3)
+        self._head = np.zeros(0)
         self._head_end: int | None = None
 
     def fill(self, oldest: int, out: Floats) -> None:
@@ -35,8 +35,8 @@ class LongSums:
 
     def _tails_from(self, first: int, cut: int) -> Floats:
         if self._tails_end != cut or self._tails.shape[1] < cut - first:
-            self._tails, self._tails_end = np.empty((3, cut - first)), cut
-            later = np.zeros((3, 1))
+            self._tails, self._tails_end = np.empty((self._rows, cut - first)), cut
+            later = np.zeros((self._rows, 1))
             for end in range(cut, first, -CHUNK):
                 start = max(end - CHUNK, first)
                 differences = self._differences(start, end)
@@ -48,7 +48,7 @@ class LongSums:
     def _heads(self, first: int, cut: int, count: int) -> Floats:
         """Sums of the differences from `cut` up to, but without, `first + m` and onward."""
         end = first + self._m
-        heads = np.zeros((3, count))
+        heads = np.zeros((self._rows, count))
         if end > cut:
             if self._head_end != end - 1 or end - 1 == cut:
                 self._head = self._differences(cut, end - 1).sum(1)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tricorn.arrays import Floats, Integers
-from tricorn.engine.epochs import Epochs
+from tricorn.engine.epochs import Epochs, Rows
 from tricorn.engine.windows.history import History
 from tricorn.stats.changes.bridge import Samples
 
@@ -14,8 +14,8 @@ from tricorn.stats.changes.bridge import Samples
 class SparseHistory(History):
     """It keeps all that it is given. A view is a copy."""
 
-    def __init__(self, length: int) -> None:
-        super().__init__(0)
+    def __init__(self, rows: int, length: int) -> None:
+        super().__init__(rows, 0)
         self.length = max(length, self.length)
         self._runs: list[Epochs] = []
 
@@ -23,8 +23,8 @@ class SparseHistory(History):
         for epoch in epochs.breaks:
             self.breaks.add(epoch)
         self.first, self.end = self.first if self._runs else epochs.first, epochs.end
-        self._runs.append(Epochs(epochs.first, np.where(epochs.complete, epochs.phase, np.nan)))
-        self._note_last_complete(epochs.end, epochs.complete)
+        self._runs.append(epochs)
+        self._note_seen(epochs)
 
     def _between(self, first: int, end: int) -> list[Epochs]:
         low = bisect_right(self._runs, first, key=lambda run: run.end)
@@ -32,7 +32,7 @@ class SparseHistory(History):
         return [run.between(first, end) for run in self._runs[low:high]]
 
     def view(self, first: int, end: int) -> Floats:
-        phase = np.full((3, end - first), np.nan)
+        phase = np.full((len(self.seen_until), end - first), np.nan)
         for run in self._between(first, end):
             phase[:, run.first - first : run.end - first] = run.phase
         return phase
@@ -42,7 +42,7 @@ class SparseHistory(History):
         return np.hstack([self.view(start, start + count) for start in starts]), count
 
     def at(self, epochs: Integers) -> Floats:
-        phase = np.full((3, *epochs.shape), np.nan)
+        phase = np.full((len(self.seen_until), *epochs.shape), np.nan)
         for run in self._runs:
             inside = (epochs >= run.first) & (epochs < run.end)
             phase[:, inside] = run.phase[:, epochs[inside] - run.first]
@@ -55,10 +55,10 @@ class SparseHistory(History):
                 yield low, high
                 first = high
 
-    def complete_epochs(self, first: int, end: int) -> Integers:
-        parts = (run.first + np.flatnonzero(run.complete) for run in self._between(first, end))
+    def complete_epochs(self, first: int, end: int, rows: Rows | None) -> Integers:
+        parts = (run.first + np.flatnonzero(run.having(rows)) for run in self._between(first, end))
         return np.concatenate([np.empty(0, np.int64), *parts])
 
-    def _backward(self, end: int, count: int) -> Iterator[Samples]:
+    def _backward(self, end: int, count: int, rows: Rows | None) -> Iterator[Samples]:
         high = bisect_left(self._runs, end, key=lambda run: run.first)
-        return (run.between(run.first, end).samples for run in reversed(self._runs[:high]))
+        return (run.between(run.first, end).samples(rows) for run in reversed(self._runs[:high]))

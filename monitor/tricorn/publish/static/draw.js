@@ -22,7 +22,11 @@ function drawFigures(figures) {
     figure.layout.font.size = size * (innerWidth < 500 ? 0.85 : 1);
     // On a phone, a finger on a plot must still scroll the page.
     if (matchMedia("(pointer: coarse)").matches) figure.layout.dragmode = false;
-    keepZoom(document.getElementById(id), figure.layout);
+    const plot = document.getElementById(id);
+    // A figure whose rows vary in number says how high it is, in rem.
+    if (figure.layout.meta) plot.style.height = `${figure.layout.meta.height}rem`;
+    figure.layout.autosize = true;
+    if (plot.classList.contains("sigma-tau")) keepZoom(plot, figure.layout);
     Plotly.react(id, figure.data, figure.layout, config);
   }
 }

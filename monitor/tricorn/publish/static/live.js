@@ -2,30 +2,11 @@
 
 const EVERY_MS = 2000;
 const PATIENCE_MS = 8000;
-const byId = (id) => document.getElementById(id);
 const choice = new URLSearchParams(location.search);
 let lastAnswer = null;
 let request = 0;
 let timer = null;
 let dragging = false;
-
-// Strings given to append() become text nodes, never markup.
-function element(tag, className, ...children) {
-  const node = document.createElement(tag);
-  node.className = className;
-  node.append(...children);
-  return node;
-}
-
-// Leaves an element alone while its content is the same, so that selections and open menus survive.
-function fill(node, content, build) {
-  const key = JSON.stringify(content);
-  if (node.shown === key) return;
-  const scrolled = node.querySelector(".scroll")?.scrollLeft;
-  node.shown = key;
-  node.replaceChildren(...build(content));
-  node.querySelector(".scroll")?.scrollTo(scrolled ?? 0, 0);
-}
 
 function showBanners(banners) {
   fill(byId("banners"), banners, () => banners.map(([style, text]) => element("p", `banner ${style}`, text)));
@@ -34,18 +15,15 @@ function showBanners(banners) {
   document.title = styles.includes("gone") ? "No answer: Tricorn" : styles.includes("alarm") ? "ALERT: Tricorn" : "Tricorn";
 }
 
-function tableParts(table) {
-  if (!table) return [];
-  const row = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
-  const rows = table.rows.length ? [row("th", table.header), ...table.rows.map((cells) => row("td", cells))] : [];
-  return [element("h2", "", table.title), element("div", "scroll", element("table", "", ...rows)), element("p", "note", table.note)];
-}
-
 function show(page) {
   for (const [id, { options, chosen }] of Object.entries(page.choices)) {
     fill(byId(id), options, () => options.map(([value, label]) => new Option(label, value)));
     if (byId(id).value !== chosen) byId(id).value = chosen;
   }
+  byId("ranked").hidden = !page.choices.tau;
+  // The first pick stays, or the curves would change with the ranking.
+  if (page.curves?.picked.length && !choice.has("curves")) choice.set("curves", page.curves.picked.join("\n"));
+  showPicker(page.curves, (picked) => choose("curves", picked.join("\n") || "\n"));
   showBanners(page.banners);
   byId("span").textContent = page.span;
   for (const section of document.querySelectorAll(".listing")) fill(section, page.tables[section.id] ?? null, tableParts);
@@ -77,13 +55,16 @@ async function refresh() {
   }
 }
 
+function choose(key, value) {
+  if (key === "hat") choice.delete("curves");
+  choice.set(key, value);
+  history.replaceState(null, "", `?${choice}`);
+  refresh();
+}
+
 byId("estimates").checked = choice.get("estimates") === "1";
-for (const id of ["hat", "window", "statistic", "estimates"]) {
-  byId(id).addEventListener("change", ({ target }) => {
-    choice.set(id, id === "estimates" ? Number(target.checked) : target.value);
-    history.replaceState(null, "", `?${choice}`);
-    refresh();
-  });
+for (const id of ["hat", "window", "statistic", "tau", "estimates"]) {
+  byId(id).addEventListener("change", ({ target }) => choose(id, id === "estimates" ? Number(target.checked) : target.value));
 }
 addEventListener("pointerdown", ({ target }) => (dragging = Boolean(target.closest(".js-plotly-plot"))), true);
 for (const end of ["pointerup", "pointercancel", "blur"]) addEventListener(end, () => (dragging = false));

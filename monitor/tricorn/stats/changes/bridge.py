@@ -28,7 +28,7 @@ SOLID = 8
 
 @dataclass(frozen=True)
 class Samples:
-    """Phase (rows, n) at rising `epochs`, with none missing."""
+    """Phase (rows, n) at rising `epochs`. The fits here need every row at each."""
 
     epochs: Integers
     phase: Floats

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from tricorn.arrays import Floats
+from tricorn.stats.separation.pairs import PairVariances
 from tricorn.stats.separation.posterior import method_for
-from tricorn.stats.separation.triangle import AFTER, BEFORE, CLOSURE, own_counter_variances, pair_variances
+from tricorn.stats.separation.triangle import AFTER, BEFORE, CLOSURE
 from tricorn.stats.variances.edf import overlap, unit_variances
 from tricorn.stats.variances.noise import dominant_alpha, fit_levels
 from tricorn.stats.variances.power_law import RANDOM_WALK_FM
@@ -15,40 +17,54 @@ from tricorn.stats.variances.terms import Series
 
 # With fewer terms at tau0 the noise type cannot be told, and the one with the fewest EDF is assumed.
 FEWEST_TO_IDENTIFY = 16
+EQUAL_COUNTERS = np.full(3, 1 / 3)
 
 
 @dataclass(frozen=True)
 class Freedom:
-    """`rows` are the pairs and the closure; `crossed` is for each pair's covariance with the closure.
+    """`rows` are the pairs and, last, the closure; `crossed` is for each pair's covariance with that.
 
-    `kept` is the share of each row's variance that is left once the terms' mean is removed.
+    `kept` is the share of each row's variance that is left once the terms' mean is removed. `parts` are the
+    rows' variances by noise type, in no unit, and `inverse` is the `Overlap.inverse_edf`.
     """
 
-    clocks: float
     rows: Floats
     crossed: list[float]
     kept: Floats
     alpha: int
+    parts: Floats
+    inverse: Floats
 
-    def with_mean_restored(self, gcov: list[float], noise: float) -> tuple[list[float], float]:
-        """Undo the loss that removing the mean causes. One factor for all keeps the estimates consistent."""
-        kept = float(self.kept[:CLOSURE].mean())
-        return [value / kept for value in gcov], noise / kept
+    @cached_property
+    def kept_of_pairs(self) -> float:
+        """One factor for all clocks keeps their estimates consistent."""
+        return float(self.kept[:-1].mean())
+
+    def of_clocks(self, counter_shares: Floats = EQUAL_COUNTERS) -> float:
+        """For the posterior of a triangle, whose counters have these shares of the closure's variance."""
+        clocks = min(
+            self.rows[:CLOSURE].min(), _gcov_edf(self.parts, self.inverse) * self.kept[:CLOSURE].min()
+        )
+        totals = self.parts.sum(1)
+        own = counter_shares * totals[CLOSURE]
+        for method in ("kltg", "klts"):
+            honest = clocks / _understatement(totals[:CLOSURE].tolist(), own.tolist(), method)
+            if method_for(honest) == method:
+                break
+        return max(float(honest), 1.0)
 
 
 @dataclass(frozen=True)
 class NoiseModel:
-    """The levels that `fit_levels` finds for the pairs and the closure, and each counter's share of that."""
+    """The levels that `fit_levels` finds for the pairs and the closure."""
 
     levels: Floats
     identified: bool
-    counter_shares: Floats
 
     @classmethod
-    def fit(cls, series: Sequence[Series], terms: Floats, covariance: Floats) -> "NoiseModel":
-        """`covariance` is (series, 4, 4) with the drift left in; the fit tells it from noise."""
-        levels = fit_levels(series, terms, covariance.diagonal(axis1=1, axis2=2).T)
-        return cls(levels, bool(terms.max() >= FEWEST_TO_IDENTIFY), _counter_shares(covariance[0], terms[0]))
+    def fit(cls, series: Sequence[Series], terms: Floats, variances: Floats) -> "NoiseModel":
+        """`variances` are (series, rows) with the drift left in; the fit tells it from noise."""
+        return cls(fit_levels(series, terms, variances.T), bool(terms.max() >= FEWEST_TO_IDENTIFY))
 
     def freedom(self, series: Series, terms: int, drift_removed: bool = False) -> Freedom:
         shared = overlap(series, terms)
@@ -63,24 +79,17 @@ class NoiseModel:
         if not self.identified:
             parts = totals * cautious
         shares = np.where(totals > 0, parts / np.maximum(totals, 1e-300), cautious)
-        crossed = shares @ inverse @ shares.T
-        kept = np.ones(4)
+        turned, kept = shares @ inverse, np.ones(len(parts))
         if drift_removed and series.kernel != "hvar":
             kept = np.maximum(1 - shares @ shared.mean_share, 1e-3)
-        rows = kept / crossed.diagonal()
-        clocks = min(rows[:CLOSURE].min(), _gcov_edf(parts, inverse) * kept[:CLOSURE].min())
-        own = self.counter_shares * totals[CLOSURE]
-        for method in ("kltg", "klts"):
-            honest = clocks / _understatement(totals[:CLOSURE, 0].tolist(), own.tolist(), method)
-            if method_for(honest) == method:
-                break
-        weakest = int(rows[:CLOSURE].argmin())
+        rows = kept / np.vecdot(turned, shares)
         return Freedom(
-            clocks=max(float(honest), 1.0),
             rows=np.maximum(rows, 1.0),
-            crossed=(1 / np.clip(crossed[:CLOSURE, CLOSURE], 1e-300, 1.0)).tolist(),
+            crossed=(1 / np.clip(turned[:-1] @ shares[-1], 1e-300, 1.0)).tolist(),
             kept=kept,
-            alpha=dominant_alpha(shares[weakest], series),
+            alpha=dominant_alpha(shares[rows[:-1].argmin()], series),
+            parts=parts,
+            inverse=inverse,
         )
 
 
@@ -94,13 +103,13 @@ def _gcov_edf(parts: Floats, inverse: Floats) -> float:
     return float(np.min(assumed / np.maximum(scatter, 1e-300)))
 
 
-def _counter_shares(covariance: Floats, terms: float) -> Floats:
+def counter_shares(measured: PairVariances, terms: Floats) -> Floats:
     """From the shortest tau, where counters show best. Where the clocks hide them, they count as equal."""
-    closure = covariance[CLOSURE, CLOSURE]
+    closure = measured.closures[0, 0]
     if not closure > 0:
-        return np.full(3, 1 / 3)
-    trust = closure / (closure + 18 * pair_variances(covariance) / terms)
-    shares: Floats = np.maximum(1 / 3 + trust * (own_counter_variances(covariance) / closure - 1 / 3), 0.01)
+        return EQUAL_COUNTERS
+    trust = closure / (closure + 18 * measured.pairs[0] / terms[0])
+    shares: Floats = np.maximum(1 / 3 + trust * (measured.own[0] / closure - 1 / 3), 0.01)
     return shares / float(shares.sum())
 
 

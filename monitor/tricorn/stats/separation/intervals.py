@@ -37,15 +37,17 @@ class ClockInterval(NamedTuple):
     resolved: bool
 
 
-def clock_intervals(gcov: Sequence[float], noise: float, edf: float) -> list[ClockInterval] | None:
-    """The bounds of A, B and C, or None where a pair shows no noise at all."""
+def clock_intervals(
+    gcov: Sequence[float], noise: float, edf: float, known: float = 0.0
+) -> list[ClockInterval] | None:
+    """The bounds of A, B and C, or None where a pair shows no noise at all. `known` is as in `marginals`."""
     prior = default_prior(gcov, noise)
     if not within_reach(gcov, noise, prior):
         return None
     pairs = pair_variances(gcov, noise)
     share = math.sqrt(edf) / (edf + HEAVY_TAIL_EDF)
     limits = (share * math.sqrt(pairs[clock]) * math.sqrt(pairs[clock - 1]) for clock in range(3))
-    found = marginals(gcov, noise, edf, method_for(edf), prior)
+    found = marginals(gcov, noise, edf, method_for(edf), prior, known)
     return [_bounds(marginal, prior[0], limit) for marginal, limit in zip(found, limits, strict=True)]
 
 

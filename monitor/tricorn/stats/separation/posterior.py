@@ -66,9 +66,14 @@ def within_reach(gcov: Sequence[float], noise: float, prior: tuple[float, float]
 
 
 def marginals(
-    gcov: Sequence[float], noise: float, edf: float, method: Method, prior: tuple[float, float]
+    gcov: Sequence[float],
+    noise: float,
+    edf: float,
+    method: Method,
+    prior: tuple[float, float],
+    known: float = 0.0,
 ) -> list[Marginal]:
-    """The posterior of clocks A, B and C."""
+    """The posterior of clocks A, B and C. A's GCov holds a `known` variance that is not the clock's."""
     order = sorted(range(3), key=lambda clock: -gcov[clock])
     unit = math.sqrt(prior[0]) * math.sqrt(prior[1])
     problem = _Problem(
@@ -77,6 +82,7 @@ def marginals(
         edf,
         likelihood.klts if method == "klts" else likelihood.kltg,
         math.log(prior[1] / unit),
+        [known / unit * (clock == 0) for clock in order],
     )
     axes = problem.first_axes()
     for _ in range(MOST_SURVEYS):
@@ -138,6 +144,7 @@ class _Problem:
     edf: float
     log_likelihood: likelihood.LogLikelihood
     reach: float
+    known: list[float]
 
     def split_limit(self, log_total: Floats) -> Floats:
         """The largest |log(b / c)| that keeps both clocks inside the prior."""
@@ -153,10 +160,11 @@ class _Problem:
 
     def first_axes(self) -> list[Axis]:
         """A guess from the estimates' Gaussian scatter, for the surveys to correct."""
-        noise, edf, floor = self.noise, self.edf, math.exp(-self.reach)
-        a = max(self.gcov[0], floor)
-        total = max(self.gcov[1] + self.gcov[2], floor)
-        c = max(self.gcov[2], 0.0)
+        noise, edf, floor = self.noise + sum(self.known), self.edf, math.exp(-self.reach)
+        gcov = [seen - known for seen, known in zip(self.gcov, self.known, strict=True)]
+        a = max(gcov[0], floor)
+        total = max(gcov[1] + gcov[2], floor)
+        c = max(gcov[2], 0.0)
         b = max(total - c, floor)
         a_scatter = math.sqrt(((a + b + noise) * (a + c + noise) + a * a) / edf)
         total_scatter = math.sqrt(((total + noise) * (total + 2 * noise) + total**2) / edf)
@@ -195,9 +203,9 @@ class _Grid:
         ratio = np.exp(np.minimum(np.maximum(self.split_nodes, -limit), limit))
         c = np.exp(self.total_nodes)[:, None] / (1 + ratio)
         a = np.exp(self.a_nodes)[:, None]
-        density = problem.log_likelihood(
-            a, (c * ratio).ravel(), c.ravel(), problem.gcov, problem.noise, problem.edf
-        )
+        variances = [a, (c * ratio).ravel(), c.ravel()]
+        a, b, c = (one + known if known else one for one, known in zip(variances, problem.known, strict=True))
+        density = problem.log_likelihood(a, b, c, problem.gcov, problem.noise, problem.edf)
         density -= density.max()
         np.exp(np.maximum(density, -200.0, out=density), out=density)  # denormal numbers are slow
         self.a_density = density @ self.areas.ravel()

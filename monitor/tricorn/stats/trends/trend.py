@@ -58,16 +58,17 @@ class Trend:
     drift: Figure
 
 
-def trends(blocks: Blocks) -> list[Trend | None]:
-    """For each row. None where the blocks are too few, or hold no noise at all."""
+def fitted(blocks: Blocks) -> "TrendFit | None":
+    """None where the blocks are too few."""
     try:
-        fit = _Fit(blocks)
-        return [fit.trend(row) for row in blocks.means]
+        return TrendFit(blocks)
     except np.linalg.LinAlgError:
-        return [None] * len(blocks.means)
+        return None
 
 
-class _Fit:
+class TrendFit:
+    """For any row of means over these blocks."""
+
     def __init__(self, blocks: Blocks) -> None:
         count = len(blocks.counts)
         if count < FEWEST_COMPONENTS + 3:
@@ -95,7 +96,20 @@ class _Fit:
         self._levels = shapes / spectra[:, 0]
         self._candidates = Candidates(self._levels @ np.maximum(spectra, 1e-13 * spectra[:, :1]), prior)
 
+    def plainly(self, means: Floats) -> tuple[Floats, Floats]:
+        """By ordinary least squares: the frequencies and drifts (2, rows), in no unit, and what is left."""
+        means = means - means[:, :1]
+        coefficients = self._plain @ means.T
+        return coefficients[:2], means - (self._design @ coefficients).T
+
     def trend(self, means: Floats) -> Trend | None:
+        """None if they hold no noise at all."""
+        try:
+            return self._trend(means)
+        except np.linalg.LinAlgError:
+            return None
+
+    def _trend(self, means: Floats) -> Trend | None:
         means = means - means[0]
         coefficients = self._plain @ means
         components = (means - self._design @ coefficients) @ self._components

@@ -1,0 +1,128 @@
+"""One window's Snapshot, put together from the parts of the hat that have data in it."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+from tricorn.engine.epochs import Grid
+from tricorn.engine.estimates.drift import DriftEstimator, Drifts
+from tricorn.engine.estimates.snapshot import STATISTICS, PairDrift, Snapshot, Span, Stability
+from tricorn.engine.estimates.stability import StabilityEstimator
+from tricorn.engine.plan import HatPlan
+from tricorn.engine.shape import Shape
+from tricorn.engine.windows.attendance import Roll
+from tricorn.engine.windows.history import History
+from tricorn.engine.windows.selection import Selection
+from tricorn.engine.windows.sums import Sums
+from tricorn.engine.windows.window import Window
+
+Figures = TypeVar("Figures")
+
+
+class _PartEstimator:
+    def __init__(self, plan: HatPlan, length: int, sums: Sums, history: History) -> None:
+        self._sums, self._selection = sums, Selection(history, sums.part)
+        self.stability = StabilityEstimator(plan, length, sums, self._selection)
+        self.drift = DriftEstimator(self._selection, plan.tau0)
+
+    @property
+    def epochs(self) -> int:
+        return int(self._sums.epochs_in_block.sum())
+
+    def span(self) -> tuple[int, int] | None:
+        """The first complete epoch, and the end of the last."""
+        filled, frame = self._sums.epochs_in_block > 0, self._sums.frame
+        if not filled.any() or (end := self._selection.end) is None:
+            return None
+        start = frame.start_of(int(filled.argmax()))
+        return int(self._selection.complete_epochs(start, start + frame.block)[0]), end
+
+
+class SnapshotEstimator:
+    def __init__(self, plan: HatPlan, grid: Grid, window: Window, history: History) -> None:
+        self._plan, self._grid, self._window, self._history = plan, grid, window, history
+        self._estimators: dict[Sums, _PartEstimator] = {}
+
+    def forget(self) -> None:
+        for estimator in self._estimators.values():
+            estimator.stability.forget()
+            estimator.drift.forget()
+
+    def forget_from(self, epoch: int) -> None:
+        """The record has changed from there on."""
+        for estimator in self._estimators.values():
+            estimator.drift.forget(epoch)
+
+    def snapshot(self, roll: Roll) -> Snapshot:
+        plan, window, shape = self._plan, self._window, self._plan.shape
+        self._estimators = {
+            sums: self._estimators.get(sums) or _PartEstimator(plan, window.length, sums, self._history)
+            for sums in window.sums.values()
+        }
+        parts = [self._estimators[window.sums[part]] for part in roll.parts]
+        spans, entries = [part.span() for part in parts], [part.stability.entries() for part in parts]
+        drifts: list[Drifts] = [
+            part.drift.estimates(span, own) for part, span, own in zip(parts, spans, entries, strict=True)
+        ]
+        pairs, loops = _first_of([one.pairs for one in drifts]), _first_of([one.loops for one in drifts])
+        seconds = plan.seconds(window.length)
+        return Snapshot(
+            hat=plan.name,
+            clocks=list(shape.clocks),
+            window=int(seconds) if seconds.is_integer() else seconds,
+            tau0=plan.tau0,
+            sequence=0,
+            drift_removed=plan.remove_drift,
+            span=self._described(spans[0], parts[0].epochs),
+            stability=entries[0] if roll.parts[0].is_whole else _merged(shape, entries),
+            drift={name: pairs.get(name) or PairDrift() for name in shape.pair_names},
+            closure=next(iter(loops.values()), None),
+            absent=roll.absent,
+            lacking=roll.lacking,
+            clock_drift=_in_order(_first_of([one.clocks for one in drifts]), shape.clocks),
+            loops=loops if shape.is_ensemble else {},
+        )
+
+    def _described(self, span: tuple[int, int] | None, epochs: int) -> Span:
+        if span is None:
+            return Span(first=None, last=None, epochs=0, missing=0)
+        first, end = span
+        time = self._grid.time
+        return Span(first=time(first), last=time(end - 1), epochs=epochs, missing=end - first - epochs)
+
+
+def _merged(shape: Shape, entries: list[list[Stability]]) -> list[Stability]:
+    alike: dict[tuple[int, float], list[Stability]] = {}
+    for entry in (entry for own in entries for entry in own):
+        alike.setdefault((STATISTICS.index(entry.statistic), entry.tau), []).append(entry)
+    return [_as_one(shape, alike[key]) for key in sorted(alike)]
+
+
+def _as_one(shape: Shape, entries: list[Stability]) -> Stability:
+    """A later part's warning counts if it concerns a clock that takes its figures from there."""
+    clocks, warnings = _first_of([entry.clocks for entry in entries]), []
+    for entry in entries:
+        own = {name for name, clock in entry.clocks.items() if clocks[name] is clock}
+        warnings += [one for one in entry.warnings if own.intersection(one.clocks) and one not in warnings]
+    for name in {name for warning in warnings for name in warning.clocks}:
+        clocks[name] = clocks[name].model_copy(update={"resolved": False, "deviation": None})
+    counted = next((entry for entry in entries if entry.counter_variance is not None), entries[0])
+    return next((entry for entry in entries if entry.clocks), entries[0]).model_copy(
+        update={
+            "pairs": _in_order(_first_of([entry.pairs for entry in entries]), shape.pair_names),
+            "clocks": _in_order(clocks, shape.clocks),
+            "warnings": warnings,
+            "counter_variance": counted.counter_variance,
+            "counter_deviation": counted.counter_deviation,
+        }
+    )
+
+
+def _first_of(tables: Sequence[dict[str, Figures]]) -> dict[str, Figures]:
+    found: dict[str, Figures] = {}
+    for table in tables:
+        found |= {name: figures for name, figures in table.items() if name not in found}
+    return found
+
+
+def _in_order(table: dict[str, Figures], names: Sequence[str]) -> dict[str, Figures]:
+    return {name: table[name] for name in names if name in table}

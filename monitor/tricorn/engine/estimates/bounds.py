@@ -1,0 +1,62 @@
+"""The posterior of one triangle at each tau, kept until its inputs move."""
+
+import math
+from dataclasses import dataclass, field
+
+from tricorn.engine.estimates.noise_tracker import MOVED_EDF
+from tricorn.engine.estimates.pair_intervals import MOVED_SIGMAS
+from tricorn.engine.estimates.snapshot import Deviation
+from tricorn.stats.separation.intervals import ClockInterval, clock_intervals
+from tricorn.stats.separation.posterior import method_for
+from tricorn.stats.variances.terms import Series
+
+
+@dataclass
+class Posterior:
+    gcov: list[float]
+    noise: float
+    edf: float
+    known: float
+    intervals: list[ClockInterval] | None
+    _published: dict[tuple[int, float], Deviation] = field(default_factory=dict)
+
+    def deviation(self, corner: int, scale: float) -> Deviation | None:
+        """For a statistic that is `scale` times the series' own variance."""
+        if self.intervals and (corner, scale) not in self._published:
+            interval, factor = self.intervals[corner], math.sqrt(scale)
+            bounds = {key: getattr(interval, key) * factor for key in Deviation.model_fields}
+            self._published[corner, scale] = Deviation(**bounds)
+        return self._published.get((corner, scale))
+
+    def still_fits(self, gcov: list[float], noise: float, edf: float, known: float) -> bool:
+        if self.intervals is None or abs(edf / self.edf - 1) > MOVED_EDF:
+            return False
+        allowed = MOVED_SIGMAS / math.sqrt(edf)
+        pairs = (gcov[2] + gcov[0] + noise, gcov[0] + gcov[1] + noise, gcov[1] + gcov[2] + noise)
+        for clock, pair in enumerate(pairs):
+            move = gcov[clock] - self.gcov[clock]
+            if (
+                abs(move) > allowed * math.sqrt(abs(pair * pairs[clock - 2]))
+                or abs(move + gcov[clock - 1] - self.gcov[clock - 1]) > allowed * pair
+            ):
+                return False
+        return (
+            method_for(edf) == method_for(self.edf)
+            and abs(noise - self.noise) <= max(MOVED_EDF, allowed) * min(pairs)
+            and abs(known - self.known) <= allowed * min(pairs[:2])
+        )
+
+
+class Bounds:
+    def __init__(self) -> None:
+        self._posteriors: dict[Series, Posterior] = {}
+
+    def of(
+        self, series: Series, gcov: list[float], noise: float, edf: float, known: float = 0.0
+    ) -> Posterior:
+        """The arguments are those of `clock_intervals`."""
+        found = self._posteriors.get(series)
+        if found is None or not found.still_fits(gcov, noise, edf, known):
+            intervals = clock_intervals(gcov, noise, edf, known)
+            found = self._posteriors[series] = Posterior(gcov, noise, edf, known, intervals)
+        return found

@@ -1,0 +1,48 @@
+"""The noise model of some rows and the degrees of freedom that follow, kept until the data have moved."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tricorn.arrays import Floats
+from tricorn.engine.plan import HatPlan
+from tricorn.stats.separation.freedom import Freedom, NoiseModel
+from tricorn.stats.variances.terms import Series
+
+# What follows from an EDF is redone when that has moved by this share.
+MOVED_EDF = 0.03
+# The model is refitted when this share of the epochs is new, or a variance at tau0 has moved as much.
+RENEWED_SHARE = 1 / 32
+
+
+class NoiseTracker:
+    def __init__(self, plan: HatPlan, series: Sequence[Series]) -> None:
+        self._plan, self._series = plan, series
+        self._model: NoiseModel | None = None
+        self._fitted_at, self._fitted_to = 0, np.zeros(0)
+        self._known: dict[Series, tuple[int, Freedom]] = {}
+
+    def follow(self, end: int, terms: Floats, variances: Floats) -> bool:
+        """`variances` are as for `NoiseModel.fit`. True if the model is new."""
+        shortest, allowed = variances[0], max(RENEWED_SHARE, 1 / math.sqrt(terms.max()))
+        if (
+            self._model is not None
+            and end - self._fitted_at < RENEWED_SHARE * terms.max()
+            and (np.abs(shortest - self._fitted_to) <= allowed * shortest).all()
+        ):
+            return False
+        used = [row for row, one in enumerate(self._series) if terms[row] and one.m in self._plan.octaves]
+        used = used or np.flatnonzero(terms).tolist()
+        self._model = NoiseModel.fit([self._series[row] for row in used], terms[used], variances[used])
+        self._fitted_at, self._fitted_to = end, shortest
+        self._known.clear()
+        return True
+
+    def freedom(self, series: Series, terms: int) -> Freedom:
+        """The same object for as long as it holds."""
+        known = self._known.get(series)
+        if known is None or abs(terms / known[0] - 1) > MOVED_EDF:
+            assert self._model is not None
+            known = self._known[series] = terms, self._model.freedom(series, terms, self._plan.remove_drift)
+        return known[1]

@@ -1,0 +1,186 @@
+"""Each clock's own variance and posterior: not at all for a pair, and otherwise through triangles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tricorn.arrays import Floats
+from tricorn.engine.estimates.bounds import Bounds, Posterior
+from tricorn.engine.estimates.noise_tracker import NoiseTracker
+from tricorn.engine.plan import HatPlan
+from tricorn.engine.shape import Shape
+from tricorn.stats.separation import checks, ensemble, triangle
+from tricorn.stats.separation.freedom import EQUAL_COUNTERS, Freedom, counter_shares
+from tricorn.stats.separation.pairs import PairVariances
+from tricorn.stats.variances.moments import Means
+from tricorn.stats.variances.terms import Series
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A window's means as they are `published`, and `raw`, which is with the drift left in.
+
+    `wanted` are the places of the series to publish, with their terms.
+    """
+
+    end: int
+    terms: Floats
+    wanted: dict[int, int]
+    published: Means
+    raw: Means
+
+
+class Clock(NamedTuple):
+    """It is this `corner` of the posterior's triangle."""
+
+    gcov: float
+    tch: float
+    posterior: Posterior
+    corner: int
+
+
+class Separated(NamedTuple):
+    """At one tau. `correlated` are groups of clocks among which noise is shared."""
+
+    clocks: list[Clock]
+    correlated: list[list[int]]
+
+
+class Separation:
+    """Of a lone pair, which has none. A check of the model may fail by `chance` at each tau."""
+
+    def __init__(self, plan: HatPlan, shape: Shape, series: Sequence[Series], chance: float) -> None:
+        self._plan, self._shape, self._series, self._chance = plan, shape, series, chance
+        self._clock_edfs: dict[tuple[int, int], tuple[Freedom, float]] = {}
+        self.noise = NoiseTracker(plan, series)
+
+    def pair_variances(self, means: Means) -> PairVariances:
+        return PairVariances.without_loops(means.covariance[:, 0, :1])
+
+    def separated(self, measured: Measured, pairs: PairVariances) -> dict[int, Separated]:
+        """By the series' place."""
+        self._follow_pairs(measured)
+        return dict.fromkeys(measured.wanted, Separated([], []))
+
+    def _follow_pairs(self, measured: Measured) -> bool:
+        raw = self.pair_variances(measured.raw)
+        return self.noise.follow(
+            measured.end, measured.terms, np.column_stack((raw.pairs, raw.closures.max(1)))
+        )
+
+    def _clock_edf(self, key: tuple[int, int], freedom: Freedom, shares: Floats = EQUAL_COUNTERS) -> float:
+        known = self._clock_edfs.get(key)
+        if known is None or known[0] is not freedom:
+            known = self._clock_edfs[key] = freedom, freedom.of_clocks(shares)
+        return known[1]
+
+
+class TriangleSeparation(Separation):
+    def __init__(self, plan: HatPlan, shape: Shape, series: Sequence[Series], chance: float) -> None:
+        super().__init__(plan, shape, series, chance)
+        self._bounds, self._counter_shares = Bounds(), EQUAL_COUNTERS
+
+    def pair_variances(self, means: Means) -> PairVariances:
+        if self._shape.has_closure:
+            return PairVariances.of_triangle(means.covariance)
+        return PairVariances.without_loops(triangle.pair_variances(means.covariance))
+
+    def separated(self, measured: Measured, pairs: PairVariances) -> dict[int, Separated]:
+        if self._follow_pairs(measured):
+            self._counter_shares = counter_shares(self.pair_variances(measured.raw), measured.terms)
+        covariance, counters = measured.published.covariance, pairs.counter.tolist()
+        gcovs, tchs = (
+            triangle.groslambert(covariance).tolist(),
+            triangle.three_cornered_hat(covariance).tolist(),
+        )
+        edfs, found = np.zeros(len(self._series)), {}
+        for place, terms in measured.wanted.items():
+            series, gcov = self._series[place], gcovs[place]
+            freedom = self.noise.freedom(series, terms)
+            edfs[place] = edf = self._clock_edf((place, 0), freedom, self._counter_shares)
+            kept = freedom.kept_of_pairs
+            posterior = self._bounds.of(series, [one / kept for one in gcov], counters[place] / kept, edf)
+            found[place] = [
+                Clock(gcov[corner], tch, posterior, corner) for corner, tch in enumerate(tchs[place])
+            ]
+        refuted = checks.refuted_triangles(covariance, edfs, self._chance).tolist()
+        return {place: Separated(clocks, [triangle.OWN] * refuted[place]) for place, clocks in found.items()}
+
+
+class EnsembleSeparation(Separation):
+    def __init__(self, plan: HatPlan, shape: Shape, series: Sequence[Series], chance: float) -> None:
+        super().__init__(plan, shape, series, chance)
+        self._noises = [NoiseTracker(plan, series) for _ in shape.clocks]
+        self._bounds = [Bounds() for _ in shape.clocks]
+        self._factors = np.array([one.m for one in series])
+
+    def pair_variances(self, means: Means) -> PairVariances:
+        if means.loops:
+            return PairVariances.of_loops(self._shape.graph, means.loops)
+        starts, stops = np.array(self._shape.pairs).T
+        return PairVariances.without_loops(ensemble.mutual_variances(means.covariance)[:, starts, stops])
+
+    def separated(self, measured: Measured, pairs: PairVariances) -> dict[int, Separated]:
+        self._follow_pairs(measured)
+        covariance, everyone = measured.published.covariance, np.ones(len(self._shape.clocks), bool)
+        # The weights must not wait for the noise model, which is fitted to what they give.
+        rough_edf = np.maximum(measured.terms / self._factors, 1.0)
+        weights = ensemble.fitted_weights(covariance, rough_edf, np.tile(everyone, (len(covariance), 1)))
+        sides = ensemble.triangle_sides(weights)
+        edfs, kept = self._freedom(measured, ensemble.triangles(measured.raw.covariance, sides))
+
+        def allowance(place: int, one: Floats, other: Floats) -> Floats:
+            return self._from_counters(pairs, place, one, other)
+
+        correlated, usable = checks.correlated_groups(covariance, edfs, self._chance, allowance)
+        if (redone := ~usable.all(1)).any():
+            weights = ensemble.fitted_weights(covariance[redone], rough_edf[redone], usable[redone])
+            sides[redone] = ensemble.triangle_sides(weights)
+        triangles = ensemble.triangles(covariance, sides)
+        seen, counters = triangle.groslambert(triangles), np.zeros(edfs.shape)
+        if self._shape.has_closure:
+            counters, scatter = ensemble.counter_part(self._shape.graph, sides, pairs, rough_edf)
+            natural = triangles[..., 0, 0] * triangles[..., 2, 2] + seen[..., 0] ** 2
+            edfs = np.maximum(edfs / (1 + scatter / np.maximum(natural, 1e-300)), 1.0)
+        gcovs, tchs = (seen[..., 0] - counters).tolist(), seen[..., 0].tolist()
+        seen[..., 0] -= np.minimum(counters, 0.0)
+        given = (seen / kept[..., None]).tolist(), edfs.tolist(), (np.maximum(counters, 0.0) / kept).tolist()
+        found = {}
+        for place in measured.wanted:
+            inputs = zip(self._bounds, *(one[place] for one in given), strict=True)
+            posteriors = [
+                one.of(self._series[place], gcov, 0.0, edf, known) for one, gcov, edf, known in inputs
+            ]
+            clocks = [
+                Clock(*figures, 0) for figures in zip(gcovs[place], tchs[place], posteriors, strict=True)
+            ]
+            found[place] = Separated(clocks, correlated[place])
+        return found
+
+    def _freedom(self, measured: Measured, raw: Floats) -> tuple[Floats, Floats]:
+        """By series and clock: the EDF of its triangle, and `Freedom.kept_of_pairs`."""
+        edfs, kept = np.zeros(raw.shape[:2]), np.ones(raw.shape[:2])
+        for clock, noise in enumerate(self._noises):
+            noise.follow(measured.end, measured.terms, raw[:, clock].diagonal(axis1=1, axis2=2).clip(0.0))
+            for place, terms in measured.wanted.items():
+                freedom = noise.freedom(self._series[place], terms)
+                edfs[place, clock] = self._clock_edf((place, clock), freedom)
+                kept[place, clock] = freedom.kept_of_pairs
+        return edfs, kept
+
+    def _from_counters(self, pairs: PairVariances, place: int, one: Floats, other: Floats) -> Floats:
+        """The most covariance that the counters can give two sums of clocks."""
+        if not self._shape.measured:
+            return np.zeros(len(one))
+        phases, closures = self._shape.graph.phases, pairs.closures[place]
+        most: Floats = np.where(closures > 0, np.minimum(closures, pairs.pairs[place]), pairs.pairs[place])
+        return np.abs((one @ phases) * (other @ phases)) @ most
+
+
+def separation_for(plan: HatPlan, shape: Shape, series: Sequence[Series], chance: float) -> Separation:
+    kind = (
+        EnsembleSeparation if shape.is_ensemble else TriangleSeparation if shape.is_triangle else Separation
+    )
+    return kind(plan, shape, series, chance)

@@ -1,0 +1,60 @@
+"""The rows of terms whose products a hat's estimates need."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tricorn.arrays import Floats, Mask
+from tricorn.engine.part import Part
+from tricorn.engine.shape import Shape
+
+# Below a hat's terms lie a row to work in and a row of ones.
+SPARE_ROWS = 2
+
+
+class Terms(NamedTuple):
+    """`rows` are the basis, and below it 1 for each term that counts. `total` is NaN where one is missing.
+
+    An ensemble with loops also needs its pairs and their residuals, as `looped` (2, pairs, n).
+    """
+
+    rows: Floats
+    total: Floats
+    looped: Floats | None = None
+
+    def without(self, unusable: Mask) -> "Terms":
+        looped = None if self.looped is None else np.where(unusable, 0.0, self.looped)
+        return Terms(np.where(unusable, 0.0, self.rows), self.total, looped)
+
+
+def basis_size(shape: Shape) -> int:
+    """An ensemble's basis is its clocks. Otherwise it is the pairs, and a row for a triangle's closure."""
+    return len(shape.clocks) if shape.is_ensemble else len(shape.pairs) + 1
+
+
+def in_basis(part: Part, room: Floats) -> Terms:
+    """`room` holds the terms of the hat's record and the spare rows, of which the first may be written."""
+    shape, terms = part.shape, part.taken_from(room[:-SPARE_ROWS])
+    if shape.is_ensemble:
+        return _of_ensemble(shape, terms)
+    if not part.is_whole:
+        room = np.ones((len(terms) + SPARE_ROWS, terms.shape[1]))
+        room[:-SPARE_ROWS] = terms * shape.graph.loops.T if shape.is_triangle else terms
+    if not shape.is_triangle:
+        return Terms(room, room[0])
+    closure = np.add(room[0], room[1], out=room[-SPARE_ROWS])
+    closure += room[2]
+    return Terms(room, closure)
+
+
+def _of_ensemble(shape: Shape, terms: Floats) -> Terms:
+    phases = terms if shape.keeps_clocks else shape.graph.phases @ terms
+    # What all rows share cancels in every estimate. With a median taken off, neither a noisy reference
+    # nor one wild clock costs the others their digits.
+    first, second, third = phases[:3]
+    median = np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
+    rows = np.empty((len(phases) + 1, terms.shape[1]))
+    np.subtract(phases, median, out=rows[:-1])
+    rows[-1] = 1.0
+    looped = np.array([terms, shape.graph.residuals @ terms]) if shape.has_closure else None
+    return Terms(rows, terms.sum(0), looped)

@@ -1,0 +1,37 @@
+"""A window's span, as blocks that drop out whole."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+# The span is up to one block longer than nominal: 1.6 %.
+BLOCKS = 64
+
+
+def block_length(length: int) -> int:
+    return max(1, length // BLOCKS)
+
+
+def longest_span(length: int) -> int:
+    return length + block_length(length) - 1
+
+
+@dataclass
+class Frame:
+    """`slots` blocks of `block` epochs each, from the epoch `first` on."""
+
+    block: int
+    slots: int
+    first: int = 0
+
+    def slot_of(self, epoch: int) -> int:
+        return max(epoch - self.first, 0) // self.block
+
+    def start_of(self, slot: int) -> int:
+        return self.first + slot * self.block
+
+    def pieces(self, first: int, count: int) -> Iterator[tuple[int, slice]]:
+        """Each slot that `count` epochs from `first` reach into, and which of them lie in it."""
+        done = max(self.first - first, 0)
+        while done < count:
+            slot = self.slot_of(first + done)
+            yield slot, slice(done, done := min(self.start_of(slot + 1) - first, count))

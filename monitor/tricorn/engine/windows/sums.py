@@ -1,0 +1,94 @@
+"""Sums of products of terms, for one part of a hat in one window.
+
+A term is filed under its oldest sample, so the blocks always hold exactly the terms inside the span.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tricorn.arrays import Floats, Integers
+from tricorn.engine.part import Part
+from tricorn.engine.windows.basis import Terms, basis_size
+from tricorn.engine.windows.blocks import Frame
+from tricorn.stats.variances.moments import LoopSums, Moments
+from tricorn.stats.variances.terms import Series
+
+# For this many terms of a few rows, separate dot products beat one thin matrix product.
+DOTS_FROM, MOST_DOTTED_ROWS = 2048, 4
+
+
+class Sums:
+    def __init__(self, part: Part, frame: Frame, series: Sequence[Series], with_means: bool) -> None:
+        """Without `with_means`, the sums of the terms themselves need not be kept up."""
+        self.part, self.series, self.frame = part, series, frame
+        self._places = {one: place for place, one in enumerate(series)}
+        self._size = size = basis_size(part.shape)
+        self._columns = size + with_means
+        blocks = (len(series), frame.slots)
+        # Products in the upper triangle, and in the last column the sums of the terms.
+        self._products = np.zeros((*blocks, size, size + 1))
+        self._used, self._excluded = np.zeros(blocks), np.zeros(blocks)
+        looped = len(part.shape.pairs) * (part.shape.is_ensemble and part.shape.has_closure)
+        self._looped = np.zeros((*blocks, len(LoopSums._fields), looped))
+        self._all = (self._products, self._used, self._excluded, self._looped)
+        self.epochs_in_block = np.zeros(frame.slots, np.int64)
+
+    def shift(self, slots: int) -> None:
+        for blocks in (*(one.swapaxes(0, 1) for one in self._all), self.epochs_in_block):
+            blocks[:-slots] = blocks[slots:]
+            blocks[-slots:] = 0
+
+    def count(self, complete_epochs: Integers) -> None:
+        frame = self.frame
+        slots = (complete_epochs[complete_epochs >= frame.first] - frame.first) // frame.block
+        self.epochs_in_block += np.bincount(slots, minlength=frame.slots)
+
+    def file(self, series: Series, oldest: int, terms: Terms, all_count: bool) -> None:
+        frame, place, size, rows = self.frame, self._places[series], self._size, terms.rows
+        products, used = self._products[place], self._used[place]
+        done, total = max(frame.first - oldest, 0), rows.shape[1]
+        while done < total:
+            slot, offset = divmod(oldest + done - frame.first, frame.block)
+            blocks = 0 if offset else (total - done) // frame.block
+            if blocks > 1 and frame.block < DOTS_FROM:
+                count, slots = blocks * frame.block, slice(slot, slot + blocks)
+                some = rows[:, done : done + count].reshape(-1, blocks, frame.block).swapaxes(0, 1)
+                products[slots] += some[:, :size] @ some.swapaxes(1, 2)
+                used[slots] += frame.block if all_count else some[:, size].sum(1)
+            else:
+                count = min(frame.block - offset, total - done)
+                some, cell = rows[:, done : done + count], products[slot]
+                if count < DOTS_FROM or size > MOST_DOTTED_ROWS:
+                    cell += some[:size] @ some.T
+                else:
+                    for row in range(size):
+                        cell[row, row : self._columns] += some[row : self._columns] @ some[row]
+                used[slot] += count if all_count else some[size].sum()
+            done += count
+        if terms.looped is not None:
+            self._file_looped(self._looped[place], oldest, terms.looped)
+
+    def _file_looped(self, blocks: Floats, oldest: int, looped: Floats) -> None:
+        for slot, inside in self.frame.pieces(oldest, looped.shape[2]):
+            blocks[slot] += LoopSums.of(*looped[:, :, inside])
+
+    def file_excluded(self, series: Series, oldest: Integers) -> None:
+        frame = self.frame
+        slots = (oldest[oldest >= frame.first] - frame.first) // frame.block
+        np.add.at(self._excluded[self._places[series]], slots, 1)
+
+    def clear_from(self, series: Series, slot: int) -> None:
+        for blocks in self._all:
+            blocks[self._places[series], slot:] = 0
+
+    def moments(self) -> Moments:
+        total, used, excluded, looped = (blocks.sum(1) for blocks in self._all)
+        products = total[:, :, :-1]
+        return Moments(
+            np.triu(products) + np.triu(products, 1).swapaxes(1, 2),
+            total[:, :, -1],
+            used,
+            excluded,
+            LoopSums(*looped.swapaxes(0, 1)) if looped.size else None,
+        )

@@ -1,0 +1,124 @@
+"""What a Snapshot has to show of one statistic: each clock's curve, their ranking, and what is amiss."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from tricorn.engine.estimates.snapshot import (
+    ClockStability,
+    Interval,
+    Snapshot,
+    Stability,
+    WarningKind,
+    seconds_label,
+)
+
+# More bands than this on one plot cannot be read.
+MOST_AT_FIRST = 4
+REASONS: dict[WarningKind, str] = {
+    "correlated_clocks": "shares noise",
+    "not_simultaneous": "not simultaneous",
+}
+
+
+@dataclass(frozen=True)
+class Point:
+    """A clock or pair at one tau. It has an `interval`, or only a `limit`, or a `reason` for neither."""
+
+    entry: Stability
+    edf: float | None = None
+    clock: ClockStability | None = None
+    interval: Interval | None = None
+    limit: float | None = None
+    reason: str | None = None
+
+    @property
+    def size(self) -> float | None:
+        return self.interval.median if self.interval else self.limit
+
+
+class Curves:
+    def __init__(self, snapshot: Snapshot, statistic: str) -> None:
+        self.snapshot, self.statistic = snapshot, statistic
+        self.entries = [entry for entry in snapshot.stability if entry.statistic == statistic]
+
+    @cached_property
+    def clocks(self) -> list[str]:
+        """Those that are separated."""
+        return [name for name in self.snapshot.clocks if any(name in one.clocks for one in self.entries)]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Pairs stand in for clocks that are not separated, and for a hat whose model fails throughout."""
+        clocks, has_bounds = self.snapshot.clocks, any(self.sizes(name) for name in self.clocks)
+        is_refuted = not has_bounds and any(entry.warnings for entry in self.entries)
+        lacking = [name for name in clocks if is_refuted or name not in self.clocks]
+        wanted = {
+            f"{one}-{other}"
+            for name in lacking
+            for far in clocks
+            for one, other in ((name, far), (far, name))
+        }
+        pairs = {name: None for entry in self.entries for name in entry.pairs if name in wanted}
+        return [*self.clocks, *pairs]
+
+    @property
+    def are_many(self) -> bool:
+        return len(self.snapshot.clocks) > MOST_AT_FIRST
+
+    def points(self, name: str) -> list[Point]:
+        return [_point(entry, name) for entry in self.entries]
+
+    def sizes(self, name: str) -> list[tuple[float, float]]:
+        """By tau."""
+        return [(point.entry.tau, point.size) for point in self.points(name) if point.size]
+
+    def ranked(self, entry: Stability) -> list[tuple[str, Point]]:
+        """The quietest clock first. An unresolved one is placed by its upper limit."""
+        points = [(name, _point(entry, name)) for name in self.clocks]
+        return sorted(points, key=lambda named: named[1].size or math.inf)
+
+    def first_pick(self, entry: Stability | None) -> list[str]:
+        """Of many clocks, the best, a middling one and the worst at that tau."""
+        ranked = [name for name, point in self.ranked(entry) if point.size] if entry else []
+        if not self.are_many:
+            return self.names
+        if not ranked:
+            return self.names[len(self.clocks) :][:MOST_AT_FIRST]
+        return list(dict.fromkeys(ranked[place] for place in (0, len(ranked) // 2, -1)))
+
+    def cautions(self) -> list[str]:
+        """In plain words, what the window does without, and where the model fails."""
+        absent, taus = self.snapshot.absent, dict[str, list[int]]()
+        for place, entry in enumerate(self.entries):
+            for warning in entry.warnings:
+                taus.setdefault(warning.message, []).append(place)
+        verb = "has" if len(absent) == 1 else "have"
+        without = f"This window does without {listed(absent)}, which {verb} data for less than half of it."
+        return [without] * bool(absent) + [
+            f"At a tau of {self._stretches(places)}: {message}" for message, places in taus.items()
+        ]
+
+    def _stretches(self, places: list[int]) -> str:
+        firsts = [place for place in places if place - 1 not in places]
+        lasts = [place for place in places if place + 1 not in places]
+        ends = (dict.fromkeys(pair) for pair in zip(firsts, lasts, strict=True))
+        return listed(
+            [" to ".join(seconds_label(self.entries[end].tau) for end in two) + " s" for two in ends]
+        )
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def _point(entry: Stability, name: str) -> Point:
+    if clock := entry.clocks.get(name):
+        found, edf = clock.deviation, clock.edf or entry.edf
+        if found and clock.resolved:
+            return Point(entry, edf, clock, interval=found)
+        reason = next((REASONS[one.kind] for one in entry.warnings if name in one.clocks), None)
+        return Point(entry, edf, clock, limit=found.upper_limit if found else None, reason=reason)
+    pair = entry.pairs.get(name)
+    return Point(entry, pair.edf, interval=pair.deviation) if pair else Point(entry)

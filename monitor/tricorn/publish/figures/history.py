@@ -1,0 +1,103 @@
+"""Phase or frequency over time, in panels with a scale each."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tricorn.arrays import Floats
+from tricorn.engine.estimates.snapshot import Snapshot
+from tricorn.engine.estimates.traces import Traces
+from tricorn.engine.events.event import Event
+from tricorn.engine.shape import Shape
+from tricorn.publish.figures.style import COLOURS, TRACE, Plot, axis, empty, new_layout, text, trace
+from tricorn.publish.tables import is_date
+
+PHASE_UNITS = (("fs", 1e-15), ("ps", 1e-12), ("ns", 1e-9), ("µs", 1e-6), ("ms", 1e-3), ("s", 1.0))
+MARKED_EVENTS = 40
+# In rem.
+LEAST_HEIGHT, PANEL_HEIGHT = 30.0, 6.0
+
+
+def history(
+    snapshot: Snapshot, traces: Traces | None, picked: Sequence[str], events: Sequence[Event], quantity: str
+) -> Plot:
+    """`quantity` is "phase" or "frequency". Of an ensemble, it shows the `picked` clocks and pairs."""
+    layout = new_layout(f"{snapshot.hat} {snapshot.window}", showlegend=False, annotations=[], shapes=[])
+    if traces is None:
+        return {"data": [], "layout": layout | empty("No epochs yet")}
+    panels, dated = _panels(traces.shape, picked, snapshot.absent), is_date(traces.began)
+    stretch, count, data = 1000 if dated else 1, len(panels), []
+    layout["xaxis"] = axis(
+        "UTC" if dated else "Time (s)", type="date" if dated else "linear", anchor=f"y{count + 1}"
+    )
+    layout["margin"] |= {"t": 24}
+    layout["meta"] = {"height": max(LEAST_HEIGHT, PANEL_HEIGHT * count)}
+    for row, (name, weights) in enumerate(panels.items()):
+        found, top = traces.of(weights), 1 - row / count
+        values, unit = _scaled(getattr(found, quantity), quantity)
+        domain = [top - (0.76 if count < 5 else 0.68) / count, top]
+        layout[f"yaxis{row + 2}"] = axis("", domain=domain, nticks=4, exponentformat="none")
+        place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "xanchor": "left", "yanchor": "bottom"}
+        layout["annotations"].append({"text": f"<b>{text(name)}</b> {unit}", "showarrow": False, **place})
+        style = {"mode": "lines", "line": {"color": TRACE, "width": 1.3}, "hoverinfo": "x+y"}
+        data.append(
+            {"x": (found.times * stretch).tolist(), "y": values.tolist(), "yaxis": f"y{row + 2}", **style}
+        )
+    inside, red = (
+        [event for event in events if traces.began <= event.time][-MARKED_EVENTS:],
+        f"rgb({COLOURS[1]})",
+    )
+    for event in inside:
+        ends = {"x0": event.time * stretch, "x1": event.time * stretch, "yref": "paper", "y0": 0, "y1": 1}
+        layout["shapes"].append({"type": "line", "line": {"color": red, "width": 1, "dash": "dot"}, **ends})
+    layout["yaxis"] = {"domain": [1 - 0.04 / count, 1], "visible": False, "fixedrange": True}
+    marks = {"mode": "markers", "marker": {"symbol": "triangle-down", "size": 11, "color": red}}
+    hover = [text(event.message) for event in inside]
+    data.append(trace([(event.time * stretch, 0) for event in inside], hover, cliponaxis=False, **marks))
+    return {"data": data, "layout": layout}
+
+
+def _panels(shape: Shape, picked: Sequence[str], absent: Sequence[str]) -> dict[str, Floats]:
+    """Each as a sum of the record's rows."""
+    rows = np.eye(len(shape.row_names))
+    pairs = dict(zip(shape.pair_names, shape.pairs_from(rows), strict=True))
+    if not shape.is_ensemble:
+        return pairs | ({"closure": shape.loops[0]} if shape.has_closure else {})
+    panels = {name: pairs[name] for name in picked if name in pairs}
+    clocks = [shape.clocks.index(name) for name in picked if name in shape.clocks]
+    if shape.keeps_clocks:
+        present = [clock for clock, name in enumerate(shape.clocks) if name not in absent]
+        first, *others = dict.fromkeys([*clocks, *present])
+        shown = others[: max(len(clocks) - 1, not panels)]
+        return panels | {
+            f"{shape.clocks[one]}-{shape.clocks[first]}": rows[one] - rows[first] for one in shown
+        }
+    live = {name: pair for name, pair in zip(pairs, shape.pairs, strict=True) if name not in absent}
+    for clock in clocks:
+        own = [name for name, pair in live.items() if clock in pair and name not in panels]
+        panels |= {name: pairs[name] for name in own[:1]}
+    dead = [name not in live for name in pairs]
+    loops = [
+        (name, loop) for name, loop in zip(shape.loop_names, shape.loops, strict=True) if not loop[dead].any()
+    ]
+    return (panels or dict(list(pairs.items())[:1])) | {f"closure {name}": loop for name, loop in loops[:1]}
+
+
+def _scaled(values: Floats, quantity: str) -> tuple[Floats, str]:
+    """In a unit that gives short tick labels, and without an offset that would swamp them."""
+    known = values[~np.isnan(values)]
+    if not len(known):
+        return values, ""
+    spread, middle = float(np.ptp(known)), float(np.median(known))
+    offset = 0.0
+    if abs(middle) > 100 * spread > 0:
+        offset = round(middle, -math.floor(math.log10(spread)) - 1)
+    size = float(np.abs(known - offset).max()) or 1e-9
+    if quantity == "phase":
+        unit, scale = next((one for one in PHASE_UNITS if size < 2000 * one[1]), PHASE_UNITS[-1])
+    else:
+        scale = 10.0 ** math.floor(math.log10(size))
+        unit = f"{scale:.0e}"
+    less = f", less {offset:.10g}{' s' if quantity == 'phase' else ''}" if offset else ""
+    return (values - offset) / scale, f"{quantity} in {unit}{less}"

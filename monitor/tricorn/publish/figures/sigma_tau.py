@@ -1,0 +1,121 @@
+"""The deviations against tau."""
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from tricorn.engine.estimates.snapshot import seconds_label
+from tricorn.publish.curves import Curves, Point
+from tricorn.publish.figures.style import COLOURS, GREY, Plot, axis, empty, minor, new_layout, text, trace
+from tricorn.publish.stability_tables import DEVIATIONS, noise_name
+
+SYMBOLS = ("circle", "square", "diamond", "star", "hexagram")
+FAINT = "#b9bec4"
+
+
+class _Curve(NamedTuple):
+    name: str
+    points: list[Point]
+    style: int
+
+    @property
+    def colour(self) -> str:
+        return COLOURS[self.style % len(COLOURS)]
+
+
+def sigma_tau(curves: Curves, picked: Sequence[str], with_estimates: bool = False) -> Plot:
+    """Of many clocks, all are drawn faintly as well. The traces of a `picked` one have its name as `meta`."""
+    snapshot, entries = curves.snapshot, curves.entries
+    faint = [_faint(curves, name) for name in curves.clocks] if curves.are_many else []
+    bands, lines = [], []
+    for style, name in enumerate(picked):
+        curve, label = _Curve(name, curves.points(name), style), {"meta": name}
+        bands += [one | label for one in _bands(curve)]
+        lines += [one | label for one in _lines(curve) + (_estimates(curve) if with_estimates else [])]
+    shown = [value for line in faint + lines for value in line["y"] if value]
+    if noise := [(entry.tau, found**0.5) for entry in entries if (found := entry.counter_variance)]:
+        hover = [f"counter noise<br>τ = {seconds_label(tau)} s<br>{value:.3e}" for tau, value in noise]
+        line = {"color": GREY, "dash": "dash", "width": 1.5}
+        lines.append(trace(noise, hover, name="counter noise", mode="lines", line=line))
+        # Counter noise falls so steeply that showing all of it would squash the clocks' bands.
+        shown += [noise[0][1], max(noise[-1][1], min(shown, default=0) / 10)]
+    legend = {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom"}
+    layout = new_layout(
+        f"{snapshot.hat} {snapshot.window} {curves.statistic}", legend=legend, showlegend=True
+    )
+    ticks = {"dtick": 1} if len(entries) > 7 else {"tickvals": [entry.tau for entry in entries]}
+    layout["xaxis"] = axis("Averaging time τ (s)", type="log", tickformat=".9~g", minor=minor(), **ticks)
+    layout["yaxis"] = axis(DEVIATIONS[curves.statistic], type="log", tickformat=".0e", minor=minor())
+    if shown:
+        # The range follows the medians and limits. A band may plunge, and rounding noise may lie far below.
+        top = math.log10(max(shown)) + 0.35
+        bottom = max(math.log10(min(shown)) - 0.25, top - 9)
+        layout["yaxis"] |= {"range": [bottom, top], "dtick": 1 if top - bottom > 2.2 else "D2"}
+    else:
+        layout |= empty("No intervals yet")
+    return {"data": faint + bands + lines, "layout": layout}
+
+
+def _faint(curves: Curves, name: str) -> Plot:
+    medians = [(one.entry.tau, one.interval.median if one.interval else None) for one in curves.points(name)]
+    line = {"color": FAINT, "width": 1}
+    return trace(medians, [text(name)] * len(medians), mode="lines", line=line, showlegend=False)
+
+
+def _bands(curve: _Curve) -> list[Plot]:
+    """One pair of polygons for each stretch of taus at which the clock is resolved."""
+    bands = []
+    for _, stretch in groupby(curve.points, lambda point: point.interval is None):
+        points = [(point.entry.tau, point.interval) for point in stretch if point.interval]
+        if len(points) == 1:
+            points = [(points[0][0] * factor, points[0][1]) for factor in (0.9, 1.11)]
+        for level, opacity in (("95", 0.16), ("68", 0.36)) if points else ():
+            outline = [(tau, getattr(found, f"high{level}")) for tau, found in points]
+            outline += [(tau, getattr(found, f"low{level}")) for tau, found in reversed(points)]
+            fill = {"fill": "toself", "fillcolor": f"rgba({curve.colour},{opacity})", "mode": "none"}
+            bands.append(trace(outline, None, legendgroup=curve.style, showlegend=False, **fill))
+    return bands
+
+
+def _lines(curve: _Curve) -> list[Plot]:
+    colour, points = f"rgb({curve.colour})", curve.points
+    medians = [(point.entry.tau, point.interval.median if point.interval else None) for point in points]
+    limits = [(point.entry.tau, point.limit) for point in points]
+    hover = [described(curve.name, point) for point in points]
+    common = {"name": text(curve.name), "legendgroup": curve.style, "mode": "lines+markers"}
+    marker = {"symbol": SYMBOLS[curve.style % len(SYMBOLS)], "size": 7}
+    solid = {"line": {"color": colour, "width": 2}, "marker": marker}
+    dotted = {"line": {"color": colour, "width": 1, "dash": "dot"}, "showlegend": False}
+    # The limits of two quiet clocks often coincide, and must not hide each other.
+    triangles = {"marker": {"symbol": "triangle-down-open", "size": 8 + 4 * (curve.style % 3)}}
+    traces = [trace(medians, hover) | common | solid, trace(limits, hover) | common | dotted | triangles]
+    return traces if any(point.size for point in points) else []
+
+
+def described(name: str, point: Point) -> str:
+    entry, lines = point.entry, [f"<b>{text(name)}</b> at τ = {seconds_label(point.entry.tau)} s"]
+    if found := point.interval:
+        lines += [f"median {found.median:.3e}", f"68 %: {found.low68:.3e} to {found.high68:.3e}"]
+        lines += [f"95 %: {found.low95:.3e} to {found.high95:.3e}"]
+    elif point.limit:
+        lines += [f"unresolved: below {point.limit:.3e} (97.5 %)"]
+    elif point.reason:
+        lines += [f"no bounds: {point.reason}"]
+    facts = [f"EDF {point.edf or 0:.1f}", noise_name(entry)]
+    if clock := point.clock:
+        lines += [f"variance: GCov {clock.gcov:.2e}, TCH {clock.tch:.2e}"]
+        facts += [entry.method.upper()] if entry.method else []
+    return "<br>".join([*lines, ", ".join(facts)])
+
+
+def _estimates(curve: _Curve) -> list[Plot]:
+    """A negative variance has no place on a log axis, so it is left out. The hover text has it."""
+    traces, separated = [], [point for point in curve.points if point.clock]
+    for key, title, symbol in (("gcov", "GCov", "x-thin"), ("tch", "TCH", "cross-thin")) if separated else ():
+        kept = [(point, variance**0.5) for point in separated if (variance := getattr(point.clock, key)) > 0]
+        marker = {"symbol": symbol, "size": 9, "line": {"color": f"rgb({curve.colour})", "width": 1.5}}
+        hover = [f"{title} {size:.3e}<br>{described(curve.name, point)}" for point, size in kept]
+        style = {"name": f"{title} {text(curve.name)}", "mode": "markers", "marker": marker}
+        traces.append(trace([(point.entry.tau, size) for point, size in kept], hover, **style))
+    return traces

@@ -1,0 +1,95 @@
+"""The deviations as tables of plain text."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tricorn.engine.estimates.snapshot import Stability, seconds_label
+from tricorn.publish.curves import Curves, Point
+from tricorn.publish.tables import ABSENT, Table
+from tricorn.stats.variances.power_law import ALPHAS, NAMES
+
+DEVIATIONS = {
+    "avar": "Allan deviation",
+    "mvar": "Modified Allan deviation",
+    "tvar": "Time deviation (s)",
+    "hvar": "Hadamard deviation",
+}
+CELLS = 'Median and 95 % interval. "<" is the 97.5 % upper limit of an unresolved clock.'
+PAIR_CELLS = "Estimate and 95 % interval. A pair holds the noise of both its clocks and of its counter."
+NO_TAUS = "Too few epochs for any tau."
+
+
+def noise_name(entry: Stability) -> str:
+    return ABSENT if entry.alpha is None else NAMES[ALPHAS.index(entry.alpha)]
+
+
+def by_tau(curves: Curves, names: Sequence[str], *, brief: bool = False) -> Table:
+    """`brief` gives intervals in per cent and no noise type, to fit 80 columns."""
+    entries = curves.entries
+    columns = [("tau (s)", [seconds_label(entry.tau) for entry in entries])]
+    columns += [(name, [_deviation(point, brief) for point in curves.points(name)]) for name in names]
+    columns += [("counter", list(map(_counter, entries)))] * _has_counter(curves)
+    columns += [("EDF", [_edf(entry.edf) for entry in entries])]
+    if not brief:
+        columns += [("noise", list(map(noise_name, entries)))]
+        columns += [("method", [(entry.method or ABSENT).upper() for entry in entries])] * bool(curves.clocks)
+    rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
+    return Table(DEVIATIONS[curves.statistic], [title for title, _ in columns], rows, _note(curves))
+
+
+def by_clock(curves: Curves, most_taus: int | None = None) -> Table:
+    """For many clocks, in their order at the shortest tau."""
+    entries, note = curves.entries, _note(curves)
+    if not entries:
+        return by_tau(curves, [])
+    spread = np.linspace(0, len(entries) - 1, min(most_taus or len(entries), len(entries)))
+    places = np.rint(spread).astype(int).tolist()
+    names = dict.fromkeys([*(name for name, _ in curves.ranked(entries[0])), *curves.names])
+    rows = [(name, [_deviation(point, True) for point in curves.points(name)]) for name in names]
+    rows += [("counter", list(map(_counter, entries)))] * _has_counter(curves)
+    rows += [("least EDF", [_edf(entry.edf) for entry in entries])]
+    if len(places) < len(entries):
+        note += f" Of {len(entries)} taus, {len(places)} fit here."
+    return Table(
+        DEVIATIONS[curves.statistic],
+        ["tau (s)", *(seconds_label(entries[place].tau) for place in places)],
+        [[name, *(cells[place] for place in places)] for name, cells in rows],
+        note,
+    )
+
+
+def ranking(curves: Curves, entry: Stability) -> Table:
+    rows = [
+        [str(rank) if point.size else ABSENT, name, _deviation(point, False), _edf(point.edf)]
+        for rank, (name, point) in enumerate(curves.ranked(entry), 1)
+    ]
+    note = f"{CELLS} Clocks whose intervals overlap may be in either order."
+    return Table("", ["rank", "clock", f"at {seconds_label(entry.tau)} s", "EDF"], rows, note)
+
+
+def _note(curves: Curves) -> str:
+    notes = [CELLS] * bool(curves.clocks) + [PAIR_CELLS] * (len(curves.names) > len(curves.clocks))
+    return " ".join(notes) or NO_TAUS
+
+
+def _has_counter(curves: Curves) -> bool:
+    return any(entry.counter_variance is not None for entry in curves.entries)
+
+
+def _counter(entry: Stability) -> str:
+    return ABSENT if entry.counter_variance is None else f"{entry.counter_variance**0.5:.2e}"
+
+
+def _edf(edf: float | None) -> str:
+    return ABSENT if edf is None else f"{edf:.{int(edf < 100)}f}"
+
+
+def _deviation(point: Point, brief: bool) -> str:
+    found = point.interval
+    if found is None:
+        return f"< {point.limit:.2e}" if point.limit else point.reason or ABSENT
+    if brief:
+        low, high = (100 * abs(bound / found.median - 1) for bound in (found.low95, found.high95))
+        return f"{found.median:.2e} -{low:.{int(low < 0.95)}f}+{high:.{int(high < 0.95)}f}%"
+    return f"{found.median:.2e} ({found.low95:.2e} to {found.high95:.2e})"
