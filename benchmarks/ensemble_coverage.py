@@ -27,7 +27,7 @@ def cells():
     found = {}
     for turn, (count, layout, noise) in enumerate(settings):
         ratio, size = list(RATIOS)[(turn + turn // 42) % 3], SIZES[turn % 5]
-        gaps = 0.05 * (size[0] > 50 and turn % 3 == 0)
+        gaps = 0.05 * (size[0] > 50 and turn // 5 % 2)
         found[Cell(noise, RATIOS[ratio](count), COUNTERS[turn % 4], size, gaps, layout)] = ratio
     return found
 

@@ -33,7 +33,7 @@ def test_a_counter_that_is_stuck_from_the_start(lab_with):
     lab = lab_with(tau0=1)
     lab.loggers[1].stuck, lab.loggers[1].last = True, 1.23456789012e-7
     assert lab.run(10 * MINUTE, step=4, until=lambda: STUCK in lab.firing())
-    assert lab.snapshots()[1].span.epochs <= 1
+    assert lab.snapshots()[1].absent == ["B-C"]
 
 
 def test_a_restart_does_not_free_a_stuck_counter(lab_with):
@@ -70,6 +70,16 @@ def test_a_coarse_counter_raises_nothing(lab_with, step, clocks):
     assert ([event.message for event in lab.events], [alert.message for alert in lab.raised]) == ([], [])
     lab.stop()
     assert not lab.lost()
+
+
+def test_rounding_that_refutes_the_model_is_not_put_down_to_the_clocks(lab_with):
+    lab = lab_with(tau0=1)
+    for logger in lab.loggers:
+        logger.step = 25e-12
+    lab.run(2 * HOUR)
+    warned = [entry for entry in lab.snapshots()[1].stability if entry.warnings]
+    assert {warning.kind for entry in warned for warning in entry.warnings} == {"coarse_counter"}
+    assert not any(clock.deviation for entry in warned for clock in entry.clocks.values())
 
 
 def test_a_jump_still_shows_through_a_coarse_counter(lab_with):

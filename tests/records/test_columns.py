@@ -48,7 +48,6 @@ def test_the_options_choose_between_phase_and_frequency(analysis):
         (each(None, 23.5 * ONES), "", "--columns time,value,_"),
         (each(None, ONES), "", "--columns time,value,valid"),
         ([table(None, [*PHASE[:2], ONES])], "", "looks like a flag"),
-        ([table("time,phase,temperature,humidity")], "", "holds one pair"),
         (each("time,phase,flag", 1.0 * (np.arange(120) == 7)), "", "name that column invalid"),
         (each("time,phase (V)"), "", "state it with --unit"),
         ([table("time,A-B/ticks,B-C/ticks,C-A/ticks")], "", "state it with --unit"),

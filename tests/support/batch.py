@@ -1,15 +1,17 @@
 """The variances by their textbook definitions, as a check on the rolling sums."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 
 def terms(phase, statistic, m, tau0, breaks=()):
-    """Normalised terms (3, n), without those that touch a gap or straddle a break."""
+    """Normalised terms (rows, n), without those that touch a gap or straddle a break."""
     reach = {"avar": 2 * m, "hvar": 3 * m}.get(statistic, 3 * m - 1)
     if phase.shape[1] <= reach:
-        return np.empty((3, 0))
+        return np.empty((len(phase), 0))
     first = phase[:, m:] - phase[:, :-m]
     z = first[:, m:] - first[:, :-m]
     if statistic == "hvar":
@@ -31,10 +33,10 @@ def _running_means(z, m):
 
 
 def assert_equals_batch(snapshot, phase, start_time, breaks=(), remove_drift=False, factors=None):
-    """`snapshot` is the JSON form, and `phase` (3, n) is the whole record from `start_time` on."""
+    """`snapshot` is the JSON form, and `phase` holds one or three pairs from `start_time` on."""
     tau0, span = snapshot["tau0"], snapshot["span"]
     first, last = (round((span[end] - start_time) / tau0) for end in ("first", "last"))
-    inside = phase[:, first : last + 1]
+    inside = _as_used(snapshot, phase[:, first : last + 1])
     complete = ~np.isnan(inside).any(0)
     assert complete[0] and complete[-1]
     assert (span["epochs"], span["missing"]) == (complete.sum(), (~complete).sum())
@@ -51,8 +53,20 @@ def assert_equals_batch(snapshot, phase, start_time, breaks=(), remove_drift=Fal
     assert not entries
 
 
+def _as_used(snapshot, pairs):
+    """Without a counter, the other two give its pair. Without a clock, one pair is left."""
+    if len(pairs) == 1 or not (absent := snapshot["absent"]):
+        return pairs
+    if off := [row for row, clock in enumerate(snapshot["clocks"]) if clock in absent]:
+        return pairs[[off[0] - 2]]
+    (dead,) = map(list(snapshot["drift"]).index, absent)
+    assert all(entry["counter_variance"] is None for entry in snapshot["stability"])
+    return np.where(np.arange(3)[:, None] == dead, -pairs[dead - 1] - pairs[dead - 2], pairs)
+
+
 def _assert_entry(entry, z, floor):
     variances = (z**2).mean(1)
+    assert len(entry["clocks"]) == (3 if len(z) == 3 else 0)
     assert entry["terms"] == z.shape[1]
     assert [pair["variance"] for pair in entry["pairs"].values()] == pytest.approx(
         variances, rel=1e-7, abs=floor
@@ -66,3 +80,29 @@ def _assert_entry(entry, z, floor):
         assert entry["counter_variance"] == pytest.approx(
             closure, rel=1e-6, abs=1e-14 * variances.max() + floor
         )
+
+
+def assert_ensemble_fits(snapshot, phases, start_time):
+    """`phases` are by clock, and have no gaps in the span but for absent clocks.
+
+    Whatever its weights, a clock's estimate is a mean of those of the triangles that it is in.
+    """
+    tau0, span = snapshot["tau0"], snapshot["span"]
+    first, last = (round((span[end] - start_time) / tau0) for end in ("first", "last"))
+    present = [name for name in snapshot["clocks"] if name not in snapshot["absent"]]
+    inside = np.array([phases[name][first : last + 1] for name in present])
+    assert snapshot["stability"]
+    for entry in snapshot["stability"]:
+        z = dict(
+            zip(present, terms(inside, entry["statistic"], round(entry["tau"] / tau0), tau0), strict=True)
+        )
+        assert list(entry["clocks"]) == present
+        for name, pair in entry["pairs"].items():
+            start, stop = name.split("-")
+            assert pair["variance"] == pytest.approx(np.mean((z[start] - z[stop]) ** 2), rel=1e-6, abs=0)
+        for name, clock in entry["clocks"].items():
+            others = combinations([z[name] - z[other] for other in present if other != name], 2)
+            triangles = [np.mean(one * other) for one, other in others]
+            slack = 1e-6 * np.abs(triangles).max()
+            assert min(triangles) - slack <= clock["tch"] <= max(triangles) + slack
+            assert clock["terms"] == len(z[name])

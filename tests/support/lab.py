@@ -24,7 +24,6 @@ from tricorn_adapters.simulator import lab as simulator
 MINUTE, HOUR, DAY, YEAR = 60, 3600, 86400, 365 * 86400
 # 2027-06-01, so that a year earlier is still a date that a host may well show.
 BEGINNING = 1811808000
-PAIRS = ("A-B", "B-C", "C-A")
 MASERS = {
     "A": {"preset": "maser", "frequency_offset": 2e-11},
     "B": {"preset": "maser", "frequency_offset": -3e-11, "phase_offset": 3e-8},
@@ -79,25 +78,27 @@ class Logger:
 class Lab:
     """`hat`, `pair` and `storage` are further keys of the configuration. The archive needs a `folder`.
 
+    The counters `measure` the clocks as in the simulator.
     With a `speed` above 1 the readings are a replay. `host_error` is how far the host's date is off.
     """
 
     def __init__(
         self, folder=None, *, tau0=10, seed=0, clocks=MASERS, counters=None, tagged=True, speed=1.0,
-        hat=None, pair=None, storage=None, alerts=None, every=HOUR, start=True,
+        hat=None, pair=None, storage=None, alerts=None, every=HOUR, start=True, measure="ring", shared=(),
     ):  # fmt: skip
+        noise = {"clocks": clocks, "counters": counters or {"white_pm": 2e-12}, "shared": shared}
+        settings = simulator.LabSettings(seed=seed, interval=tau0, measure=measure, **noise)
+        self._clocks, self._wires = simulator.Lab(settings), settings.wires
         sources, channels = self._connections(pair or {})
         table = {
             "sources": sources,
-            "hats": {"lab": {"clocks": ["A", "B", "C"], "tau0": tau0, **channels, **(hat or {})}},
+            "hats": {"lab": {"clocks": list(clocks), "tau0": tau0, **channels, **(hat or {})}},
             "alerts": {"jumps": {}} if alerts is None else alerts,
             **({"storage": {"path": str(folder), **(storage or {})}} if folder else {}),
         }
         self.config = from_table(table, folder)
         self.plan, self.wiring = self.config.hats["lab"].plan, self.config.hats["lab"].wiring
-        noise = {"clocks": clocks, "counters": counters or {"white_pm": 2e-12}}
-        self._clocks = simulator.Lab(simulator.LabSettings(seed=seed, interval=tau0, **noise))
-        self.parts, self.loggers = self._clocks.parts, [Logger() for _ in PAIRS]
+        self.parts, self.loggers = self._clocks.parts, [Logger() for _ in self._wires]
         self.tau0, self._tagged, self._speed, self._every, self._folder = tau0, tagged, speed, every, folder
         self.host_error, self._elapsed = 0.0 if speed == 1 else 10.0 * YEAR, 0.0
         self.hat = self._writer = None
@@ -107,11 +108,16 @@ class Lab:
 
     def _connections(self, options):
         source = {"transport": "tcp", "address": "127.0.0.1:1", "columns": ["time", "ti"]}
-        pairs = [
-            {"start": name[0], "stop": name[2], "channel": f"tic{row + 1}.ti", **options}
-            for row, name in enumerate(PAIRS)
+        sources = {f"tic{row + 1}": source for row in range(len(self._wires))}
+        wires = [
+            (*ends, {"channel": f"{name}.ti", **options})
+            for name, ends in zip(sources, self._wires.values(), strict=True)
         ]
-        return {f"tic{row + 1}": source for row in range(3)}, {"pairs": pairs}
+        if wires[0][1] is None:
+            return sources, {"phases": {clock: channel for clock, _, channel in wires}}
+        return sources, {
+            "pairs": [{"start": start, "stop": stop, **channel} for start, stop, channel in wires]
+        }
 
     @property
     def time(self):
@@ -253,12 +259,20 @@ class Lab:
     def archive(self):
         if self.hat:
             self._writer.commit(self.now.monotonic)
-        return Archived(self._folder)
+        return Archived(self._folder, len(self.plan.shape.row_names))
+
+    def _rows(self):
+        """Each logger's row in the record, and that row's name."""
+        names = self.plan.shape.row_names
+        return [
+            (one.row, names[one.row], logger)
+            for one, logger in zip(self.wiring.channels, self.loggers, strict=False)
+        ]
 
     def lost(self):
         """The pairs and pulses of good readings that were sent, and are not at their epoch in the archive."""
         archive, lost, wrap = self.archive(), [], self.wiring.channels[0].wrap
-        for row, logger in enumerate(self.loggers):
+        for row, name, logger in self._rows():
             sent = np.hstack([np.empty((4, 0)), *logger.sent])
             pulses, times, values, quality = sent[:, np.argsort(sent[0], kind="stable")]
             # Nothing tells an honest repeat from the stuck ones beside it.
@@ -266,15 +280,15 @@ class Lab:
             good = (quality == GOOD) & ~np.isin(runs, runs[quality == STUCK])
             errors = archive.at(times)[row] - values
             errors -= wrap * np.rint(errors / wrap) if wrap else 0.0
-            lost += [(PAIRS[row], int(pulse)) for pulse in pulses[good & ~(np.abs(errors) < self._precision)]]
+            lost += [(name, int(pulse)) for pulse in pulses[good & ~(np.abs(errors) < self._precision)]]
         return lost
 
     def destroyed(self):
         """The like, of all readings whose values are nowhere in the archive."""
         archive, gone, wrap = self.archive(), [], self.wiring.channels[0].wrap or math.inf
-        for row, logger in enumerate(self.loggers):
+        for number, (row, name, logger) in enumerate(self._rows(), 1):
             pulses, _, values, _ = np.hstack([np.empty((4, 0)), *logger.sent])
-            apart = [one.values for one in archive.apart if one.channel in (PAIRS[row], f"tic{row + 1}.ti")]
+            apart = [one.values for one in archive.apart if one.channel in (name, f"tic{number}.ti")]
             kept = np.concatenate([archive.phase[row], *apart])
             kept, values = (
                 one - (wrap * np.rint(one / wrap + 1 / math.e) if wrap < math.inf else 0)
@@ -282,7 +296,7 @@ class Lab:
             )
             kept = np.sort(np.append(kept[~np.isnan(kept)], np.inf))
             missing = kept[np.searchsorted(kept, values - self._precision)] > values + self._precision
-            gone += [(PAIRS[row], int(pulse)) for pulse in pulses[missing]]
+            gone += [(name, int(pulse)) for pulse in pulses[missing]]
         return gone
 
     def assert_snapshots_equal_the_archive(self):
@@ -300,7 +314,7 @@ class Lab:
 class Archived:
     """The `phase` at `times`, the times of the `breaks`, and the readings that are kept `apart`."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, rows=3):
         damage = []
         with closing(Reader(folder)) as reader:
             everything = reader.series("lab", empty_too=True)
@@ -313,13 +327,15 @@ class Archived:
         self.times = np.concatenate(
             [[], *(series.grid.times(np.arange(run.first, run.end, 1.0)) for run in runs)]
         )
-        self.phase = np.hstack([np.empty((3, 0)), *(run.phase for run in runs)])
+        self.phase = np.hstack([np.empty((rows, 0)), *(run.phase for run in runs)])
         self.breaks = np.array([series.grid.time(epoch) for run in runs for epoch in run.breaks])
 
     def at(self, times):
         places = np.searchsorted(self.times, np.asarray(times) - 1e-3)
         found = np.append(self.times, np.inf)[places] < np.asarray(times) + 1e-3
-        return np.where(found, np.hstack((self.phase, np.full((3, 1), np.nan)))[:, places], np.nan)
+        return np.where(
+            found, np.hstack((self.phase, np.full((len(self.phase), 1), np.nan)))[:, places], np.nan
+        )
 
     def count_apart(self, reason=None):
         return sum(int(np.isfinite(one.values).sum()) for one in self.apart if reason in (None, one.reason))

@@ -1,7 +1,6 @@
 """What a Snapshot has to show of one statistic: each clock's curve, their ranking, and what is amiss."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,12 +12,14 @@ from tricorn.engine.estimates.snapshot import (
     WarningKind,
     seconds_label,
 )
+from tricorn.wording import listed
 
 # More bands than this on one plot cannot be read.
 MOST_AT_FIRST = 4
 REASONS: dict[WarningKind, str] = {
     "correlated_clocks": "shares noise",
     "not_simultaneous": "not simultaneous",
+    "coarse_counter": "coarse counter",
 }
 
 
@@ -107,10 +108,6 @@ class Curves:
         return listed(
             [" to ".join(seconds_label(self.entries[end].tau) for end in two) + " s" for two in ends]
         )
-
-
-def listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
 def _point(entry: Stability, name: str) -> Point:

@@ -1,16 +1,14 @@
 """The content of the live status page. Its script only draws what it is given."""
 
-from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
 from tricorn.engine.estimates.snapshot import seconds_label
 from tricorn.engine.estimates.traces import Traces
-from tricorn.engine.events.event import Event
 from tricorn.engine.shape import TRIANGLE
 from tricorn.publish import stability_tables, tables
-from tricorn.publish.curves import Curves
+from tricorn.publish.curves import MOST_AT_FIRST, Curves
 from tricorn.publish.figures.history import history
 from tricorn.publish.figures.ranking import ranking
 from tricorn.publish.figures.sigma_tau import sigma_tau
@@ -54,7 +52,7 @@ def content(board: Board, query: dict[str, str]) -> dict[str, Any]:
     }
     if results.snapshots:
         curves = Curves(results.snapshots[index], statistic)
-        _add_results(page, curves, board.traces(plan.name, index), results.events, query)
+        _add_results(page, curves, board.traces(plan.name, index), results, query)
         page["tables"]["windows"] = tables.windows(results.snapshots)
     return page
 
@@ -63,13 +61,14 @@ def _add_results(
     page: dict[str, Any],
     curves: Curves,
     traces: Traces | None,
-    events: Sequence[Event],
+    results: Results,
     query: dict[str, str],
 ) -> None:
     snapshot, taus = curves.snapshot, {seconds_label(entry.tau): entry for entry in curves.entries}
     entry = taus.get(query.get("tau", "")) or next(iter(taus.values()), None)
     picked = curves.first_pick(entry)
     if curves.are_many:
+        picked += [alert.subject for alert in results.alerts if alert.about == "clock"][:MOST_AT_FIRST]
         # No name can hold a line break.
         asked = query["curves"].split("\n") if "curves" in query else picked
         picked = [name for name in dict.fromkeys(asked) if name in curves.names]
@@ -78,7 +77,7 @@ def _add_results(
     page["banners"] += [("caution", caution) for caution in curves.cautions()]
     page["figures"] = {
         "sigma-tau": sigma_tau(curves, picked, query.get("estimates") == "1"),
-        **{one: history(snapshot, traces, picked, events, one) for one in ("phase", "frequency")},
+        **{one: history(snapshot, traces, picked, results.events, one) for one in ("phase", "frequency")},
     }
     page["tables"] |= {"drift": tables.drift(snapshot), "stability": stability_tables.by_tau(curves, picked)}
     if entry and len(curves.clocks) > TRIANGLE:

@@ -52,7 +52,8 @@ def report(
         for name in ("phase", "frequency")
     ]
     sections = [
-        _statistic(allan, '<fieldset id="curves" hidden></fieldset>', RANKING * bool(rankings)),
+        _statistic(allan, '<fieldset id="curves" hidden></fieldset>'),
+        RANKING * bool(rankings),
         *([] if choice else histories),
         *(_section(table) for table in (tables.drift(snapshot), tables.events(events))),
         *map(_statistic, others),
@@ -73,17 +74,16 @@ def report(
 """
 
 
-def _statistic(curves: Curves, above: str = "", between: str = "") -> str:
-    """`above` goes before the plot, and the sections `between` go before the table."""
-    table = (
-        stability_tables.by_clock(curves)
-        if curves.are_many
-        else stability_tables.by_tau(curves, curves.names)
-    )
+def _statistic(curves: Curves, above: str = "") -> str:
+    if curves.are_many:
+        table = stability_tables.by_clock(curves)
+        numbers = f"<details><summary>Every clock at every tau</summary>{_table(table)}</details>"
+    else:
+        table = stability_tables.by_tau(curves, curves.names)
+        numbers = _table(table)
     cautions = "".join(f'<p class="banner caution">{escape(caution)}</p>' for caution in curves.cautions())
     plot = f'<div class="sigma-tau" id="{curves.statistic}"></div><p class="note">{LEGEND}</p>'
-    top = f'<section class="wide"><h2>{table.title}</h2>{cautions}{above}{plot}'
-    return f"{top}</section>{between}{_section(table)}" if between else f"{top}{_table(table)}</section>"
+    return f'<section class="wide"><h2>{table.title}</h2>{cautions}{above}{plot}{numbers}</section>'
 
 
 def _section(table: Table) -> str:

@@ -1,8 +1,7 @@
 """The deviations as tables of plain text."""
 
+import math
 from collections.abc import Sequence
-
-import numpy as np
 
 from tricorn.engine.estimates.snapshot import Stability, seconds_label
 from tricorn.publish.curves import Curves, Point
@@ -43,8 +42,7 @@ def by_clock(curves: Curves, most_taus: int | None = None) -> Table:
     entries, note = curves.entries, _note(curves)
     if not entries:
         return by_tau(curves, [])
-    spread = np.linspace(0, len(entries) - 1, min(most_taus or len(entries), len(entries)))
-    places = np.rint(spread).astype(int).tolist()
+    places = range(0, len(entries), math.ceil(len(entries) / (most_taus or len(entries))))
     names = dict.fromkeys([*(name for name, _ in curves.ranked(entries[0])), *curves.names])
     rows = [(name, [_deviation(point, True) for point in curves.points(name)]) for name in names]
     rows += [("counter", list(map(_counter, entries)))] * _has_counter(curves)

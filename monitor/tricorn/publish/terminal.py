@@ -13,8 +13,8 @@ from tricorn.publish import stability_tables, tables
 from tricorn.publish.curves import Curves
 
 WIDE_FROM = 150
-# The columns that a brief deviation takes, at most.
-CELL_WIDTH = 21
+# The columns that a brief deviation takes, on average.
+CELL_WIDTH = 17
 
 
 def plain(text: str, style: str = "") -> Text:

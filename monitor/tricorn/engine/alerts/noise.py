@@ -115,6 +115,8 @@ class Model(Rule):
                     found.setdefault(
                         warning.kind, Finding("hat", warning.kind, 2.0, f"{warning.message} {where}")
                     )
+        # That is a limit of the instrument, and no fault.
+        found.pop("coarse_counter", None)
         return list(found.values()) if any(snapshot.stability for snapshot in evidence.snapshots) else None
 
 

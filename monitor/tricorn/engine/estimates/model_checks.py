@@ -1,17 +1,19 @@
-"""How sure the checks of the model must be, and the warnings that they give."""
+"""The checks of the model on one part of a hat: how sure they must be, and the warnings that they give."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.engine.estimates.snapshot import ModelWarning
-from tricorn.engine.events.resolution import BLOCK, smallest_steps
+from tricorn.engine.events.resolution import BLOCK, coarsest_step, smallest_steps
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.selection import Selection
-from tricorn.stats.separation.checks import are_apart
+from tricorn.stats.separation.checks import Shared, are_apart
 from tricorn.stats.separation.pairs import PairVariances
 from tricorn.stats.variances.terms import Series
+from tricorn.wording import listed
 
 YEAR = 365.25 * 86400
 # False warnings that are allowed for: in a hat-year, and in a finished record.
@@ -20,6 +22,8 @@ IN_A_YEAR, IN_A_RECORD = 0.02, 1e-4
 LOOKS_IN_WINDOW = 40
 # Pairs whose times differ are as good as simultaneous at taus this many times as long.
 OUTGROWN = 100
+# Rounding in steps of q gives two sums of pairs a covariance of up to so many times (q / tau) squared.
+ROUNDING_SUMS = 4
 
 
 def chance_of_error(plan: HatPlan, length: int, series: int) -> float:
@@ -30,26 +34,53 @@ def chance_of_error(plan: HatPlan, length: int, series: int) -> float:
     return IN_A_YEAR / (len(plan.windows) * looks * max(series, 1))
 
 
-def apart_below(
-    plan: HatPlan, selection: Selection, series: Sequence[Series], terms: Floats, pairs: PairVariances
-) -> float:
-    """The tau below which the pairs must not be taken as measured together."""
-    if selection.shape.has_closure:
+class Warner:
+    """For one look at a window."""
+
+    def __init__(
+        self,
+        plan: HatPlan,
+        selection: Selection,
+        series: Sequence[Series],
+        terms: Floats,
+        pairs: PairVariances,
+    ) -> None:
+        self._plan, self._selection = plan, selection
+        is_apart = selection.shape.has_closure and self._are_apart(series, terms, pairs)
+        self._apart_below = np.inf if is_apart else OUTGROWN * plan.apart
+
+    def warnings(self, series: Series, shared: Sequence[Shared]) -> list[ModelWarning]:
+        shape, tau = self._selection.shape, self._plan.seconds(series.m)
+        if tau < self._apart_below and shape.is_separable:
+            return [_not_simultaneous(shape.clocks)]
+        may_be_drift, found = series.kernel != "hvar" and not self._plan.remove_drift, []
+        for clocks, covariance in shared:
+            names = [shape.clocks[clock] for clock in clocks]
+            may_be_rounding = covariance < ROUNDING_SUMS * (self._step / tau) ** 2
+            found.append(_coarse(names) if may_be_rounding else _correlated(names, may_be_drift))
+        return found
+
+    @cached_property
+    def _latest(self) -> Floats:
+        return self._selection.samples(self._selection.history.end, BLOCK).phase
+
+    @cached_property
+    def _step(self) -> float:
+        return coarsest_step(self._latest, self._plan.tau0)
+
+    def _are_apart(self, series: Sequence[Series], terms: Floats, pairs: PairVariances) -> bool:
+        plan = self._plan
         places = [place for place, one in enumerate(series) if one.kernel == "hvar" and one.m in plan.octaves]
         factors = np.array([series[place].m for place in places])
-
-        def steps() -> Floats:
-            return smallest_steps(selection.samples(selection.history.end, BLOCK).phase, plan.tau0)
-
-        hadamard = PairVariances(*(field[places] for field in pairs))
-        if are_apart(
-            (factors * plan.tau0).tolist(), hadamard, np.maximum(terms[places] / factors, 1.0), steps
-        ):
-            return np.inf
-    return OUTGROWN * plan.apart
+        return are_apart(
+            (factors * plan.tau0).tolist(),
+            PairVariances(*(field[places] for field in pairs)),
+            np.maximum(terms[places] / factors, 1.0),
+            lambda: smallest_steps(self._latest, plan.tau0),
+        )
 
 
-def not_simultaneous(clocks: Sequence[str]) -> ModelWarning:
+def _not_simultaneous(clocks: Sequence[str]) -> ModelWarning:
     return ModelWarning(
         kind="not_simultaneous",
         clocks=list(clocks),
@@ -58,12 +89,16 @@ def not_simultaneous(clocks: Sequence[str]) -> ModelWarning:
     )
 
 
-def correlated(clocks: Sequence[str], may_be_drift: bool) -> ModelWarning:
-    names = f"{', '.join(clocks[:-1])} and {clocks[-1]}"
+def _coarse(clocks: list[str]) -> ModelWarning:
+    message = f"The counters' rounding hides the noise of {listed(clocks)}, so they get no bounds."
+    return ModelWarning(kind="coarse_counter", clocks=clocks, message=message)
+
+
+def _correlated(clocks: list[str], may_be_drift: bool) -> ModelWarning:
     subject, verdict = (
-        (f"Clocks {names}", "they get no bounds")
+        (f"Clocks {listed(clocks)}", "they get no bounds")
         if len(clocks) == 2
-        else (f"Two of the clocks {names}", "none of them gets bounds: so few cannot tell which two")
+        else (f"Two of the clocks {listed(clocks)}", "none of them gets bounds: so few cannot tell which two")
     )
     message = f"{subject} share noise{' or drift' * may_be_drift}, so {verdict}."
-    return ModelWarning(kind="correlated_clocks", clocks=list(clocks), message=message)
+    return ModelWarning(kind="correlated_clocks", clocks=clocks, message=message)

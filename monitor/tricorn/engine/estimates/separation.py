@@ -42,10 +42,10 @@ class Clock(NamedTuple):
 
 
 class Separated(NamedTuple):
-    """At one tau. `correlated` are groups of clocks among which noise is shared."""
+    """At one tau."""
 
     clocks: list[Clock]
-    correlated: list[list[int]]
+    shared: list[checks.Shared]
 
 
 class Separation:
@@ -105,8 +105,8 @@ class TriangleSeparation(Separation):
             found[place] = [
                 Clock(gcov[corner], tch, posterior, corner) for corner, tch in enumerate(tchs[place])
             ]
-        refuted = checks.refuted_triangles(covariance, edfs, self._chance).tolist()
-        return {place: Separated(clocks, [triangle.OWN] * refuted[place]) for place, clocks in found.items()}
+        shared = checks.in_triangles(covariance, edfs, self._chance)
+        return {place: Separated(clocks, shared[place]) for place, clocks in found.items()}
 
 
 class EnsembleSeparation(Separation):
@@ -134,19 +134,23 @@ class EnsembleSeparation(Separation):
         def allowance(place: int, one: Floats, other: Floats) -> Floats:
             return self._from_counters(pairs, place, one, other)
 
-        correlated, usable = checks.correlated_groups(covariance, edfs, self._chance, allowance)
+        shared, usable = checks.in_ensembles(covariance, edfs, self._chance, allowance)
         if (redone := ~usable.all(1)).any():
             weights = ensemble.fitted_weights(covariance[redone], rough_edf[redone], usable[redone])
             sides[redone] = ensemble.triangle_sides(weights)
         triangles = ensemble.triangles(covariance, sides)
-        seen, counters = triangle.groslambert(triangles), np.zeros(edfs.shape)
+        seen = triangle.groslambert(triangles)
+        tch, counters = seen[..., 0].copy(), np.zeros(edfs.shape)
+        known = counters
         if self._shape.has_closure:
-            counters, scatter = ensemble.counter_part(self._shape.graph, sides, pairs, rough_edf)
-            natural = triangles[..., 0, 0] * triangles[..., 2, 2] + seen[..., 0] ** 2
+            counters, scatter, excess = ensemble.counter_part(self._shape.graph, sides, pairs, rough_edf)
+            natural = triangles[..., 0, 0] * triangles[..., 2, 2] + tch**2
             edfs = np.maximum(edfs / (1 + scatter / np.maximum(natural, 1e-300)), 1.0)
-        gcovs, tchs = (seen[..., 0] - counters).tolist(), seen[..., 0].tolist()
-        seen[..., 0] -= np.minimum(counters, 0.0)
-        given = (seen / kept[..., None]).tolist(), edfs.tolist(), (np.maximum(counters, 0.0) / kept).tolist()
+            # The posterior knows no negative variance, so what would make one is taken off beforehand.
+            known = np.maximum(counters, 0.0) - excess
+            seen += np.stack((known - counters, excess, excess), axis=2)
+        gcovs, tchs = (tch - counters).tolist(), tch.tolist()
+        given = (seen / kept[..., None]).tolist(), edfs.tolist(), (known / kept).tolist()
         found = {}
         for place in measured.wanted:
             inputs = zip(self._bounds, *(one[place] for one in given), strict=True)
@@ -156,7 +160,7 @@ class EnsembleSeparation(Separation):
             clocks = [
                 Clock(*figures, 0) for figures in zip(gcovs[place], tchs[place], posteriors, strict=True)
             ]
-            found[place] = Separated(clocks, correlated[place])
+            found[place] = Separated(clocks, shared[place])
         return found
 
     def _freedom(self, measured: Measured, raw: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 Statistic = Literal["avar", "mvar", "tvar", "hvar"]
 STATISTICS: tuple[Statistic, ...] = ("avar", "mvar", "tvar", "hvar")
-WarningKind = Literal["correlated_clocks", "not_simultaneous"]
+WarningKind = Literal["correlated_clocks", "not_simultaneous", "coarse_counter"]
 
 
 class Frozen(BaseModel):

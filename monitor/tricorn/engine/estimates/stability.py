@@ -48,7 +48,7 @@ class StabilityEstimator:
         pairs = self._separation.pair_variances(published)
         measured = Measured(self._selection.history.end, sums.terms, wanted, published, raw)
         separated = self._separation.separated(measured, pairs)
-        apart_below = model_checks.apart_below(plan, self._selection, all_series, sums.terms, pairs)
+        warner = model_checks.Warner(plan, self._selection, all_series, sums.terms, pairs)
         table = [
             one.tolist() for one in (np.column_stack((pairs.pairs, pairs.counter)), pairs.own, pairs.closures)
         ]
@@ -56,7 +56,7 @@ class StabilityEstimator:
         for place, terms in wanted.items():
             series = all_series[place]
             tau, intervals = plan.seconds(series.m), self._intervals(series, terms)
-            warnings = self._warnings(series, separated[place], tau < apart_below)
+            warnings = warner.warnings(series, separated[place].shared)
             common = {"tau": tau, "terms": terms, "excluded": int(sums.excluded[place]), "warnings": warnings}
             scales = {"mvar": 1.0, "tvar": tau * tau / 3} if series.kernel == "mvar" else {series.kernel: 1.0}
             for statistic, scale in scales.items():
@@ -75,16 +75,6 @@ class StabilityEstimator:
         if known is None or known.freedom is not freedom:
             known = self._pairs[series] = PairIntervals(freedom, len(self._shape.loops))
         return known
-
-    def _warnings(self, series: Series, separated: Separated, is_apart: bool) -> list[ModelWarning]:
-        names = self._shape.clocks
-        if is_apart and separated.clocks:
-            return [model_checks.not_simultaneous(names)]
-        may_be_drift = series.kernel != "hvar" and not self._plan.remove_drift
-        return [
-            model_checks.correlated([names[clock] for clock in group], may_be_drift)
-            for group in separated.correlated
-        ]
 
     def _of_pairs(
         self,

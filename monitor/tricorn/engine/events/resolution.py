@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from tricorn.arrays import Floats
+from tricorn.arrays import Floats, Mask
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.events.scale import ROUNDING
 from tricorn.engine.shape import Shape
@@ -17,15 +17,27 @@ BLOCK, BLOCKS = 1024, 4
 COARSEST = 1e-6
 # Unwrapping leaves errors of up to this share of the period.
 UNWRAPPED = 1e-15
+# With noise of half a step, about this share of the second differences is not 0.
+DITHERED = 0.75
 
 
 def smallest_steps(phase: Floats, tau0: float) -> Floats:
     """The smallest second difference of each row that is more than an error of arithmetic, or infinity."""
-    sizes, moves = np.abs(second_differences(phase, 1)), np.abs(phase[:, 2:] - phase[:, 1:-1])
-    unwrapped = np.minimum(0.01 * np.nan_to_num(moves).max(1, keepdims=True), UNWRAPPED * max(tau0, 1.0))
-    real = sizes > np.maximum(ROUNDING * np.abs(phase[:, 2:]), unwrapped)
+    sizes, real = _bends(phase, tau0)
     steps: Floats = sizes.min(1, initial=np.inf, where=real)
     return steps
+
+
+def coarsest_step(phase: Floats, tau0: float) -> float:
+    """Of the rows whose noise is too weak to make their rounding errors random, or 0."""
+    is_coarse = _bends(phase, tau0)[1].mean(1) < DITHERED
+    return float(smallest_steps(phase, tau0).max(initial=0.0, where=is_coarse))
+
+
+def _bends(phase: Floats, tau0: float) -> tuple[Floats, Mask]:
+    sizes, moves = np.abs(second_differences(phase, 1)), np.abs(phase[:, 2:] - phase[:, 1:-1])
+    unwrapped = np.minimum(0.01 * np.nan_to_num(moves).max(1, keepdims=True), UNWRAPPED * max(tau0, 1.0))
+    return sizes, sizes > np.maximum(ROUNDING * np.abs(phase[:, 2:]), unwrapped)
 
 
 class Resolution:

@@ -101,7 +101,9 @@ class History:
             self.seen_until = np.maximum(self.seen_until, epochs.end)
         elif len(epochs):
             present = ~np.isnan(epochs.phase[:, ::-1])
-            np.maximum(self.seen_until, epochs.end - present.argmax(1), self.seen_until, where=present.any(1))
+            np.maximum(
+                self.seen_until, epochs.end - present.argmax(1), out=self.seen_until, where=present.any(1)
+            )
 
     @property
     def remembers_earlier(self) -> bool:

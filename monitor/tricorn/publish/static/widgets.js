@@ -45,6 +45,6 @@ function showPicker(curves, onPick) {
   };
   const button = (text, picked) => Object.assign(element("button", "", text), { onclick: () => pick(picked) });
   picker.names = curves.names;
-  fill(picker, curves.names, (names) => [element("legend", "", "Curves"), ...names.map(box), button("All", names), button("None", [])]);
+  fill(picker, curves.names, (names) => [element("legend", "", "Curves (the rest are grey)"), ...names.map(box), button("All", names), button("None", [])]);
   for (const input of picker.querySelectorAll("input")) input.checked = curves.picked.includes(input.value);
 }

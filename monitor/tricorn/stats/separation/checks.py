@@ -5,6 +5,7 @@ A `chance` is how often one test may fail although the model holds.
 
 from collections.abc import Callable, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
@@ -25,6 +26,13 @@ LONGER, GROWTH = 8, 4.0
 WANDER, WANDER_TIME = 3e-10, 1000.0
 
 
+class Shared(NamedTuple):
+    """Among these clocks, the model leaves a `covariance` of this size unexplained."""
+
+    clocks: list[int]
+    covariance: float
+
+
 def tail_chance(correlation: Floats, edf: Floats) -> Floats:
     """Of so large a sample correlation with this sign, between independent terms (Student's t)."""
     freedom, size = np.maximum(CAUTION * edf - 1, 1e-3), np.minimum(np.abs(correlation), 1 - 1e-12)
@@ -32,17 +40,19 @@ def tail_chance(correlation: Floats, edf: Floats) -> Floats:
     return chance
 
 
-def refuted_triangles(covariance: Floats, edf: Floats, chance: float) -> Mask:
-    """No GCov of independent clocks is truly negative."""
-    pairs = np.sqrt(triangle.pair_variances(covariance).clip(0.0))
+def in_triangles(covariance: Floats, edf: Floats, chance: float) -> list[list[Shared]]:
+    """For each series. No GCov of independent clocks is truly negative."""
+    pairs, gcov = np.sqrt(triangle.pair_variances(covariance).clip(0.0)), triangle.groslambert(covariance)
     scales = np.maximum(pairs * pairs[..., triangle.BEFORE], 1e-300)
-    lowest = np.minimum((triangle.groslambert(covariance) / scales).min(-1), 0.0)
-    return tail_chance(lowest, edf) < chance / 3
+    refuted = tail_chance(np.minimum((gcov / scales).min(-1), 0.0), edf) < chance / 3
+    return [
+        [Shared(triangle.OWN, -min(own))] if fails else [] for fails, own in zip(refuted, gcov, strict=True)
+    ]
 
 
-def correlated_groups(
+def in_ensembles(
     covariance: Floats, edf: Floats, chance: float, allowance: Callable[[int, Floats, Floats], Floats]
-) -> tuple[list[list[list[int]]], Mask]:
+) -> tuple[list[list[Shared]], Mask]:
     """For each series, the groups of clocks that share noise, and the clocks that are left for composites.
 
     For clocks i and j and composites U and V of the rest, i - U and j - V are uncorrelated. `edf` is by
@@ -51,7 +61,7 @@ def correlated_groups(
     count = covariance.shape[1]
     twos = np.array(list(combinations(range(count), 2)))
     firsts, seconds = np.eye(count)[twos.T]
-    usable, groups = np.ones(edf.shape, bool), [list[list[int]]() for _ in edf]
+    usable, groups = np.ones(edf.shape, bool), [list[Shared]() for _ in edf]
     open_series = np.flatnonzero(edf.any(1))
     while len(open_series):
         inside, left = covariance[open_series], usable[open_series]
@@ -74,12 +84,13 @@ def correlated_groups(
             failing = tail_chance(sizes, freedom[place, cases]) < chance / (2 * len(twos))
             if not failing.any():
                 continue
-            two, rest = twos[cases[(sizes * failing).argmax()]], np.flatnonzero(usable[series])
+            worst = (sizes * failing).argmax()
+            two, rest = twos[cases[worst]], np.flatnonzero(usable[series])
             if len(rest) == FEWEST_TO_PAIR:
                 # The same test fails if the other two share the noise.
-                groups[series].append(rest.tolist())
+                groups[series].append(Shared(rest.tolist(), beyond[worst]))
             else:
-                groups[series].append(two.tolist())
+                groups[series].append(Shared(two.tolist(), beyond[worst]))
                 usable[series, two[weights[place, two].argmin()]] = False
                 failed.append(series)
         open_series = np.array(failed, int)

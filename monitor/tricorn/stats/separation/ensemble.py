@@ -19,10 +19,14 @@ COUNTERS_DIFFER = 2.0
 
 
 class CounterPart(NamedTuple):
-    """What the counters add to each clock's GCov, and the variance of that figure times the EDF."""
+    """What the counters add to each clock's GCov, and the variance of that figure times the EDF.
+
+    They may add more to it than to one of the clock's pairs. That `excess` makes a composite's GCov negative.
+    """
 
     size: Floats
     scatter: Floats
+    excess: Floats
 
 
 def mutual_variances(covariance: Floats) -> Floats:
@@ -92,7 +96,8 @@ def counter_part(graph: Graph, sides: Floats, measured: PairVariances, edf: Floa
     The residuals alone tell most counters' noise. Of counters in a row, as in a ring, they tell only
     the sum. Their covariance with the pairs settles the rest, as far as the clocks' noise lets it.
     """
-    weights = -(sides[:, :, 0] @ graph.phases) * (sides[:, :, 2] @ graph.phases)
+    one, other = sides[:, :, 0] @ graph.phases, sides[:, :, 2] @ graph.phases
+    weights = -one * other
     shares = graph.residuals.diagonal()
     usual = measured.closures * shares
     counters = usual * shares @ graph.unmixing
@@ -105,7 +110,13 @@ def counter_part(graph: Graph, sides: Floats, measured: PairVariances, edf: Floa
     )
     spread = weights * usual[:, None]
     told = 2 * np.maximum(np.vecdot(spread @ graph.unmixing, spread), 0.0)
-    return CounterPart(size, told + np.vecdot(untold**2, (trust * scatter)[:, None]))
+    each = np.maximum(counters + trust * (measured.own - counters), 0.0)[:, None]
+    excess = np.vecdot(weights, each) - np.minimum(np.vecdot(one**2, each), np.vecdot(other**2, each))
+    return CounterPart(
+        size,
+        told + np.vecdot(untold**2, (trust * scatter)[:, None]),
+        np.maximum(np.minimum(excess, size), 0.0),
+    )
 
 
 def _relative(mutual: Floats) -> Floats:
