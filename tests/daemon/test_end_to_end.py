@@ -166,16 +166,17 @@ def test_a_signal_stops_it_cleanly(daemon, sign):
     assert "Traceback" not in running.log
 
 
-def test_the_demo_shows_intervals_that_keep_updating(tmp_path, cleanup):
+@pytest.mark.parametrize("clocks", [3, 8])
+def test_the_demo_shows_intervals_that_keep_updating(tmp_path, clocks):
     output = tmp_path / "output"
-    arguments = ["demo", "--http", "127.0.0.1:0", "--zeromq", "tcp://127.0.0.1:0"]
+    arguments = ["demo", "--http", "127.0.0.1:0", "--zeromq", "tcp://127.0.0.1:0", "--clocks", str(clocks)]
     with output.open("w") as file, subprocess.Popen([*TRICORN, *arguments], stdout=file) as demo:
         try:
             until(lambda: "Allan deviation" in output.read_text())
             url = output.read_text().split("Snapshots:")[1].split()[0]
             until(lambda: json.loads(fetch(url)[1])[2]["span"]["epochs"] >= 86400)
             snapshot = json.loads(fetch(url)[1])[0]
-            assert all(clock["resolved"] for clock in snapshot["stability"][0]["clocks"].values())
+            assert sum(clock["resolved"] for clock in snapshot["stability"][0]["clocks"].values()) == clocks
             until(lambda: json.loads(fetch(url)[1])[0]["span"]["last"] > snapshot["span"]["last"])
         finally:
             demo.send_signal(signal.SIGINT)

@@ -1,21 +1,24 @@
 """The example configurations, run as they are shipped but for their addresses and their pace."""
 
+import json
 import os
 import re
 import sys
 import threading
 import time
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 from tests.support import emulators
-from tests.support.batch import assert_equals_batch
-from tests.support.daemon import hat, tcp_source
+from tests.support.batch import assert_ensemble_fits, assert_equals_batch
+from tests.support.daemon import Daemon, hat, tcp_source
 from tests.support.data import ROOT
 from tests.support.emulators import Bench
 from tests.support.noise import pairs_of
 from tests.support.streams import START, noise
+from tests.support.tables import table
 from tests.support.wires import SerialEnd, TcpEnd
 
 PAIRS = ("ab", "bc", "ca")
@@ -159,6 +162,45 @@ def test_k_and_k_logs(daemon, tmp_path):
     )
 
 
+def test_one_pair(daemon, cleanup, tmp_path):
+    bench = Bench(0.2)
+    stamp = lambda pulse: f"{3.9 + pulse * bench.period - bench.pairs[0, pulse]:.12f} chA\r\n"  # noqa: E731
+    end = cleanup(SerialEnd(tmp_path / "tty", printing(bench, stamp)))
+    port = ("/dev/serial/by-id/usb-ticc", end.path)
+    config = example("one-pair", bench.period, port=port, tau=("16s", "0.4s"), limit=("1e-9", "1e-3"))
+    assert_moves_as(daemon(config), bench.pairs[:1], 3e-12)
+
+
+def test_an_ensemble_is_archived_exported_and_relayed(daemon, command, tmp_path):
+    names, log = ["H1", "H2", "H3", "Cs1", "Cs2", "Rb"], tmp_path / "logs" / "comparator.txt"
+    phases = 1e-3 * np.random.default_rng(0).standard_normal((6, 400)).cumsum(1)
+    lines = table(None, phases, joint=" ").splitlines(keepends=True)
+    log.parent.mkdir()
+    log.write_text("".join(lines[:200]))
+    running, truth = daemon(example("ensemble")), dict(zip(names, 1e-9 * phases, strict=True))
+    assert_ensemble_fits(running.snapshot(lambda one: one["span"]["epochs"] == 200), truth, START)
+
+    channels = ", ".join(f'{name} = "rack.{name}"' for name in names)
+    (tmp_path / "far").mkdir()
+    relayed = example("relay", address=("tcp://rack1.example:5753", running.zeromq))
+    far = f"[hats.far]\nclocks = {names}\ntau0 = 10\nphases = {{ {channels} }}\n"
+    with closing(
+        Daemon(tmp_path / "far", relayed.partition("[hats")[0].replace("masers", "ensemble") + far)
+    ) as relay:
+        relay.started().until(lambda: relay.get("status")["sources"]["rack"]["up"])
+        with log.open("a") as file:
+            for line in lines[200:]:
+                print(line, end="", file=file, flush=True)
+                time.sleep(0.01)
+        assert_ensemble_fits(relay.snapshot(lambda one: one["span"]["last"] == START + 3990), truth, START)
+    running.stop()
+
+    (tmp_path / "all.csv").write_text(command("export", running.config, "--hat", "ensemble").stdout)
+    snapshot = json.loads(command("analyze", tmp_path / "all.csv", "--json").stdout)
+    assert (snapshot["clocks"], snapshot["span"]["epochs"]) == (names, 400)
+    assert_ensemble_fits(snapshot, truth, START)
+
+
 def test_a_moku_file(daemon, tmp_path):
     clocks, titles = noise(300), ["Set Frequency (Hz)", "Frequency (Hz)", "Phase (cyc)", "I (V)", "Q (V)"]
     header = ", ".join(["Time (s)", *(f"Input {n} {title}" for n in (1, 2, 3) for title in titles)])
@@ -183,8 +225,8 @@ def test_a_moku_file(daemon, tmp_path):
 )
 def test_stamps_in_a_table_keep_their_picoseconds(daemon, cleanup, wiring, sign):
     late, end = np.random.default_rng(0).integers(0, 99, (2, 200)), cleanup(TcpEnd())
-    table = re.sub("pairs = .*", f'{wiring}\ntimebase = "C"', hat(()))
-    running = daemon(tcp_source("log", end, 'columns = ["time", "a", "b"]') + table)
+    wired = re.sub("pairs = .*", f'{wiring}\ntimebase = "C"', hat(()))
+    running = daemon(tcp_source("log", end, 'columns = ["time", "a", "b"]') + wired)
     end.send(
         "".join(
             f"{START + n},{2500000 + n}.4{a:011},{2500000 + n}.4{b:011}\n" for n, (a, b) in enumerate(late.T)

@@ -22,7 +22,27 @@ DEPLOY, GRAFANA = ROOT / "deploy", ROOT / "tests" / "deploy" / "grafana"
 DASHBOARDS = {path.stem: json.loads(path.read_text()) for path in DEPLOY.glob("grafana/dashboards/*.json")}
 VARIABLES = {"hat": "lab", "window": "3600", "tau": "4", "clock": "A", "pair": "A-B", "__rate_interval": "9s"}
 FAULT = 'history = "2h"\nfaults = [{ at = "-2h", kind = "drift", on = "B", size = 1e-9 }]'
-RULE = '[alerts.drift]\nkind = "frequency_drift"\nlimit = 1e-10\n'
+RULE = '[alerts.drift]\nkind = "frequency_drift"\nlimit = 1e-10\nhats = ["lab"]\n'
+# Five clocks of which A and B share noise, one that is off, and a lone pair.
+OTHERS = """
+[sources.six]
+transport = "simulator"
+history = "2h"
+measure = "phases"
+clocks = { A = "caesium", B = "caesium", C = "caesium", D = "caesium", E = "caesium", F = "caesium" }
+shared = [{ clocks = ["A", "B"], noise = "rubidium" }]
+faults = [{ at = "-2h", kind = "gap", on = "F", lasts = "1d" }]
+[hats.six]
+clocks = ["A", "B", "C", "D", "E", "F"]
+tau0 = 1
+windows = [3600]
+phases = { A = "six.A", B = "six.B", C = "six.C", D = "six.D", E = "six.E", F = "six.F" }
+[hats.two]
+clocks = ["C", "A"]
+tau0 = 1
+windows = [3600]
+pairs = [{ start = "C", stop = "A", channel = "sim.C-A" }]
+"""
 
 
 def free_address():
@@ -57,7 +77,7 @@ def stack(tmp_path_factory):
     folder, received = tmp_path_factory.mktemp("stack"), []
     with ExitStack() as undo:
         running = undo.enter_context(
-            closing(Daemon(folder, simulated(FAULT) + hat(SIMULATED) + RULE))
+            closing(Daemon(folder, simulated(FAULT) + hat(SIMULATED) + RULE + OTHERS))
         ).started()
         hook = undo.enter_context(webhook(received))
         undo.callback(hook.shutdown)
@@ -79,8 +99,8 @@ def stack(tmp_path_factory):
             process = undo.enter_context(subprocess.Popen([*arguments, f"--web.listen-address={address}"]))
             undo.callback(process.kill)
 
-        def query(expression):
-            filled = re.sub(r"\$(\w+)", lambda name: VARIABLES[name[1]], expression)
+        def query(expression, **chosen):
+            filled = re.sub(r"\$([a-z_]+)", lambda name: (VARIABLES | chosen)[name[1]], expression)
             try:
                 status, body = fetch(f"http://{querying}/api/v1/query?{urlencode({'query': filled})}")
             except URLError:
@@ -92,7 +112,7 @@ def stack(tmp_path_factory):
 
 
 def test_an_injected_drift_reaches_a_webhook(stack):
-    labels = until(lambda: stack.received)[0]["labels"]
+    labels = until(lambda: [one for one in stack.received if one["labels"].get("hat") == "lab"])[0]["labels"]
     assert [labels[key] for key in ("alertname", "hat", "rule", "clock")] == [
         "TricornAlert",
         "lab",
@@ -104,16 +124,37 @@ def test_an_injected_drift_reaches_a_webhook(stack):
 @pytest.mark.parametrize("name", sorted(DASHBOARDS))
 def test_every_dashboard_query_returns_data(stack, name):
     for target in (target for panel in DASHBOARDS[name]["panels"] for target in panel["targets"]):
-        until(lambda target=target: stack.query(target["expr"]), target["expr"])
+        until(lambda own=target["expr"]: stack.query(own) or stack.query(own, hat="six"), target["expr"])
     for variable in DASHBOARDS[name]["templating"]["list"][1:]:
         selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
         assert VARIABLES[label] in {series["metric"][label] for series in stack.query(selector)}
 
 
+def titled(title, dashboard="detail"):
+    return next(panel for panel in DASHBOARDS[dashboard]["panels"] if panel["title"].startswith(title))
+
+
+@pytest.mark.parametrize(
+    ("title", "hat", "label", "expected"),
+    [
+        ("Allan deviation", "two", "clock", {"C-A"}),
+        ("Ranking", "six", "clock", {*"CDE"}),
+        ("Withheld", "six", "name", {*"ABF"}),
+        ("Phase", "six", "pair", {*"ABCDE"}),
+        ("Phase", "lab", "pair", {"A-B", "B-C", "C-A"}),
+    ],
+)
+def test_the_panels_follow_the_hats_shape(stack, title, hat, label, expected):
+    query = titled(title)["targets"][0]["expr"]
+    until(
+        lambda: {one["metric"][label] for one in stack.query(query, hat=hat, clock=".*")} == expected, query
+    )
+
+
 def test_grafanas_own_code_turns_the_query_into_sigma_tau_curves(stack):
     if not (GRAFANA / "node_modules").exists():
         missing(f"@grafana/data is not installed; run npm install in {GRAFANA}")
-    panel = DASHBOARDS["detail"]["panels"][0]
+    panel = titled("Allan deviation")
     result = until(lambda: stack.query(panel["targets"][0]["expr"]))
     rows = [
         (*one["value"][:1], one["metric"]["clock"], one["metric"]["tau"], float(one["value"][1]))

@@ -1,10 +1,13 @@
 import hashlib
+import re
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.daemon import PATIENCE, SIMULATED, hat, simulated, until
 from tests.support.streams import noise, rows
+from tests.support.tables import table
 from tests.support.tools import tool
 
 NAMES = ("<script>alert(1)</script>", 'a"b\\c', "<b>C")
@@ -68,6 +71,56 @@ def test_the_page_follows_the_daemon(page, daemon):
 
     running.stop()
     expect(page.locator(".banner.gone")).to_contain_text("The daemon does not answer")
+
+
+def assert_curves_are_picked_and_ranked(page, plot, count):
+    legend = page.locator(f"{plot} .legendtext")
+    expect(page.locator("#curves input")).to_have_count(count)
+    page.click("#curves button >> text=None")
+    for name in "BE":
+        page.check(f"#curves input[value={name}]")
+    until(lambda: sorted(legend.all_text_contents()) == ["B", "E"])
+    page.select_option("#tau", index=2)
+    expect(page.locator("#ranks th").nth(2)).to_have_text(re.compile("at 40? s"))
+    ranked = page.locator("#ranks td:nth-child(2)").all_text_contents()
+    expect(page.locator("#ranking .ytick")).to_have_count(count)
+    assert page.trouble == []
+    return ranked
+
+
+def test_the_page_ranks_an_ensemble_and_picks_its_curves(page, daemon):
+    clocks = ", ".join(
+        f"{name} = {{ white_fm = {1e-11 * 1.3**-place} }}" for place, name in enumerate("ABCDEF")
+    )
+    channels = ", ".join(f'{name} = "sim.{name}"' for name in "ABCDEF")
+    running = daemon(
+        simulated(f'history = 9000\nmeasure = "phases"\ncounters = {{}}\nclocks = {{ {clocks} }}')
+        + f"[hats.six]\nclocks = {list('ABCDEF')}\ntau0 = 1\nwindows = [9000]\nphases = {{ {channels} }}\n"
+    )
+    running.snapshot(lambda one: one["span"]["epochs"] >= 9000)
+    page.goto(running.url)
+    assert assert_curves_are_picked_and_ranked(page, "#sigma-tau", 6) == [*"FEDCBA"]
+    page.reload()
+    expect(page.locator("#sigma-tau .legendtext")).to_have_text(["B", "E"])
+
+
+def test_the_report_on_an_ensemble_says_who_shares_noise(page, command, tmp_path):
+    phases = 1e-11 * np.random.default_rng(0).standard_normal((9, 2000))
+    phases[2:4] += phases[8]
+    data, report = tmp_path / "eight.csv", tmp_path / "report.html"
+    data.write_text(table("time,A,B,C,D,E,F,G,H", phases[:8]))
+    assert command("analyze", data, "--common-reference", "--report", report).exit_code == 0
+    page.goto(report.as_uri())
+    expect(page.locator(".banner.caution").first).to_contain_text("Clocks C and D share noise")
+    assert assert_curves_are_picked_and_ranked(page, "#avar", 8)[-2:] == ["C", "D"]
+
+
+def test_the_page_shows_the_pair_that_is_left(page, daemon):
+    faults = 'faults = [{ at = -900, kind = "gap", on = "C", lasts = "1d" }]'
+    page.goto(daemon(simulated(f"history = 1000\n{faults}") + hat(SIMULATED)).url)
+    expect(page.locator(".banner.caution")).to_contain_text("does without B-C, C-A and C")
+    expect(page.locator("#sigma-tau .legendtext")).to_have_text(["A-B"])
+    assert page.trouble == []
 
 
 def test_the_page_says_when_data_are_stale(page, daemon):

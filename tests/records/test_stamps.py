@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support.batch import assert_equals_batch
+from tests.support.batch import assert_ensemble_fits, assert_equals_batch
 from tests.support.noise import pairs_of
 from tests.support.streams import START
 from tests.support.tables import dated
@@ -138,3 +138,10 @@ def test_stamps_that_come_faster_than_tau0_are_thinned(analysis):
         for row, name in enumerate("AB")
     }
     assert_right(analysis(log(channels), options="--tau0 1"))
+
+
+def test_four_channels_are_four_clocks(analysis):
+    ahead = np.random.default_rng(1).integers(-40, 40, (4, COUNT))
+    snapshot = analysis(log({name: stamps(row, ahead=ahead) for row, name in enumerate("ABCD")})).snapshot
+    phases = dict(zip(snapshot["clocks"], 1e-12 * ahead, strict=True))
+    assert_ensemble_fits(snapshot, phases, snapshot["span"]["first"])

@@ -25,8 +25,11 @@ class Explanation(NamedTuple):
     deviation: float
 
 
-def explanations(shape: Shape, sizes: Floats, deviations: Floats) -> list[Explanation]:
-    """All single causes that fit the event's size in each pair and closure, the best first."""
+def explanations(shape: Shape, sizes: Floats, deviations: Floats, is_lasting: bool) -> list[Explanation]:
+    """All single causes that fit the event's size in each pair and closure, the best first.
+
+    Only a loop can put a change of frequency, which `is_lasting`, down to a counter or cable.
+    """
     unit, count, moved = float(np.abs(sizes).max()), len(shape.pairs), shape.graph.incidence
     seen, variances = sizes[:count] / unit, (deviations / unit) ** 2
     counter = float(np.max(variances[count:] / np.abs(shape.loops).sum(1), initial=0.0))
@@ -45,7 +48,11 @@ def explanations(shape: Shape, sizes: Floats, deviations: Floats) -> list[Explan
         counters = np.eye(count) - np.outer(signs, signs * computed)
     else:
         counters = np.eye(count)
-    causes += [("counter", shape.pair_names[row], counters[row]) for row in shape.measured]
+    causes += [
+        ("counter", shape.pair_names[row], counters[row])
+        for row in shape.measured
+        if not is_lasting or shape.loops[:, row].any()
+    ]
     fits = []
     for kind, name, signature in causes:
         weight = float(signature @ precision @ signature)

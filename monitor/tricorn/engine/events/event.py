@@ -35,7 +35,7 @@ def described(plan: HatPlan, shape: Shape, grid: Grid, matched: Match, detected:
     # The onset of a drift is no event; the drift rule reports it, with a proper interval.
     if matched.shape == "drift":
         return None
-    causes = explanations(shape, matched.sizes, matched.deviations)
+    causes = explanations(shape, matched.sizes, matched.deviations, matched.shape == "frequency_step")
     row = int(np.abs(matched.sizes / matched.deviations)[: len(shape.pairs)].argmax())
     size, deviation = causes[0][2:] if len(causes) == 1 else (matched.sizes[row], matched.deviations[row])
     what, unit = matched.shape.replace("_", " "), "" if matched.shape == "frequency_step" else " s"

@@ -44,7 +44,10 @@ def in_triangles(covariance: Floats, edf: Floats, chance: float) -> list[list[Sh
     """For each series. No GCov of independent clocks is truly negative."""
     pairs, gcov = np.sqrt(triangle.pair_variances(covariance).clip(0.0)), triangle.groslambert(covariance)
     scales = np.maximum(pairs * pairs[..., triangle.BEFORE], 1e-300)
-    refuted = tail_chance(np.minimum((gcov / scales).min(-1), 0.0), edf) < chance / 3
+    refuted = (
+        tail_chance(np.minimum((np.maximum(gcov, -scales) / np.maximum(scales, gcov)).min(-1), 0.0), edf)
+        < chance / 3
+    )
     return [
         [Shared(triangle.OWN, -min(own))] if fails else [] for fails, own in zip(refuted, gcov, strict=True)
     ]

@@ -1,0 +1,137 @@
+"""Any number of clocks, against known truth and the textbook's definitions."""
+
+import allantools
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import tricorn
+from tests.support.batch import assert_ensemble_fits
+from tests.support.noise import pairs_of, power_law
+from tests.support.shapes import names, wired
+from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.monitor import HatMonitor
+from tricorn.engine.plan import HatPlan
+
+
+def white_fm(variances, count, seed=0):
+    """With these Allan variances at 1 s."""
+    return np.sqrt(variances)[:, None] * power_law(0, (len(variances), count), np.random.default_rng(seed))
+
+
+def snapshot_of(shape, record):
+    monitor = HatMonitor(
+        HatPlan("hat", shape, 1.0, (record.shape[1],), rolling=False), Grid(1.0), detect=False
+    )
+    monitor.add(Epochs(0, record))
+    return monitor.snapshots()[0]
+
+
+def test_three_clocks_give_the_triangles_numbers():
+    phases = white_fm([1, 2, 3], 500)
+    by_clock, by_pair = tricorn.analyze_clocks(phases, 1.0), tricorn.analyze(pairs_of(phases), 1.0)
+    for one, other in zip(by_clock.stability, by_pair.stability, strict=True):
+        assert one.counter_variance is None
+        for name in "ABC":
+            assert one.clocks[name].gcov == pytest.approx(other.clocks[name].gcov)
+            assert one.clocks[name].deviation.high95 == pytest.approx(
+                other.clocks[name].deviation.high95, rel=0.02
+            )
+
+
+def test_two_clocks_give_their_pair_alone():
+    phases = white_fm([1, 2], 1000)
+    snapshot = tricorn.analyze_clocks(phases, 1.0, ["H", "Cs"])
+    entries = [entry for entry in snapshot.stability if entry.statistic == "avar"]
+    expected = allantools.oadev(phases[0] - phases[1], taus=[entry.tau for entry in entries])[1]
+    assert [entry.pairs["H-Cs"].variance ** 0.5 for entry in entries] == pytest.approx(expected)
+    assert all(not entry.clocks and entry.pairs["H-Cs"].deviation for entry in entries)
+    assert snapshot.drift["H-Cs"].frequency_offset and snapshot.closure is None
+
+
+@pytest.mark.parametrize("count", [4, 7, 32])
+def test_an_estimate_is_a_mean_of_the_clocks_triangles(count):
+    phases = white_fm(np.geomspace(1, 1000, count), 40 if count > 8 else 300)
+    snapshot = tricorn.analyze_clocks(phases, 1.0, names(count))
+    assert_ensemble_fits(snapshot.model_dump(), dict(zip(names(count), phases, strict=True)), 0)
+
+
+@settings(max_examples=12)
+@given(st.permutations(range(5)), st.floats(0, 1e4), st.sampled_from([1e-15, 1e-9, 1.0]))
+def test_neither_order_nor_reference_nor_unit_matters(order, reference, unit):
+    phases = white_fm([1, 2, 4, 8, 16, reference**2], 30)
+    plain = tricorn.analyze_clocks(phases[:5], 1.0).stability[0].clocks
+    moved = tricorn.analyze_clocks(unit * (phases[order] - phases[5]), 1.0, [names(5)[one] for one in order])
+    for name, clock in moved.stability[0].clocks.items():
+        assert clock.gcov / unit**2 == pytest.approx(plain[name].gcov, rel=1e-6)
+
+
+@pytest.mark.parametrize("layout", ["ring", "all"])
+def test_loops_reject_the_counters_noise(layout):
+    truth, shape = np.array([0.5, 1, 1, 2, 2, 4]), wired(layout, 6)
+    counters = np.resize([10, 1, 1, 1, 1], len(shape.pairs))
+    noise = np.sqrt(counters / 3)[:, None] * np.random.default_rng(1).standard_normal((len(counters), 50_000))
+    entry = snapshot_of(shape, shape.differences(white_fm(truth, 50_000)) + noise).stability[0]
+    for clock, variance in zip(entry.clocks.values(), truth, strict=True):
+        width = clock.deviation.high95**2 - clock.deviation.low95**2
+        assert clock.gcov == pytest.approx(variance, abs=width) and width < 0.6
+        assert clock.deviation.median**2 == pytest.approx(clock.gcov, abs=width / 4)
+    assert entry.clocks["A"].tch > entry.clocks["A"].gcov + 0.3
+    assert entry.counter_variance == pytest.approx(counters.mean(), rel=0.05)
+    assert entry.pairs["A-B"].own_counter_variance.value == pytest.approx(10, rel=0.05)
+    assert not entry.warnings
+
+
+def test_without_a_loop_a_counters_noise_counts_as_its_clocks():
+    shape = wired("star", 5)
+    noise = np.random.default_rng(1).standard_normal((4, 50_000))
+    entry = snapshot_of(shape, shape.differences(white_fm([1] * 5, 50_000)) + noise).stability[0]
+    assert [clock.gcov for clock in entry.clocks.values()] == pytest.approx([4, 4, 4, 4, 1], rel=0.06)
+    assert entry.counter_variance is None
+
+
+def test_ten_clocks_halve_the_best_ones_interval():
+    phases = white_fm([0.15] + [1] * 9, 3000)
+    ten, three = (
+        tricorn.analyze_clocks(one, 1.0).stability[0].clocks["A"].deviation for one in (phases, phases[:3])
+    )
+    assert ten.low95 < 0.15**0.5 < ten.high95
+    assert ten.high95 - ten.low95 < (three.high95 - three.low95) / 2
+
+
+def test_one_clocks_gaps_do_not_starve_the_others():
+    phases, rng = white_fm([1] * 8, 5000), np.random.default_rng(1)
+    whole = tricorn.analyze_clocks(phases[:6], 1.0)
+    phases[6, rng.random(5000) < 0.2], phases[7, 2000:] = np.nan, np.nan
+    snapshot = tricorn.analyze_clocks(phases, 1.0)
+    assert snapshot.absent == ["H"]
+    for entry, without in zip(snapshot.stability, whole.stability, strict=True):
+        assert {name: entry.clocks[name] for name in "ABCDEF"} == without.clocks
+    gappy = snapshot.stability[0].clocks["G"]
+    assert gappy.terms == np.isfinite(np.diff(phases[6], 2)).sum()
+    assert gappy.deviation.low95 < 1 < gappy.deviation.high95
+
+
+def test_a_clocks_drift_is_its_own():
+    phases = white_fm([1] * 6, 4000)
+    phases[2] += 1e-3 * np.arange(4000) ** 2 / 2
+    for name, clock in tricorn.analyze_clocks(phases, 1.0).clock_drift.items():
+        drift = clock.frequency_drift
+        assert drift.value == pytest.approx(1e-3 * (name == "C"), abs=drift.half_width95)
+        assert drift.against not in (name, "C") and drift.half_width95 < 3e-4
+
+
+@pytest.mark.parametrize(
+    ("phases", "given_names", "cause"),
+    [
+        (np.zeros((1, 9)), None, "2 to 32 rows"),
+        (np.zeros((100, 4)), None, "the shape \\(clocks, n\\)"),
+        (np.zeros((4, 9)), "ABC", "one name for each of the 4 rows"),
+        (np.zeros((4, 9)), "ABCA", "different clocks"),
+        (np.full((4, 9), np.inf), None, "mark a missing reading with NaN"),
+    ],
+)
+def test_bad_arguments_name_the_cause(phases, given_names, cause):
+    with pytest.raises(ValueError, match=cause):
+        tricorn.analyze_clocks(phases, 1.0, given_names)
