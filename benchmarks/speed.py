@@ -14,6 +14,8 @@ import tricorn
 from benchmarks.common import best_time, hardware, table
 from benchmarks.harness import daemon
 from tests.support.daemon import hat, tcp_source
+from tests.support.daemon import tricorn as command
+from tests.support.data import RECORDS
 from tests.support.streams import START, STORAGE, lines, noise
 from tests.support.wires import TcpEnd
 from tricorn.engine.batch import CYCLIC
@@ -133,6 +135,13 @@ def whole_daemon(count=2 * MILLION):
     yield "the whole daemon, for each epoch", *in_turns(lambda: best_time(parse, 1), serve) / count, 1 / 3
 
 
+def galileo():
+    path = RECORDS / "multi_clock/grg_2020177_galileo_30s.clk.gz"
+    if path.exists():
+        seconds = best_time(lambda: command("analyze", path, "--json").check_returncode())
+        print(f"\n`analyze` separates 24 Galileo clocks in {seconds:.1f} s; the target is 10 s.")
+
+
 def readable(seconds):
     unit, size = next(
         pair for pair in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)) if seconds >= pair[1]
@@ -151,3 +160,4 @@ if __name__ == "__main__":
         ["work", "baseline", "Tricorn", "times as fast", "target"],
         rows(intervals, rolling, batch, whole_daemon),
     )
+    galileo()

@@ -3,7 +3,7 @@ import pytest
 
 from tests.support.daemon import hat, tricorn
 from tests.support.noise import pairs_of, power_law
-from tests.support.shapes import triangle
+from tests.support.shapes import triangle, wired
 from tests.support.streams import COLUMNS, TABLE, noise, rows
 from tricorn.engine.align.channel import Channel
 from tricorn.engine.align.diagnosis import closure_faults
@@ -11,6 +11,11 @@ from tricorn.engine.plan import HatPlan
 
 PLAN = HatPlan("lab", triangle(), 1.0, (100,))
 CHANNELS = [Channel(f"tic{row}", "ti", row) for row in range(3)]
+ONE_PAIR = """[hats.lab]
+clocks = ["A", "B"]
+tau0 = 1
+pairs = [{ start = "A", stop = "B", channel = "log.ab" }]
+"""
 
 
 def lagged(phase, row, epochs):
@@ -40,6 +45,18 @@ def test_a_fault_is_named_with_its_pair_and_its_fix(row, spoil, amount, problem,
     assert advice in fault.message
 
 
+@pytest.mark.parametrize("row", [0, 4])
+def test_a_wrong_sign_is_named_in_an_ensemble(row):
+    shape, rng = wired("all", 4), np.random.default_rng(0)
+    phase = shape.differences(1e-10 * power_law(0, (4, 60), rng)) + 1e-12 * rng.standard_normal((6, 60))
+    channels = [Channel(f"tic{one}", "ti", one) for one in range(6)]
+    plan = HatPlan("lab", shape, 1.0, (100,))
+    assert closure_faults(plan, channels, phase) == []
+    phase[row] *= -1
+    found = closure_faults(plan, channels, phase)
+    assert [(fault.problem, fault.pair) for fault in found] == [("sign", shape.pair_names[row])]
+
+
 def test_a_computed_pair_is_reported():
     phase = noise(60)
     phase[2] = -phase[0] - phase[1]
@@ -67,9 +84,10 @@ def test_correct_set_ups_raise_nothing():
         (lagged(noise(210), 2, 1), hat(TABLE), 1, "C-A (log.ca) lags by 1 epoch: set lag = 1"),
         (lagged(noise(210), 2, 1), hat(TABLE).replace('.ca"', '.ca", lag = 1'), 0, "no fault found"),
         (noise(200), hat(TABLE, tau0=0.5), 1, "a reading every 1 s, but tau0 is 0.5 s"),
+        (noise(200), ONE_PAIR, 0, "no loop of measured pairs"),
         (noise(0), hat(TABLE), 1, "Source log gave no reading"),
     ],
-    ids=["correct", "two pairs", "sign", "unit", "lag", "lag mended", "rate", "empty"],
+    ids=["correct", "two pairs", "sign", "unit", "lag", "lag mended", "rate", "one pair", "empty"],
 )
 def test_probe(tmp_path, phase, table, status, said):
     (tmp_path / "log").write_text(rows(phase, 0, 200))
