@@ -5,6 +5,8 @@ import unicodedata
 
 from tricorn_adapters.settings import SECONDS_IN
 
+DAY = 86400
+YEAR = 365.25 * DAY
 PHASE_UNITS = {unit: SECONDS_IN[unit] for unit in ("s", "ms", "us", "ns", "ps", "fs")}
 CYCLE_UNITS = {"cycles": 1.0, "rad": 1 / (2 * math.pi), "mrad": 1e-3 / (2 * math.pi), "deg": 1 / 360}
 HERTZ_UNITS = {"Hz": 1.0, "uHz": 1e-6, "mHz": 1e-3, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12}

@@ -6,8 +6,9 @@ from functools import lru_cache
 from itertools import accumulate
 from typing import Literal, NamedTuple
 
+from tricorn_adapters.units import DAY
+
 Order = Literal["dmy", "mdy", "ymd"]
-DAY = 86400
 
 # By their first letters, in English, German, French, Spanish, Italian and Dutch.
 _MONTH_NAMES = (

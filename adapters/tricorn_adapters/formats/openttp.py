@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import PurePath
 
 from tricorn_adapters.formats import cells
-from tricorn_adapters.formats.dates import DAY
 from tricorn_adapters.formats.parser import Format, Parser, Usage
 from tricorn_adapters.formats.tags import UNIX_EPOCH_MJD
+from tricorn_adapters.units import DAY
 
 LINE = re.compile(r"(?:(\d\d):(\d\d):(\d\d(?:\.\d{1,9})?)|(\d{9,10}(?:\.\d{1,9})?)) +(\S+)", re.ASCII)
 

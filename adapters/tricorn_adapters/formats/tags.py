@@ -8,8 +8,9 @@ from typing import Literal
 import numpy as np
 
 from tricorn_adapters.formats import dates
-from tricorn_adapters.formats.dates import DAY, Moment, Order
+from tricorn_adapters.formats.dates import Moment, Order
 from tricorn_adapters.readings import NO_READING, Floats
+from tricorn_adapters.units import DAY
 
 TimeFormat = Literal["auto", "unix", "mjd", "iso", "ms", "serial", "dmy", "mdy", "ymd"]
 

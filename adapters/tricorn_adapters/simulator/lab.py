@@ -10,6 +10,7 @@ from pydantic import Field, NonNegativeInt, model_validator
 from tricorn_adapters.readings import Floats
 from tricorn_adapters.settings import Delay, Duration, Seconds, Settings, SettingsError
 from tricorn_adapters.simulator.oscillator import Noise, Oscillator
+from tricorn_adapters.units import DAY
 
 Kind = Literal["phase_jump", "frequency_step", "drift", "noise", "outlier", "gap"]
 MOST_CLOCKS = 32
@@ -141,7 +142,7 @@ class Lab:
         elif fault.kind == "frequency_step":
             part.frequency += sign * fault.size
         elif fault.kind == "drift":
-            part.drift += sign * fault.size / 86400
+            part.drift += sign * fault.size / DAY
         elif fault.kind == "noise":
             part.noise_scale *= fault.size**sign
         else:

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from tricorn_adapters.readings import Floats
 from tricorn_adapters.settings import Seconds, Settings, SettingsError
+from tricorn_adapters.units import DAY
 
 Level = Annotated[float, Field(ge=0, lt=1e3)]
 # Round figures that are typical of each kind, and of no particular model.
@@ -24,7 +25,11 @@ FLICKER_POLES = 1.5 / 4.0 ** np.arange(14)
 
 class Noise(Settings):
     """`white_pm` is the rms in seconds, and `flicker_pm` about the time deviation. The frequency noises are
-    Allan deviations at 1 s. `drift_per_day` is the change of fractional frequency in a day."""
+    Allan deviations at 1 s. `drift_per_day` is the change of fractional frequency in a day.
+
+    The room's temperature moves the phase and the fractional frequency by about `daily_phase` and
+    `daily_frequency` to either side.
+    """
 
     preset: str | None = None
     white_pm: Level = 0.0
@@ -35,6 +40,8 @@ class Noise(Settings):
     phase_offset: Seconds = 0.0
     frequency_offset: float = 0.0
     drift_per_day: float = 0.0
+    daily_phase: Seconds = 0.0
+    daily_frequency: float = 0.0
 
     @model_validator(mode="before")
     @classmethod
@@ -70,6 +77,14 @@ class _Flicker:
         return np.asarray(noise * self._gain, float)
 
 
+def _room_temperature(days: Floats) -> Floats:
+    """The same for all parts of a lab. It rises faster than it falls, and no two days are alike."""
+    turn = 2 * math.pi * days
+    weather = 1 + 0.2 * np.sin(turn / 5.3) + 0.1 * np.sin(turn / 2.9 + 1)
+    swing: Floats = weather * (np.sin(turn) + 0.3 * np.sin(2 * turn) + 0.1 * np.sin(3 * turn))
+    return swing
+
+
 class Oscillator:
     """Change `phase`, `frequency`, `drift` (per second) or `noise_scale` between pieces to make a fault."""
 
@@ -79,8 +94,8 @@ class Oscillator:
         self._white_pm, self._white_fm, self._walk, *flickers = rng.spawn(5)
         self._flicker_pm, self._flicker_fm = map(_Flicker, flickers)
         self.phase, self.frequency = noise.phase_offset, noise.frequency_offset
-        self.drift = noise.drift_per_day / 86400
-        self.noise_scale = 1.0
+        self.drift = noise.drift_per_day / DAY
+        self.noise_scale, self._epoch = 1.0, 0
 
     def take(self, count: int) -> Floats:
         noise, tau0, scale = self._noise, self._tau0, self.noise_scale
@@ -93,8 +108,14 @@ class Oscillator:
             frequency += scale * noise.white_fm / math.sqrt(tau0) * self._white_fm.standard_normal(count)
         if noise.flicker_fm:
             frequency += scale * noise.flicker_fm / math.sqrt(2 * math.log(2)) * self._flicker_fm.take(count)
+        room: Floats | float = 0.0
+        if noise.daily_frequency or noise.daily_phase:
+            room = _room_temperature((self._epoch + np.arange(count)) * tau0 / DAY)
+            frequency += noise.daily_frequency * room
+        self._epoch += count
         phase: Floats = self.phase + np.cumsum(frequency) * tau0
         self.phase, self.frequency = float(phase[-1]), float(ends[-1])
+        phase += noise.daily_phase * room
         if noise.white_pm:
             phase += scale * noise.white_pm * self._white_pm.standard_normal(count)
         if noise.flicker_pm:

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from tricorn.cli.common import StatisticOption, duration_of, fail, say, variance_of
 from tricorn.config.hat import SHORTEST_TAU0
-from tricorn.engine.events.event import Event
+from tricorn.engine.events.event import Event, take_in
 from tricorn.engine.monitor import LARGEST_PIECE, HatMonitor
 from tricorn.engine.shape import checked_clocks
 from tricorn.publish import tables, terminal
@@ -171,10 +171,11 @@ def _format(name: str, columns: str | None, decimal_comma: bool, time: str) -> F
 
 
 def _analysed(record: Record, bar: Progress, detect: bool) -> tuple[HatMonitor, list[Event]]:
-    monitor, events = HatMonitor(record.plan, record.grid, detect=detect), []
+    monitor, events = HatMonitor(record.plan, record.grid, detect=detect), list[Event]()
     task = bar.add_task("Analysing", total=sum(map(len, record.runs)))
     for piece in (piece for run in record.runs for piece in run.pieces(LARGEST_PIECE)):
-        events += monitor.add(piece)
+        for event in monitor.add(piece):
+            take_in(events, event)
         bar.advance(task, len(piece))
     return monitor, sorted(events, key=lambda event: event.time)
 

@@ -15,14 +15,14 @@ from tricorn.engine.changes import Amended, Rewound
 from tricorn.engine.epochs import Epochs, Grid, joined
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.engine.estimates.traces import Traces
-from tricorn.engine.events.event import Event, Kind
+from tricorn.engine.events.detector import EVENTS_KEPT
+from tricorn.engine.events.event import Event, Kind, take_in
 from tricorn.engine.intake import Intake, Queued
 from tricorn.engine.monitor import LARGEST_PIECE, HatMonitor
 from tricorn.engine.past import Past
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.schedule import Schedule, Task
 
-EVENTS_KEPT = 200
 BEHIND_FROM = 4096
 
 
@@ -110,7 +110,7 @@ class Hat:
                 self._monitor, self._has_epochs = HatMonitor(self.plan, grid), True
             for run in joined(change for change in changes if isinstance(change, Epochs)):
                 if self._restoring:
-                    self._monitor.restore(run, self._restoring[1], self.events)
+                    self._announce(self._monitor.restore(run, self._restoring[1], self.events), news)
                 else:
                     self._announce(self._monitor.add(run), news)
             if amended := [change.epochs for change in changes if isinstance(change, Amended)]:
@@ -131,10 +131,10 @@ class Hat:
             self._restoring = ((piece for run in runs for piece in run.pieces(LARGEST_PIECE)), runs[-1].end)
 
     def _announce(self, events: list[Event], news: News) -> None:
-        self.events += events
-        news.events += events
         for event in events:
-            self.event_counts[event.kind] += 1
+            if take_in(self.events, event):
+                news.events.append(event)
+                self.event_counts[event.kind] += not event.revision
 
     def _publish(self, task: Task, now: Instant, outages: Mapping[str, str], news: News) -> None:
         monitor, health, snapshots = self._monitor, self.intake.health, self.snapshots

@@ -1,7 +1,7 @@
 """One hat's analysis: epochs in, Snapshots and events out."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from tricorn.arrays import Floats
 from tricorn.engine.epochs import Epochs, Grid, runs_of
@@ -10,7 +10,6 @@ from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.engine.estimates.traces import Traces
 from tricorn.engine.events.detector import EventDetector
 from tricorn.engine.events.event import Event
-from tricorn.engine.events.part_detector import Found
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.rolling import RollingSums
 
@@ -42,15 +41,16 @@ class HatMonitor:
             events += self._reported(self._detector.look()) if self._detector else []
         return events
 
-    def restore(self, epochs: Epochs, final_end: int, reported: Iterable[Event] = ()) -> None:
-        """Part of a record up to `final_end`, whose events have been `reported` already."""
+    def restore(self, epochs: Epochs, final_end: int, reported: Sequence[Event] = ()) -> list[Event]:
+        """Part of a record up to `final_end`. Returns the changes that were not `reported` at the time."""
         if self.plan.exclude_events:
             self.add(epochs)
-            return
+            return []
+        events = []
         for piece in self._pieces(epochs):
             self._sums.add(piece, final_end)
-        if self._detector and epochs.end == final_end:
-            self._detector.catch_up(reported)
+            events += self._detector.recall(final_end, reported) if self._detector else []
+        return events
 
     def replace(self, runs: Sequence[Epochs]) -> list[Event]:
         """Epochs that were closed before have gained or lost readings."""
@@ -79,10 +79,10 @@ class HatMonitor:
         """The detector reads the history, so a piece must fit into it with room to spare."""
         return epochs.pieces(min(self._history.length // 2, LARGEST_PIECE))
 
-    def _reported(self, found: list[Found]) -> list[Event]:
+    def _reported(self, events: list[Event]) -> list[Event]:
         if self.plan.exclude_events:
-            self._exclude(found)
-        return [one.event for one in found if one.event]
+            self._exclude(events)
+        return events
 
     def recent_phase(self, count: int) -> Floats:
         """Up to `count` of the latest epochs, all of one segment."""
@@ -105,17 +105,20 @@ class HatMonitor:
         first = int(history.complete_epochs(first, first + frame.block, None)[0])
         return Traces(history, self.plan.shape, self.grid, first, end)
 
-    def _exclude(self, found: list[Found]) -> None:
+    def _exclude(self, events: list[Event]) -> None:
         history, earliest = self._history, self._history.end
         marks = {"outlier": history.outliers, "phase_jump": history.jumps, "frequency_step": history.steps}
-        for one in found:
-            if one.match.shape in marks:
+        for event in events:
+            if event.kind in marks and not event.revision:
                 # Where the epoch is uncertain, both ends of the doubt are cut.
-                doubt = one.m // 2 if one.match.shape != "frequency_step" else one.m
-                marks[one.match.shape].add(one.match.epoch + doubt)
+                epoch, doubt = (
+                    round(self.grid.position(event.time)),
+                    round((event.time_half_width or 0) / self.plan.tau0),
+                )
+                marks[event.kind].add(epoch + doubt)
                 if doubt:
-                    history.jumps.add(one.match.epoch - doubt)
-                earliest = min(earliest, one.match.epoch - doubt)
+                    history.jumps.add(epoch - doubt)
+                earliest = min(earliest, epoch - doubt)
         if earliest < history.end:
             self._sums.refile_from(earliest)
             for estimator in self._estimators:

@@ -8,9 +8,9 @@ from datetime import UTC, datetime, timedelta
 from tricorn.engine.estimates.snapshot import ClockEstimate, ClosureDrift, Estimate, Snapshot, seconds_label
 from tricorn.engine.events.event import Event
 from tricorn.publish.status import SourceStatus
+from tricorn_adapters.units import DAY
 
 ABSENT = "-"
-DAY = 86400
 DRIFT = "Phase, frequency and drift"
 LISTED_EVENTS, LISTED_LOOPS = 50, 6
 

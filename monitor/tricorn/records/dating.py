@@ -9,9 +9,9 @@ import numpy as np
 from tricorn.arrays import Floats
 from tricorn.records.record import Column, InputError, Options
 from tricorn_adapters.formats import tags
-from tricorn_adapters.formats.dates import DAY
 from tricorn_adapters.formats.parser import Parser
 from tricorn_adapters.readings import Readings
+from tricorn_adapters.units import DAY
 
 TAG_NAMES = {"s": "seconds", "unix": "seconds", "mjd": "MJD", "min": "minutes", "h": "hours", "d": "days"}
 TAG_NAMES |= {"serial": "spreadsheet serial dates"}

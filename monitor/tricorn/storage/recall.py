@@ -6,7 +6,7 @@ from itertools import islice
 from tricorn.engine.align.ledger import REMEMBERED, backlog_length
 from tricorn.engine.align.placing import LONGEST_PLAIN_STEP
 from tricorn.engine.epochs import Epochs, joined
-from tricorn.engine.hat import EVENTS_KEPT
+from tricorn.engine.events.detector import EVENTS_KEPT
 from tricorn.engine.monitor import LARGEST_PIECE
 from tricorn.engine.past import Past, Record
 from tricorn.engine.plan import HatPlan

@@ -6,9 +6,10 @@ from typing import Any, ClassVar
 from tricorn.engine.alerts.rule import Finding, WindowRule, require_closure
 from tricorn.engine.estimates.snapshot import ClockEstimate, Estimate, Snapshot
 from tricorn.engine.plan import HatPlan
+from tricorn.wording import with_interval
 from tricorn_adapters.settings import Duration, Positive
+from tricorn_adapters.units import DAY
 
-DAY = 86400.0
 # One clock less another, by their names.
 Differences = dict[tuple[str, str], Estimate]
 
@@ -89,7 +90,7 @@ class PairRule(WindowRule):
         return Finding("pair", f"{start}-{stop}", ratio, text, at_most)
 
     def _sentence(self, subject: str, estimate: Estimate, against: str) -> str:
-        size = _with_interval(estimate.value * self.factor, estimate.half_width95 * self.factor, self.unit)
+        size = with_interval(estimate.value * self.factor, estimate.half_width95 * self.factor, self.unit)
         return f"{subject} {self.verb} {size}{against}; the limit is {self.limit:g}{self.unit}"
 
 
@@ -124,7 +125,7 @@ class ClosureDrift(WindowRule):
         loops = loops or ({"": snapshot.closure} if snapshot.closure else {})
         findings = []
         for name, drift in _known(loops, "drift").items():
-            size = _with_interval(drift.value * DAY, drift.half_width95 * DAY, " s/day")
+            size = with_interval(drift.value * DAY, drift.half_width95 * DAY, " s/day")
             message = f"The closure{name} drifts by {size}; the limit is {self.limit:g} s/day."
             # A cable's drift passes for a frequency offset in its pair, so one loop cannot tell which it is.
             message += " A counter or cable is changing, not a clock."
@@ -156,9 +157,3 @@ def _sides_against(pair: Estimate, far: Estimate, near: Estimate) -> bool:
     """`pair` is the accused clock less the other, `far` that clock less the referee, `near` the other's."""
     clearly_nearer = abs(near.value) + near.half_width95 < _least(far)
     return clearly_nearer and far.value * pair.value > 0 and _least(near) < abs(pair.value) / 2
-
-
-def _with_interval(value: float, half_width: float, unit: str) -> str:
-    digits = 1 + (half_width < abs(value) / 10) + (half_width < abs(value) / 100)
-    low, high = value - half_width, value + half_width
-    return f"{value:+.{digits}e}{unit} (95 %: {low:.{digits}e} to {high:.{digits}e})"

@@ -18,8 +18,9 @@ from tricorn.engine.align.stretch import Stretch
 from tricorn.engine.align.track import Track
 from tricorn.engine.align.wording import is_zone, time_span
 from tricorn.engine.changes import Remark, SetApart
+from tricorn_adapters.units import DAY
 
-DAY, LATEST_TAG = 86400.0, 1e11
+LATEST_TAG = 1e11
 # A lone first tag is wild if the next comes more than this many epochs later.
 LONGEST_FIRST_STEP = 1000
 # Seconds: a live logger that falls further behind has a backlog, or a wrong clock.

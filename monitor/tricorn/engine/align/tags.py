@@ -9,8 +9,8 @@ import numpy as np
 from tricorn.arrays import Floats, Integers
 from tricorn.engine.align.placing import EARLY, Placed, Placer, Timeline
 from tricorn.engine.epochs import Grid
+from tricorn_adapters.units import DAY
 
-DAY = 86400
 # Further from the grid than this, in epochs, a tag could belong to either neighbour.
 OFF_GRID = 0.42
 # Tags from a host's clock wander against the pulses, and the grid follows them at this rate.

@@ -14,8 +14,8 @@ from tricorn.stats.separation.checks import Shared, are_apart
 from tricorn.stats.separation.pairs import PairVariances
 from tricorn.stats.variances.terms import Series
 from tricorn.wording import listed
+from tricorn_adapters.units import YEAR
 
-YEAR = 365.25 * 86400
 # False warnings that are allowed for: in a hat-year, and in a finished record.
 IN_A_YEAR, IN_A_RECORD = 0.02, 1e-4
 # While a window moves on by its length, it passes a far threshold as often as so many separate ones would.

@@ -14,60 +14,75 @@ MOST_LEFT, RIVAL_WITHIN = 24.0, 9.0
 LEFT_IN_PAIR = 2.0
 # Real clocks and counters are not perfectly linear.
 SIZE_TOLERANCE = 1e-3
+CulpritKind = Literal["clock", "counter"]
+
+
+class Cause(NamedTuple):
+    """`name` is a clock, or the pair whose counter or cable is meant. It moves the pairs by `signature`."""
+
+    kind: CulpritKind
+    name: str
+    signature: Floats
 
 
 class Explanation(NamedTuple):
-    """`name` is a clock, or the pair whose counter or cable is meant."""
-
-    kind: Literal["clock", "counter"]
+    kind: CulpritKind
     name: str
     size: float
     deviation: float
 
 
-def explanations(shape: Shape, sizes: Floats, deviations: Floats, is_lasting: bool) -> list[Explanation]:
-    """All single causes that fit the event's size in each pair and closure, the best first.
+class PairNoise(NamedTuple):
+    """The variances that each clock and any one counter give to the pairs."""
 
-    Only a loop can put a change of frequency, which `is_lasting`, down to a counter or cable.
-    """
-    unit, count, moved = float(np.abs(sizes).max()), len(shape.pairs), shape.graph.incidence
-    seen, variances = sizes[:count] / unit, (deviations / unit) ** 2
-    counter = float(np.max(variances[count:] / np.abs(shape.loops).sum(1), initial=0.0))
-    covariance = moved * _clock_variances(shape, variances[:count], counter) @ moved.T
-    # The clocks alone give a singular matrix, so what is added must not be lost to rounding.
-    added = max(counter + SIZE_TOLERANCE**2, 1e-12 * covariance.max())
-    precision = np.linalg.inv(covariance + added * np.eye(count))
+    clocks: Floats
+    counter: float
 
-    causes: list[tuple[Literal["clock", "counter"], str, Floats]] = [
-        ("clock", name, moved[:, index]) for index, name in enumerate(shape.clocks)
+    @classmethod
+    def of(cls, shape: Shape, variances: Floats) -> "PairNoise":
+        """From those of the pairs and closures. No clock is noisier than its quietest pair."""
+        pairs, closures = np.split(variances, [len(shape.pairs)])
+        counter = float(np.max(closures / np.abs(shape.loops).sum(1), initial=0.0))
+        clocks = np.where(shape.graph.incidence.T, pairs, np.inf).min(1)
+        if shape.is_triangle:
+            clocks = np.maximum((pairs + pairs[BEFORE] - pairs[AFTER] - counter) / 2, 0.1 * clocks)
+        return cls(clocks, counter)
+
+    def precision(self, shape: Shape, more: float = 0.0) -> Floats:
+        """The inverse of the pairs' covariance, with `more` variance in each."""
+        covariance = shape.graph.incidence * self.clocks @ shape.graph.incidence.T
+        # The clocks alone give a singular matrix, so what is added must not be lost to rounding.
+        added = max(self.counter + more, 1e-9 * covariance.max(), 1e-200)
+        return np.asarray(np.linalg.inv(covariance + added * np.eye(len(covariance))), float)
+
+
+def possible_causes(shape: Shape, is_lasting: bool) -> list[Cause]:
+    """Only a loop can put a change that `is_lasting` down to a counter or cable."""
+    causes = [
+        Cause("clock", name, shape.graph.incidence[:, index]) for index, name in enumerate(shape.clocks)
     ]
-    computed = np.array([row not in shape.measured for row in range(count)], float)
+    counters = np.eye(len(shape.pairs))
+    computed = np.array([row not in shape.measured for row in range(len(counters))], float)
     if shape.measured and computed.any():
         # Around the triangle, the computed pair makes up for the one that has moved.
         signs = shape.graph.loops[0]
-        counters = np.eye(count) - np.outer(signs, signs * computed)
-    else:
-        counters = np.eye(count)
-    causes += [
-        ("counter", shape.pair_names[row], counters[row])
+        counters -= np.outer(signs, signs * computed)
+    return causes + [
+        Cause("counter", shape.pair_names[row], counters[row])
         for row in shape.measured
         if not is_lasting or shape.loops[:, row].any()
     ]
-    fits = []
-    for kind, name, signature in causes:
+
+
+def explanations(
+    shape: Shape, sizes: Floats, noise: PairNoise, is_lasting: bool, about: float
+) -> list[Explanation]:
+    """All single causes that fit the event's size in each pair, the best first. It is `about` that large."""
+    precision, fits = noise.precision(shape, (SIZE_TOLERANCE * about) ** 2), []
+    for kind, name, signature in possible_causes(shape, is_lasting):
         weight = float(signature @ precision @ signature)
-        size = float(signature @ precision @ seen) / weight
-        left = seen - size * signature
-        fits.append(
-            (float(left @ precision @ left), Explanation(kind, name, size * unit, unit / weight**0.5))
-        )
-    most = min(min(fits)[0] + RIVAL_WITHIN, MOST_LEFT + LEFT_IN_PAIR * count)
+        size = float(signature @ precision @ sizes) / weight
+        left = sizes - size * signature
+        fits.append((float(left @ precision @ left), Explanation(kind, name, size, weight**-0.5)))
+    most = min(min(fits)[0] + RIVAL_WITHIN, MOST_LEFT + LEFT_IN_PAIR * len(sizes))
     return [cause for left, cause in sorted(fits) if left <= most]
-
-
-def _clock_variances(shape: Shape, pairs: Floats, counter: float) -> Floats:
-    """No clock is noisier than its quietest pair. A triangle tells more."""
-    quietest: Floats = np.where(shape.graph.incidence.T, pairs, np.inf).min(1)
-    if not shape.is_triangle:
-        return quietest
-    return np.maximum((pairs + pairs[BEFORE] - pairs[AFTER] - counter) / 2, 0.1 * quietest)

@@ -1,20 +1,25 @@
 """Watches the whole hat for events, and while some of it has no data, what is left."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from tricorn.arrays import Mask
 from tricorn.engine.epochs import Grid
 from tricorn.engine.events.event import Event
-from tricorn.engine.events.part_detector import Findings, Found, PartDetector
+from tricorn.engine.events.journal import Journal
+from tricorn.engine.events.part_detector import Findings, PartDetector
 from tricorn.engine.part import Part, parts_of
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.history import History
 from tricorn.engine.windows.selection import Selection
+from tricorn_adapters.units import DAY
 
 # Who has data is judged after each block of so many epochs, if it holds enough of them.
 STEP, FEWEST_HELD = 64, 8
+EVENTS_KEPT = 200
+# After a restart, changes are looked for again this far back, which brings back the lab's daily habits.
+RECHECKED, MOST_RECHECKED = 3.2 * DAY, 1 << 19
 
 
 class EventDetector:
@@ -22,27 +27,42 @@ class EventDetector:
 
     def __init__(self, plan: HatPlan, grid: Grid, history: History) -> None:
         self._plan, self._grid, self._history = plan, grid, history
-        self._findings = Findings()
+        self._findings = Findings(Journal(plan.tau0))
         self._whole = Part.whole(plan.shape)
         self._detectors = {self._whole: self._detector(self._whole)}
         self._watched, self._judged = [self._whole], -(2**62)
+        self._recalled: int | None = None
 
     def _detector(self, part: Part) -> PartDetector:
         return PartDetector(self._plan, self._grid, Selection(self._history, part), self._findings)
 
-    def catch_up(self, reported: Iterable[Event]) -> None:
-        """Learn the usual noise from the end of the history alone, and report nothing of it."""
-        self._judged = self._history.end // STEP * STEP
-        self._detectors[self._whole].catch_up(reported)
+    def recall(self, final_end: int, reported: Sequence[Event]) -> list[Event]:
+        """After each addition of a record up to `final_end`, whose events have been `reported` already."""
+        whole = self._detectors[self._whole]
+        if self._recalled != final_end:
+            self._recalled = final_end
+            first = final_end - min(round(RECHECKED / self._plan.tau0), MOST_RECHECKED)
+            # Any earlier ones have been forgotten, and would be told again.
+            if len(reported) >= EVENTS_KEPT:
+                first = max(first, round(self._grid.position(reported[0].time)))
+            whole.resume(first, final_end)
+            for event in reported:
+                self._findings.journal.tell(event)
+        found = whole.recall()
+        if self._history.end == final_end:
+            self._judged = final_end // STEP * STEP
+            whole.catch_up([*reported, *found])
+        return found
 
-    def review(self, first: int) -> list[Found]:
+    def review(self, first: int) -> list[Event]:
         """The epochs from `first` have changed. Returns what is new among them."""
-        found = [one for detector in reversed(self._detectors.values()) for one in detector.review(first)]
-        return sorted(found, key=lambda one: one.match.epoch)
+        return _in_order(
+            one for detector in reversed(self._detectors.values()) for one in detector.review(first)
+        )
 
-    def look(self) -> list[Found]:
+    def look(self) -> list[Event]:
         """Call it after each addition to the history."""
-        found: list[Found] = []
+        found: list[Event] = []
         for end, parts in self._turns():
             found += self._look_until(end)
             self._watched = parts
@@ -54,9 +74,9 @@ class EventDetector:
             self._detectors = {
                 one: self._detectors[one] for one in sorted(kept, key=lambda one: -len(one.rows))
             }
-        return sorted(found + self._look_until(self._history.end), key=lambda one: one.match.epoch)
+        return _in_order(found + self._look_until(self._history.end))
 
-    def _look_until(self, end: int) -> list[Found]:
+    def _look_until(self, end: int) -> list[Event]:
         """The smallest parts first: they know the time of what the others see only behind an outage."""
         return [one for detector in reversed(self._detectors.values()) for one in detector.look(end)]
 
@@ -82,3 +102,8 @@ class EventDetector:
         order = np.argsort(-present.sum(1), kind="stable")
         count = int((2 * np.logical_and.accumulate(present[order]).sum(1) >= held).sum())
         return parts_of(self._plan.shape, [self._plan.shape.inputs[row] for row in order[:count].tolist()])
+
+
+def _in_order(events: Iterable[Event]) -> list[Event]:
+    """Revisions share their event's time of detection, and keep their order."""
+    return sorted(events, key=lambda event: event.detected)

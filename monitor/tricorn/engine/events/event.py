@@ -1,22 +1,32 @@
 """What is published about an event, and the sentence that names its culprit."""
 
-from typing import Literal
+from collections.abc import MutableSequence, Sequence
+from typing import Literal, get_args
 
 import numpy as np
 
 from tricorn.engine.epochs import Grid
 from tricorn.engine.estimates.snapshot import Frozen
-from tricorn.engine.events.culprit import explanations
+from tricorn.engine.events.culprit import Cause, CulpritKind, Explanation, PairNoise, explanations
 from tricorn.engine.events.shapes import Match
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.shape import Shape
+from tricorn.wording import with_interval
+from tricorn_adapters.units import DAY
 
-Kind = Literal["outlier", "phase_jump", "frequency_step", "disturbance", "wiring", "time_tags"]
+ChangeKind = Literal["frequency_step", "drift_change", "noise_change"]
+Kind = Literal["outlier", "phase_jump", ChangeKind, "disturbance", "wiring", "time_tags"]
+CHANGES: tuple[ChangeKind, ...] = get_args(ChangeKind)
+NO_CAUSE = "No single clock or counter explains it"
 
 
 class Event(Frozen):
-    """`size` is in seconds, or fractional frequency for a step. `culprit` is None if the data cannot tell,
-    and `candidates` then lists who is left. `time` is when it happened, and `detected` when it showed."""
+    """`size` is in seconds, fractional frequency, that for each second, or a factor on a deviation.
+
+    `culprit` is None if the data cannot tell, and `candidates` then lists who is left. `time` is when it
+    happened, give or take `time_half_width`, and `detected` when it showed. A later `revision` replaces the
+    event with the same `id`, or has `withdrawn` it.
+    """
 
     hat: str
     kind: Kind
@@ -25,44 +35,107 @@ class Event(Frozen):
     size: float | None = None
     half_width95: float | None = None
     culprit: str | None = None
-    culprit_kind: Literal["clock", "counter"] | None = None
+    culprit_kind: CulpritKind | None = None
     candidates: tuple[str, ...] = ()
     message: str
+    time_half_width: float | None = None
+    id: str | None = None
+    revision: int = 0
+    withdrawn: bool = False
+
+    def revised(self, fresh: "Event") -> "Event":
+        return fresh.model_copy(
+            update={"id": self.id, "detected": self.detected, "revision": self.revision + 1}
+        )
 
 
-def described(plan: HatPlan, shape: Shape, grid: Grid, matched: Match, detected: int) -> Event | None:
-    """`shape` is that of the part of the hat in which it was seen."""
-    # The onset of a drift is no event; the drift rule reports it, with a proper interval.
-    if matched.shape == "drift":
-        return None
-    causes = explanations(shape, matched.sizes, matched.deviations, matched.shape == "frequency_step")
-    row = int(np.abs(matched.sizes / matched.deviations)[: len(shape.pairs)].argmax())
-    size, deviation = causes[0][2:] if len(causes) == 1 else (matched.sizes[row], matched.deviations[row])
-    what, unit = matched.shape.replace("_", " "), "" if matched.shape == "frequency_step" else " s"
-    size, deviation = (float(value) / (1.0 if unit else plan.tau0) for value in (size, deviation))
+def take_in(events: MutableSequence[Event], event: Event) -> bool:
+    """A revision replaces or removes its event. False if that is not among them."""
+    if not event.revision:
+        events.append(event)
+        return True
+    place = next((place for place in reversed(range(len(events))) if events[place].id == event.id), None)
+    if place is not None and event.withdrawn:
+        del events[place]
+    elif place is not None:
+        events[place] = event
+    return place is not None
+
+
+def sized(kind: Kind, size: float, half_width: float) -> str:
+    """The opening of an event's sentence."""
+    if kind == "drift_change":
+        return f"Change of drift by {with_interval(size * DAY, half_width * DAY, '/day')}"
+    unit = "" if kind == "frequency_step" else " s"
+    return f"{kind.replace('_', ' ').capitalize()} of {with_interval(size, half_width, unit)}"
+
+
+def told(
+    plan: HatPlan,
+    kind: Kind,
+    times: tuple[float, float, float],
+    figures: tuple[float, float, str],
+    causes: Sequence[Cause | Explanation],
+    seen_on: str = "",
+    circumstance: str = "",
+) -> Event:
+    """`times` are its onset, the doubt about that, and its detection. `figures` are its size, the half-width,
+    and the opening of its sentence. Without a single cause, they are those `seen_on` something."""
+    (time, doubt, detected), (size, half_width, opening) = times, figures
     names = [
         f"clock {one.name}" if one.kind == "clock" else f"the counter or cable of {one.name}"
         for one in causes
     ]
-    opening = f"{what.capitalize()} of {size:+.3g}{unit}"
-    during = f", during an outage of {plan.seconds(matched.outage):.12g} s" * bool(matched.outage)
+    kinds = {one.kind for one in causes}
     if len(causes) == 1:
-        message = f"{opening} in {names[0]}{during}."
-    elif causes:
+        message = f"{opening} in {names[0]}{circumstance}."
+    elif kinds == {"counter"}:
+        pairs = " from ".join(one.name for one in causes)
         message = (
-            f"{opening} on {shape.pair_names[row]}{during}. The data cannot tell {' from '.join(names)}."
+            f"{opening} in a counter or cable, and in no clock{circumstance}. The data cannot tell {pairs}."
         )
     else:
-        message = f"{opening} on {shape.pair_names[row]}{during}. No single clock or counter explains it."
+        doubt_of_cause = f"The data cannot tell {' from '.join(names)}" if causes else NO_CAUSE
+        message = f"{opening}{f' on {seen_on}' * bool(seen_on)}{circumstance}. {doubt_of_cause}."
+    if kind == "frequency_step" and kinds == {"counter"}:
+        message += f" That is a delay that changes by {size * DAY:+.2g} s a day."
+    culprit = causes[0].name if len(causes) == 1 else None
     return Event(
         hat=plan.name,
-        kind=matched.shape,
-        time=grid.time(matched.epoch),
-        detected=grid.time(detected),
+        kind=kind,
+        time=time,
+        detected=detected,
         size=size,
-        half_width95=1.96 * deviation,
-        culprit=causes[0].name if len(causes) == 1 else None,
-        culprit_kind=causes[0].kind if len(causes) == 1 else None,
+        half_width95=half_width,
+        culprit=culprit,
+        culprit_kind=causes[0].kind if culprit or kinds == {"counter"} else None,
         candidates=tuple(cause.name for cause in causes),
         message=message,
+        time_half_width=doubt,
+        id=f"{detected:.16g}/{kind}/{culprit or ''}/{time:.16g}",
+    )
+
+
+def described(
+    plan: HatPlan, shape: Shape, grid: Grid, matched: Match, detected: int, doubt: int = 0
+) -> Event | None:
+    """`shape` is that of the part of the hat in which it was seen. Its epoch may be out by `doubt`."""
+    # Beyond single epochs, the watch for lasting changes knows these better.
+    if matched.shape == "drift" or (matched.shape == "frequency_step" and doubt):
+        return None
+    is_step, seen = matched.shape == "frequency_step", matched.sizes[: len(shape.pairs)]
+    noise = PairNoise.of(shape, matched.deviations**2)
+    causes = explanations(shape, seen, noise, is_step, float(np.abs(seen).max()))
+    row = int(np.abs(seen / matched.deviations[: len(seen)]).argmax())
+    is_named = len(causes) == 1 or {one.kind for one in causes} == {"counter"}
+    size, deviation = causes[0][2:] if is_named else (seen[row], matched.deviations[row])
+    size, width = (float(value) / (plan.tau0 if is_step else 1.0) for value in (size, 1.96 * deviation))
+    return told(
+        plan,
+        matched.shape,
+        (grid.time(matched.epoch), plan.seconds(doubt), grid.time(detected)),
+        (size, width, sized(matched.shape, size, width)),
+        causes,
+        shape.pair_names[row],
+        f", during an outage of {plan.seconds(matched.outage):.12g} s" * bool(matched.outage),
     )

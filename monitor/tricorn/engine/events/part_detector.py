@@ -1,17 +1,19 @@
 """Finds events at scales of 1, 4, 16, ... epochs: large ones at once, small ones as noise averages down."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.events.event import Event, described
+from tricorn.engine.events.journal import Journal
+from tricorn.engine.events.lasting.watch import ChangeWatch
 from tricorn.engine.events.outages import Blemish, OutageWatch
 from tricorn.engine.events.resolution import BLOCK, BLOCKS, Resolution
 from tricorn.engine.events.scale import AFTER, GROUP, Scale, Suspect
-from tricorn.engine.events.shapes import Match, match
+from tricorn.engine.events.shapes import Match, Shape, match
 from tricorn.engine.part import Part
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.selection import Selection
@@ -21,6 +23,13 @@ BLOCKS_IN_WINDOW = 64
 REMEMBERED = 4096
 # The latest events are enough to tell what spoils the readings around an outage.
 BLEMISHES = 64
+BLEMISH_SHAPES: dict[str, Shape] = {
+    "outlier": "outlier",
+    "phase_jump": "phase_jump",
+    "frequency_step": "frequency_step",
+    "drift_change": "drift",
+    "disturbance": "disturbance",
+}
 
 
 @dataclass(frozen=True)
@@ -29,7 +38,6 @@ class Found:
 
     match: Match
     m: int
-    event: Event | None
     part: Part
 
 
@@ -37,6 +45,7 @@ class Found:
 class Findings:
     """What the detectors of all parts have found."""
 
+    journal: Journal
     known: deque[Found] = field(default_factory=lambda: deque(maxlen=REMEMBERED))
     blemishes: deque[Blemish] = field(default_factory=lambda: deque(maxlen=BLEMISHES))
 
@@ -47,6 +56,7 @@ class PartDetector:
         self._findings = findings
         self._resolution = Resolution(selection.shape, plan.tau0)
         self._born = -np.inf
+        self._watch = ChangeWatch(plan, grid, selection, findings.journal)
         self._start_at(None)
 
     def _start_at(self, epoch: int | None) -> None:
@@ -61,32 +71,43 @@ class PartDetector:
             for scale in self._scales:
                 scale.skip_to(epoch)
 
+    def resume(self, first: int, now: int) -> None:
+        """As `ChangeWatch.resume`."""
+        self._watch.resume(first, now)
+
+    def recall(self) -> list[Event]:
+        """After each addition of epochs that an earlier run has seen. Only a lasting change can be news."""
+        return self._watch.look(self._end)
+
     def catch_up(self, reported: Iterable[Event]) -> None:
         """Learn the usual noise from the end of the history alone, and report nothing of it."""
         end, findings = self._end, self._findings
         for event in reported:
-            if event.kind != "wiring" and event.kind != "time_tags":
+            if event.kind in BLEMISH_SHAPES:
                 epoch, detected = (round(self._grid.position(time)) for time in (event.time, event.detected))
-                self._findings.blemishes.append(Blemish(event.kind, epoch, (detected - epoch) // (AFTER + 1)))
+                doubt = (detected - epoch) // (AFTER + 1)
+                findings.blemishes.append(Blemish(BLEMISH_SHAPES[event.kind], epoch, doubt))
         self._start_at(end)
         self._outages.note(end)
         # Only the coarse scales still look that far back. Only a jump behind a long outage escapes the rest.
         self._outages.keep_fresh(end, 1 / 256)
         known, findings.blemishes = findings.blemishes, deque(maxlen=BLEMISHES)
-        self.look(end)
+        self.look(end, np.inf)
         findings.blemishes = deque(
             sorted({*known, *findings.blemishes}, key=lambda one: one.epoch), BLEMISHES
         )
 
-    def stand_in(self, first: int, end: int) -> list[Found]:
+    def stand_in(self, first: int, end: int) -> list[Event]:
         """Takes over from a larger part, which has lacked data since about `first`."""
         self._born = first
+        self._watch.resume(first, first)
         self._start_at(first)
         self._outages.skip_to(first)
         return self.look(end)
 
-    def review(self, first: int) -> list[Found]:
+    def review(self, first: int) -> list[Event]:
         """The epochs from `first` have changed. Returns what is new among them."""
+        self._watch.review(first)
         if first >= self._seen:
             return self.look(self._history.end)
         self._start_at(first)
@@ -99,7 +120,7 @@ class PartDetector:
         end = self._selection.end
         return self._history.first if end is None else end
 
-    def look(self, until: int, since: float = -np.inf) -> list[Found]:
+    def look(self, until: int, since: float = -np.inf) -> list[Event]:
         history, end, since = self._history, min(self._end, until), max(since, self._born)
         if end <= max(self._seen, history.first):
             return []
@@ -117,33 +138,47 @@ class PartDetector:
                 found += self._report(matched, 0, needed - 1, since)
         return found + self._scan(end, since)
 
-    def _scan(self, until: int, since: float) -> list[Found]:
-        found, steps = [], self._resolution.steps
+    def _scan(self, until: int, since: float) -> list[Event]:
+        """The watch needs the outliers and jumps of single epochs, and its changes explain the rest."""
         # A coarse scale reads much of the history at its first look, which a short outage does not call for.
-        for scale in (one for one in self._scales if until - self._born >= AFTER * one.m):
-            for suspect in scale.suspects(until, steps):
-                middles, m = suspect.middles[:, suspect.index], scale.m
-                if middles[2] <= self._quiet_until[m] or self._is_explained(suspect):
-                    continue
-                matched = match(suspect)
-                lasting = matched.shape in ("disturbance", "drift")
-                self._quiet_until[m] = (
-                    middles[2] + m * GROUP if lasting else suspect.middles[2, -1 - (m == 1)]
+        scales = [one for one in self._scales if until - self._born >= AFTER * one.m]
+        found = [event for scale in scales[:1] for event in self._at_scale(scale, until, since)]
+        for event in self._watch.look(until):
+            found.append(event)
+            if event.kind in BLEMISH_SHAPES and not event.revision:
+                epoch, doubt = (
+                    round(self._grid.position(event.time)),
+                    (event.time_half_width or 0) / self._plan.tau0,
                 )
-                found += self._report(matched, m, round(suspect.middles[2, -1] + (m - 1) / 2), since)
-        return found
+                self._findings.blemishes.append(Blemish(BLEMISH_SHAPES[event.kind], epoch, round(doubt)))
+        return found + [event for scale in scales[1:] for event in self._at_scale(scale, until, since)]
 
-    def _report(self, matched: Match, m: int, detected: int, since: float) -> list[Found]:
+    def _at_scale(self, scale: Scale, until: int, since: float) -> Iterator[Event]:
+        for suspect in scale.suspects(until, self._resolution.steps):
+            middles, m = suspect.middles[:, suspect.index], scale.m
+            if middles[2] <= self._quiet_until[m] or self._is_explained(suspect):
+                continue
+            matched = match(suspect)
+            lasting = matched.shape in ("disturbance", "drift")
+            self._quiet_until[m] = middles[2] + m * GROUP if lasting else suspect.middles[2, -1 - (m == 1)]
+            yield from self._report(matched, m, round(suspect.middles[2, -1] + (m - 1) / 2), since)
+
+    def _report(self, matched: Match, m: int, detected: int, since: float) -> list[Event]:
         """Nothing, if it lies before `since` or was found before."""
-        part = self._selection.part
-        found = Found(matched, m, described(self._plan, part.shape, self._grid, matched, detected), part)
+        findings, part = self._findings, self._selection.part
         again = since > -np.inf and any(
-            abs(one.epoch - matched.epoch) <= m + one.doubt for one in self._findings.blemishes
+            abs(one.epoch - matched.epoch) <= m + one.doubt for one in findings.blemishes
         )
-        self._findings.known.append(found)
+        findings.known.append(Found(matched, m, part))
         if not again:
-            self._findings.blemishes.append(Blemish(matched.shape, matched.epoch, m // 2))
-        return [] if again or matched.epoch < since else [found]
+            findings.blemishes.append(Blemish(matched.shape, matched.epoch, m // 2))
+        if again or matched.epoch < since:
+            return []
+        event = described(self._plan, part.shape, self._grid, matched, detected, m // 2)
+        if event is None or findings.journal.explains(event):
+            return []
+        findings.journal.tell(event)
+        return [event]
 
     def _is_explained(self, suspect: Suspect) -> bool:
         """Whether a finer scale, or another part's detector, has already reported what this one sees."""

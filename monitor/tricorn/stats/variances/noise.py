@@ -33,19 +33,23 @@ ALIASED = {
 
 
 def fit_levels(series: Sequence[Series], terms: Floats, variances: Floats) -> Floats:
-    """Levels (rows, 6) for `variances` (rows, series): the five types, then squared frequency drift.
+    """Levels (rows, 6) for `variances` (rows, series): the five types, then squared frequency drift."""
+    basis = np.array([[*unit_variances(one), 0.0 if one.kernel == "hvar" else one.m**2] for one in series])
+    return fit_mixture(basis, np.clip(terms / [one.m for one in series], 1.0, MOST_WEIGHT), variances)
+
+
+def fit_mixture(basis: Floats, edf: Floats, variances: Floats, rounds: int = ROUNDS) -> Floats:
+    """For each row of `variances`, the levels of the columns of `basis` that add up to it.
 
     This is the maximum likelihood for chi-square scatter, by reweighted non-negative least squares.
     """
-    basis = np.array([[*unit_variances(one), 0.0 if one.kernel == "hvar" else one.m**2] for one in series])
-    weights = np.sqrt(np.clip(terms / [one.m for one in series], 1.0, MOST_WEIGHT))
-    levels = np.zeros((len(variances), basis.shape[1]))
+    weights, levels = np.sqrt(edf), np.zeros((len(variances), basis.shape[1]))
     for row, measured in enumerate(variances):
         scale = measured.max()
         if not scale > 0:
             continue
         expected = relative = measured / scale
-        for _ in range(ROUNDS):
+        for _ in range(rounds):
             precision = weights / np.maximum(expected, 1e-40)
             design = basis * precision[:, None]
             norms = np.maximum(design.max(0), 1e-300)

@@ -1,0 +1,64 @@
+"""The events of a hat as they stand, for all its detectors, and which of them make others void."""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+
+from tricorn.engine.events.event import CHANGES, Event
+from tricorn.engine.events.scale import GROUP, GROUPS
+
+REMEMBERED = 4096
+# Only so many of the latest events can be mistaken for one another.
+RELATED = 64
+# In standard deviations of the new noise, the largest event that this noise explains.
+NOISE_EXPLAINS = 8.0
+
+
+class Journal:
+    """Every event and revision in the order of its telling. `count` includes those that are forgotten."""
+
+    def __init__(self, tau0: float) -> None:
+        self._tau0 = tau0
+        self._told: deque[Event] = deque(maxlen=REMEMBERED)
+        self.count = 0
+
+    def tell(self, event: Event) -> None:
+        self._told.append(event)
+        self.count += 1
+
+    def since(self, count: int) -> list[Event]:
+        return list(islice(reversed(self._told), self.count - count))[::-1]
+
+    def _latest(self) -> Iterator[Event]:
+        seen = set()
+        for event in islice(reversed(self._told), RELATED):
+            if event.id and event.id not in seen and not event.withdrawn:
+                yield event
+            seen.add(event.id)
+
+    def explains(self, event: Event) -> bool:
+        return any(_is_part_of(event, change, self._tau0) for change in self._latest())
+
+    def voided_by(self, change: Event) -> list[Event]:
+        """The revisions that withdraw what has turned out to be part of this change."""
+        void = [one for one in self._latest() if one.id != change.id and _is_part_of(one, change, self._tau0)]
+        return [one.revised(one).model_copy(update={"withdrawn": True}) for one in void]
+
+
+def _is_part_of(event: Event, change: Event, tau0: float) -> bool:
+    if change.kind not in CHANGES or event.kind == "noise_change":
+        return False
+    size, doubt, effect = abs(event.size or 0.0), event.time_half_width or 0.0, abs(change.size or 0.0)
+    earliest = change.time - (change.time_half_width or 0.0)
+    if change.kind == "noise_change":
+        # A scale goes by the old noise until the new one has filled its groups.
+        learnt = change.detected + (0 if event.kind in CHANGES else GROUP * GROUPS * max(2 * doubt, tau0))
+        is_during = earliest <= event.detected and event.time - 8 * doubt <= learnt
+        return (
+            is_during and effect > 1 and size < NOISE_EXPLAINS * effect * (event.half_width95 or 0.0) / 1.96
+        )
+    # A scale sees four of its blocks at a time, and its doubt is half a block.
+    reach = 8 * doubt
+    if event.kind in CHANGES or not doubt or not earliest - reach <= event.time <= change.detected + reach:
+        return False
+    return size < 5 * effect * reach ** (1 + (change.kind == "drift_change"))

@@ -1,0 +1,197 @@
+"""Follows one part of a hat through time. What it finds depends on the data alone, not on their pieces."""
+
+from heapq import heappop, heappush
+from itertools import count
+
+import numpy as np
+
+from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.events.event import CHANGES, Event
+from tricorn.engine.events.journal import Journal
+from tricorn.engine.events.lasting.changes import LONG_AGO, Habits, Herald
+from tricorn.engine.events.lasting.follow_up import FollowUp
+from tricorn.engine.events.lasting.inquiry import Inquiry, Suspicion, Verdict
+from tricorn.engine.events.lasting.knots import Knot, Knots
+from tricorn.engine.events.lasting.normal import SHORTEST, Teacher, Usual, span_of
+from tricorn.engine.events.lasting.pyramid import Pyramid
+from tricorn.engine.events.resolution import BLOCK, BLOCKS, COARSEST, coarsest_step
+from tricorn.engine.plan import HatPlan
+from tricorn.engine.windows.selection import Selection
+from tricorn_adapters.units import DAY
+
+# It stays so many epochs behind, so that outliers and jumps are known before it meets them.
+LAG = 6
+PIECE = 1 << 16
+# The next lesson comes once the record has grown by this share, and within these numbers of looks.
+GROWN, FEWEST_LOOKS, MOST_LOOKS = 0.4, 8, 2048
+# An unclear change is told once it has grown this much older.
+PATIENCE = 0.25
+LONGEST_BLOCK = 4 * DAY
+CUT_AT = 256
+
+
+class ChangeWatch:
+    def __init__(self, plan: HatPlan, grid: Grid, selection: Selection, journal: Journal) -> None:
+        self._plan, self._selection, self._journal = plan, selection, journal
+        self._herald, self._stride = Herald(plan, selection.shape, grid), 16 if plan.tau0 < 4 else 4
+        self._pyramid = Pyramid(selection.shape, max(int(LONGEST_BLOCK / plan.tau0), 64))
+        # The teacher leaves out what is `_unusual`: all knots but those of the lab's daily habits.
+        self._knots, self._unusual = Knots(), Knots()
+        self._teacher = Teacher(selection.shape, DAY / plan.tau0, self._pyramid, self._unusual)
+        self._inquiry = self._inquiry_of({})
+        self._habits, self._follow_ups = Habits(), dict[str | None, FollowUp]()
+        # The journal's events, by the epoch from which they count.
+        self._inbox: list[tuple[int, int, Event]] = []
+        self._order, self._read = count(), 0
+        self._outliers: set[int] = set()
+        self._done = self._lesson_due = self._resumed = LONG_AGO
+        self._unclear_since = (LONG_AGO, 0.0)
+
+    def resume(self, first: int, now: int) -> None:
+        """It only learns from the epochs before `first`. What has been told by `now` is known in advance."""
+        self._done = self._lesson_due = first // self._stride * self._stride
+        self._resumed = now
+
+    def review(self, first: int) -> None:
+        """The epochs from `first` have changed."""
+        if first < self._pyramid.end:
+            self._pyramid.cut(first // CUT_AT * CUT_AT)
+            self._done = min(self._done, first // self._stride * self._stride)
+
+    def look(self, until: int) -> list[Event]:
+        """The new events and revisions, which are in the journal too."""
+        history, end = self._selection.history, (until - LAG) // self._stride * self._stride
+        first, found = max(self._pyramid.end, history.first), list[Event]()
+        if end > first:
+            self._read_journal()
+            for low, high in history.stretches(first, end, self._stride):
+                for start in range(low, min(high, end), PIECE):
+                    self._feed(
+                        start, min((start + PIECE) // self._stride * self._stride + self._stride, high, end)
+                    )
+                    while self._done < self._pyramid.end:
+                        found += self._advance()
+                    self._pyramid.trim()
+        return found
+
+    def _feed(self, first: int, end: int) -> None:
+        history, first = self._selection.history, max(first, self._pyramid.end)
+        samples = Epochs(first, self._selection.view(first, max(first, end))).samples()
+        if outliers := [epoch for epoch in self._outliers if first <= epoch < end]:
+            samples = samples[~np.isin(samples.epochs, outliers)]
+            self._outliers = {epoch for epoch in self._outliers if epoch >= history.first}
+        for epoch in history.breaks.between(first, end - 1):
+            self._knots[epoch] = self._unusual[epoch] = Knot(epoch, epoch, 1)
+        self._pyramid.extend(samples, max(first, end))
+
+    def _read_journal(self) -> None:
+        for event in self._journal.since(self._read):
+            onset, doubt, detected = self._herald.epochs(event)
+            if event.kind == "outlier" and detected <= onset + LAG:
+                self._outliers.add(onset)
+            else:
+                known = onset - doubt if detected <= self._resumed else detected - LAG
+                heappush(self._inbox, (-(-known // self._stride) * self._stride, next(self._order), event))
+        self._read = self._journal.count
+
+    def _advance(self) -> list[Event]:
+        """Up to the next look that changes anything."""
+        stride, found = self._stride, list[Event]()
+        while self._inbox and self._inbox[0][0] <= self._done + stride:
+            self._note(heappop(self._inbox)[2])
+        if self._lesson_due <= self._done:
+            self._learn()
+        dues = [self._lesson_due, *(one.due for one in self._follow_ups.values())]
+        dues += [known - stride for known, _, _ in self._inbox[:1]]
+        stop = min(max(min(dues), self._done + stride), self._pyramid.end)
+        for suspicion in self._inquiry.suspicions(self._done, stop):
+            verdict = self._inquiry.verdict(suspicion)
+            if verdict.knot or (verdict.events and self._is_ripe(suspicion, verdict)):
+                self._done = stop = suspicion.end
+                found += self._accept(verdict)
+                break
+        self._done = stop
+        for follow_up in [one for one in self._follow_ups.values() if one.due <= stop]:
+            found += self._follow(follow_up)
+        return found
+
+    def _learn(self) -> None:
+        now, run, stride = self._done, self._pyramid.runs[SHORTEST], self._stride
+        wait, ended = FEWEST_LOOKS * stride, run.before(now)
+        if ended == run.before(now - wait):
+            # A gap teaches nothing.
+            resumed = int(run.numbers[ended]) * SHORTEST if ended < len(run) else self._pyramid.end
+            self._lesson_due = resumed // stride * stride + wait
+            return
+        latest = self._selection.samples(now, BLOCK * BLOCKS).phase
+        step = min(coarsest_step(latest, self._plan.tau0), COARSEST) if latest.shape[1] > 2 else 0.0
+        usuals = self._teacher.lesson(now, step)
+        self._inquiry = self._inquiry_of(usuals)
+        known = span_of({m: one.measured for m, one in usuals.items()})
+        self._lesson_due = now + min(max(int(GROWN * known) // stride * stride, wait), MOST_LOOKS * stride)
+
+    def _inquiry_of(self, usuals: dict[int, Usual]) -> Inquiry:
+        return Inquiry(self._herald, self._pyramid, self._knots, usuals, self._stride, LAG)
+
+    def _is_ripe(self, suspicion: Suspicion, verdict: Verdict) -> bool:
+        since, age = self._unclear_since
+        if suspicion.end > since + age:
+            since, age = self._unclear_since = suspicion.end, verdict.age
+        return verdict.is_clear or suspicion.end >= since + PATIENCE * age
+
+    def _accept(self, verdict: Verdict) -> list[Event]:
+        found, self._unclear_since = [], (LONG_AGO, 0.0)
+        if verdict.knot:
+            self._knots[verdict.knot] = self._unusual[verdict.knot] = verdict.knot
+        for event in verdict.events:
+            habit = self._habits.forerunners(event)
+            self._note(event)
+            for one in [*habit, event] if habit else ():
+                self._follow_ups.pop(one.id, None)
+                if one.kind != "noise_change":
+                    self._unusual[one.id or one] = None
+            if habit:
+                continue
+            if verdict.noise:
+                onset, _, detected = self._herald.epochs(event)
+                self._follow_ups[event.id] = FollowUp(
+                    event, onset, detected, 0, (self._inquiry, *verdict.noise)
+                )
+                self._follow_ups[event.id].schedule(self._done, self._stride)
+            found += self._told(event)
+            for void in self._journal.voided_by(event):
+                self._inbox = sorted(one for one in self._inbox if one[2].id != void.id)
+                self._note(void)
+                found += self._told(void)
+        return found
+
+    def _told(self, event: Event) -> list[Event]:
+        self._journal.tell(event)
+        self._read += 1
+        return [event]
+
+    def _note(self, event: Event) -> None:
+        """From now on it counts."""
+        onset, _, detected = self._herald.epochs(event)
+        key, is_new = event.id or event, event.id not in self._follow_ups
+        follow_up = self._follow_ups.pop(event.id, None) or FollowUp(event, onset, detected, 0)
+        follow_up.event, follow_up.onset = event, onset
+        now = max(self._done, self._resumed, detected - LAG)
+        self._knots[key] = self._unusual[key] = self._herald.knot(event, follow_up.is_settled(now))
+        if event.kind not in CHANGES or event.withdrawn:
+            return
+        if event.id and (follow_up.noise or event.kind != "noise_change") and not follow_up.is_over(now):
+            self._follow_ups[event.id] = follow_up
+            follow_up.schedule(now, self._stride)
+        if is_new:
+            self._habits.note(event)
+            if event.kind == "noise_change":
+                self._teacher.start_anew()
+                self._lesson_due = self._done
+            elif self._selection.shape.is_ensemble:
+                self._lesson_due = min(self._lesson_due, self._done + FEWEST_LOOKS * self._stride)
+
+    def _follow(self, follow_up: FollowUp) -> list[Event]:
+        revision = follow_up.revision(self._inquiry, self._done)
+        self._note(revision or follow_up.event)
+        return self._told(revision) if revision else []

@@ -1,0 +1,143 @@
+"""Windows of block means, freed of the old trend, of missing blocks and of what is known to have happened."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tricorn.arrays import Floats, Integers, Mask
+from tricorn.engine.events.lasting.knots import Knot, Knots
+from tricorn.engine.events.lasting.normal import Usual
+from tricorn.stats.changes.block_runs import BlockRun, Means
+from tricorn.stats.changes.envelope import WINDOW
+from tricorn.stats.changes.onsets import DRIFT, STEP, Residual, shapes
+
+MIDDLES: Floats = np.arange(-WINDOW, 0, dtype=np.float64) + 0.5
+SPREAD = np.full(WINDOW, 1 / 12)
+# In blocks. With lengths an octave apart, the ages lie a factor of about 1.4 apart.
+AGES, YOUNGEST_AGES = np.array([5.0, 7.0]), np.array([2.0, 3.5, 5.0, 7.0])
+# The lowest score that is worth a closer look.
+SUSPECT = 5.0
+FEWEST_BLOCKS, MOST_KNOTS = 24, 10
+# Windows at a time, so that they stay in the processor's cache.
+BATCH = 512
+
+
+@dataclass(frozen=True)
+class Window:
+    """The blocks before the epoch `end`. `residual` has a row for each of the usual signals."""
+
+    usual: Usual
+    end: int
+    times: Floats
+    spreads: Floats
+    phase: Floats
+    whiteners: Floats
+    residual: Residual
+
+    @classmethod
+    def of(cls, usual: Usual, run: BlockRun, end: int, knots: list[Knot]) -> "Window | None":
+        """None if too little is left of it."""
+        m, means = run.m, run.dense(end // run.m - WINDOW, end // run.m)
+        missing, times = means.fills == 0, MIDDLES + means.shifts
+        if WINDOW - missing.sum() < FEWEST_BLOCKS or len(knots) > MOST_KNOTS or missing[-1]:
+            return None
+        columns = [means.shifts, times**2 + means.spreads, *np.eye(WINDOW)[missing]]
+        applies = [np.ones(len(usual.signals), bool)] * len(columns)
+        for knot in knots:
+            first, last = ((epoch - end) // m + WINDOW for epoch in knot[:2])
+            since, is_after = times - (last + 1 - WINDOW), np.arange(WINDOW) > last
+            own = [is_after * one for one in (1.0, since, since**2 + means.spreads)[: knot.free]]
+            own += list(np.eye(WINDOW)[max(first, 0) : last + 1])
+            columns, applies = columns + own, applies + [_concerned(usual, knot)] * len(own)
+        phase = np.where(missing, 0.0, means.phase - means.phase[:, -1:])
+        whitening = usual.whiteners.swapaxes(1, 2)
+        residual = Residual.of(
+            (usual.signals @ phase)[:, None] @ whitening,
+            np.array(columns) @ whitening * np.array(applies).T[:, :, None],
+        )
+        return cls(
+            usual,
+            end,
+            times,
+            np.where(missing, SPREAD, means.spreads + 1 / (12 * m * m)),
+            phase,
+            usual.whiteners,
+            residual,
+        )
+
+    def only(self, row: int) -> "Window":
+        left = Residual(*(one[row : row + 1] for one in self.residual))
+        return replace(self, whiteners=self.whiteners[row : row + 1], residual=left)
+
+    def filters(self, power: int, onsets: Floats) -> tuple[Floats, Floats]:
+        """As `Residual.filters`, by signal and onset."""
+        return self.residual.filters(
+            shapes(power, onsets, self.times, self.spreads) @ self.whiteners.swapaxes(1, 2)
+        )
+
+
+def _concerned(usual: Usual, knot: Knot) -> Mask:
+    everywhere = np.ones(len(usual.signals), bool)
+    return (
+        everywhere
+        if knot.clocks is None
+        else np.logical_or.reduce(usual.signals[:, knot.clocks] != 0, axis=1)
+    )
+
+
+class Screen:
+    """A quick look at each new block of one length, for a few ages."""
+
+    def __init__(self, usual: Usual, is_shortest: bool) -> None:
+        self.usual, self._whitening = usual, usual.whiteners.swapaxes(1, 2)
+        onsets = -(YOUNGEST_AGES if is_shortest else AGES)
+        both = [shapes(power, onsets, MIDDLES, SPREAD) for power in (STEP, DRIFT)]
+        self._shapes = np.vstack(both) @ self._whitening
+        parabola = (MIDDLES**2)[None] @ self._whitening
+        self._filters = Residual.of(parabola, parabola).filters(self._shapes)[0].swapaxes(1, 2)
+        self._weights = self._whitening @ self._filters
+
+    def suspects(self, run: BlockRun, ends: Integers, knots: Knots, patchy_every: int) -> Iterator[int]:
+        """Among the windows with these ends, in order. Those with gaps or knots are thinned."""
+        m = run.m
+        cuts = np.flatnonzero(np.diff(ends // (BATCH * m))) + 1
+        for some in np.split(ends, cuts):
+            first = int(some[0]) // m - WINDOW
+            means, places = run.dense(first, int(some[-1]) // m), some // m - WINDOW - first
+            is_plain = knots.counts(some - WINDOW * m, some) == 0
+            least = _windows(means.fills, places).min(-1)
+            scores = np.zeros(len(some))
+            if (whole := is_plain & (least == 1)).any():
+                phase = _windows(self.usual.signals @ means.phase, places[whole])
+                phase -= phase[..., -1:].copy()
+                scores[whole] = np.abs(phase @ self._weights).max((0, 2))
+            if (holed := is_plain & (least > 0) & (least < 1)).any():
+                scores[holed] = self._with_holes(means, places[holed])
+            patchy = ~(whole | holed) & (some % patchy_every == 0)
+            for place in np.flatnonzero(patchy | (scores > SUSPECT)).tolist():
+                end = int(some[place])
+                if not patchy[place] or self._is_suspect(run, end, knots):
+                    yield end
+
+    def _with_holes(self, means: Means, places: Integers) -> Floats:
+        phase, shifts = _windows(self.usual.signals @ means.phase, places), _windows(means.shifts, places)
+        parabola = (MIDDLES + shifts) ** 2 + _windows(means.spreads, places)
+        nuisances = np.stack([one @ self._whitening for one in (shifts, parabola)], axis=2)
+        left = Residual.of(((phase - phase[..., -1:]) @ self._whitening)[:, :, None], nuisances)
+        # The holes take next to nothing from the shapes, so the usual filters serve.
+        scores: Floats = np.abs(left.phase[:, :, 0] @ self._filters).max((0, 2))
+        return scores
+
+    def _is_suspect(self, run: BlockRun, end: int, knots: Knots) -> bool:
+        window = Window.of(self.usual, run, end, knots.between(end - WINDOW * run.m, end))
+        left = window and window.residual
+        return bool(left and np.abs(left.scores(left.filters(self._shapes)[0])).max() > SUSPECT)
+
+
+def _windows(values: Floats, places: Integers) -> Floats:
+    if len(places) == 1:
+        return values[..., None, places[0] : places[0] + WINDOW].copy()
+    windows: Floats = sliding_window_view(values, WINDOW, axis=-1)[..., places, :]
+    return windows
