@@ -51,7 +51,7 @@ class Settings(BaseModel):
     @classmethod
     def _known_keys(cls, table: Any) -> Any:
         if isinstance(table, dict):
-            refuse_unknown_keys(table, cls.model_fields)
+            refuse_unknown_keys(table, (field.alias or name for name, field in cls.model_fields.items()))
         return table
 
 

@@ -1,6 +1,9 @@
 """Words that messages of all kinds share."""
 
 from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+
+from tricorn_adapters.units import DAY
 
 
 def listed(names: Sequence[str]) -> str:
@@ -12,3 +15,34 @@ def with_interval(value: float, half_width: float, unit: str) -> str:
     digits = 1 + (half_width < abs(value) / 10) + (half_width < abs(value) / 100)
     low, high = value - half_width, value + half_width
     return f"{value:+.{digits}e}{unit} (95 %: {low:.{digits}e} to {high:.{digits}e})"
+
+
+def seconds_label(seconds: float) -> str:
+    """A bare number for a topic or a label: 3600, 0.1."""
+    return f"{seconds:.12f}".rstrip("0").rstrip(".") if seconds < 1e-3 else f"{seconds:.12g}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("d", DAY), ("h", 3600), ("min", 60)):
+        if seconds >= size and seconds % size == 0:
+            return f"{seconds / size:g} {unit}"
+    return f"{seconds_label(seconds)} s"
+
+
+def roughly(seconds: float) -> str:
+    units = (("d", DAY), ("h", 3600), ("min", 60))
+    unit, size = next((one for one in units if seconds >= 2 * one[1]), ("s", 1))
+    return f"{float(f'{seconds / size:.2g}'):g} {unit}"
+
+
+def date(time: float | None) -> str:
+    """Times near 0 count from the start of a record that has no dates."""
+    if time is None:
+        return "-"
+    if not is_date(time):
+        return f"{time:.10g} s"
+    return f"{datetime.fromtimestamp(0, UTC) + timedelta(seconds=time):%Y-%m-%d %H:%M:%S} UTC"
+
+
+def is_date(time: float) -> bool:
+    return 1e8 < time < 2e11

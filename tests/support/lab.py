@@ -10,6 +10,7 @@ from tests.support.batch import assert_equals_batch
 from tricorn.config.loading import from_table
 from tricorn.engine.align.placing import Instant
 from tricorn.engine.changes import Remark
+from tricorn.engine.events.event import take_in
 from tricorn.engine.hat import Hat
 from tricorn.engine.past import Past
 from tricorn.storage.export import as_readings
@@ -141,7 +142,7 @@ class Lab:
             past = recall(
                 self._reader, self.plan, self._reader.latest("lab", setup_of(self.plan, self.wiring))
             )
-        self.hat = Hat(self.plan, self.wiring, self.config.rules, self._every, self.now, past)
+        self.hat = Hat(self.plan, self.wiring, self.config.orders_for("lab"), self._every, self.now, past)
         self._work()
 
     def stop(self):
@@ -224,7 +225,9 @@ class Lab:
             news = hat.step(self.now, {})
             for error in news.failures.values():
                 raise error
-            self.events, self.notices = self.events + news.events, self.notices + news.alerts
+            self.notices = self.notices + news.alerts
+            for event in news.events:
+                take_in(self.events, event)
             if self._writer:
                 self._keeper.keep_news(hat, news)
             if not (hat.is_busy or (publish and (hat.intake.queued or not news.task))):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from pydantic_core import to_json
 from rich.console import Console
 from rich.progress import Progress
 from threadpoolctl import threadpool_limits
@@ -85,6 +86,10 @@ def analyze(
     exclude_events: Annotated[
         bool, typer.Option("--exclude-events", help="Leave out terms that touch an outlier, jump or step.")
     ] = False,
+    only_events: Annotated[
+        bool,
+        typer.Option("--events", help="List all events in place of the statistics; with --json as JSON."),
+    ] = False,
 ) -> None:
     """Analyse recorded files as one window."""
     if unit is not None and unit not in UNITS:
@@ -122,7 +127,7 @@ def analyze(
             matched = match(recordings, names, common_reference, options, notes)
             record = assemble(matched, options, notes)
             notes += record.doubts
-            monitor, events = _analysed(record, bar, detect=not json or report is not None)
+            monitor, events = _analysed(record, bar, detect=only_events or not json or report is not None)
             snapshot = monitor.snapshots()[0]
     except InputError as error:
         fail(error)
@@ -142,7 +147,7 @@ def analyze(
         except OSError as error:
             fail(f"--report: {report}: {error.strerror}")
     if json:
-        sys.stdout.buffer.write(f"{snapshot.model_dump_json()}\n".encode())
+        sys.stdout.buffer.write(to_json(events if only_events else snapshot) + b"\n")
     else:
         console = Console(width=None if Console().is_terminal else terminal.WIDE_FROM + 50)
         for line in assumed:
@@ -151,8 +156,9 @@ def analyze(
             console.print(
                 terminal.plain("These figures are in doubt: see the notes on standard error.", "bold red")
             )
-        console.print(terminal.overview(snapshot, variance_of(statistic), console.width))
-        console.print(terminal.rendered(tables.events(events)))
+        if not only_events:
+            console.print(terminal.overview(snapshot, variance_of(statistic), console.width))
+        console.print(terminal.rendered(tables.events(events, None if only_events else tables.LISTED_EVENTS)))
 
 
 def _format(name: str, columns: str | None, decimal_comma: bool, time: str) -> Format:

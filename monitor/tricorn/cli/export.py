@@ -14,10 +14,10 @@ import typer
 
 from tricorn.cli.common import ConfigPath, archive_folder, fail, loaded, say
 from tricorn.config.loading import Config
-from tricorn.publish import tables
 from tricorn.storage.export import as_csv, as_doubtful_csv, as_readings, as_stable32
 from tricorn.storage.format import ArchiveError, Series, setup_of
 from tricorn.storage.reader import Reader
+from tricorn.wording import date
 from tricorn_adapters.formats import cells, dates
 
 TIME_HELP = "Unix seconds or ISO 8601 (UTC unless it has a zone)."
@@ -112,7 +112,7 @@ def _bounds(series: Series, since: str | None, until: str | None) -> tuple[int, 
 
 
 def _extent(series: Series) -> str:
-    return " to ".join(tables.date(series.grid.time(epoch)) for epoch in (series.first, series.end - 1))
+    return " to ".join(date(series.grid.time(epoch)) for epoch in (series.first, series.end - 1))
 
 
 def _time(option: str, text: str) -> float:

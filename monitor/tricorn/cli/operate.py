@@ -15,6 +15,7 @@ from tricorn.daemon.process import serve
 from tricorn.daemon.service import Daemon
 from tricorn.publish import tables, terminal
 from tricorn.storage.format import ArchiveError
+from tricorn.wording import duration
 from tricorn_adapters.settings import SettingsError
 from tricorn_adapters.transports.zeromq import ZeroMq
 
@@ -40,8 +41,8 @@ def check(path: ConfigPath) -> None:
     plans = [hat.plan for hat in config.hats.values()]
     print(f"{path} is valid.")
     for plan in plans:
-        windows = ", ".join(tables.duration(plan.seconds(length)) for length in plan.windows)
-        clocks, tau0 = ", ".join(plan.shape.clocks), tables.duration(plan.tau0)
+        windows = ", ".join(duration(plan.seconds(length)) for length in plan.windows)
+        clocks, tau0 = ", ".join(plan.shape.clocks), duration(plan.tau0)
         print(f"Hat {plan.name}: clocks {clocks}; tau0 {tau0}; windows {windows}")
     print(f"Alert rules: {', '.join(name for name, rule in config.rules.items() if rule.enabled) or 'none'}")
     print(f"Expected memory: about {_size(memory_bytes(plans))}")

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from tricorn.config.exclusions import Excluded
 from tricorn.engine.align.channel import Channel
 from tricorn.engine.align.wiring import Wiring, WiringKind
 from tricorn.engine.plan import HatPlan, Taus
@@ -103,6 +104,7 @@ class HatSettings(Settings):
     timeout: Duration | None = None
     remove_drift: bool = False
     exclude_events: bool = False
+    exclude: tuple[Excluded, ...] = ()
 
     def planned(self, name: str, sources: Mapping[str, SourceSettings]) -> tuple[HatPlan, Wiring]:
         if bool(self.pairs) + bool(self.stamps) + bool(self.phases) != 1:

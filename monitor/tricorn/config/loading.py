@@ -15,6 +15,8 @@ from tricorn.config.hat import HatSettings
 from tricorn.engine.alerts.book import ON_BY_DEFAULT, RULES
 from tricorn.engine.alerts.rule import Rule
 from tricorn.engine.align.wiring import Wiring
+from tricorn.engine.estimates.snapshot import Exclusion
+from tricorn.engine.hat import Orders
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.shape import checked_name
 from tricorn.engine.windows.blocks import longest_span
@@ -91,6 +93,10 @@ class Config:
     hats: dict[str, WiredHat]
     rules: dict[str, Rule]
     unused_sources: tuple[str, ...]
+    exclusions: dict[str, tuple[Exclusion, ...]]
+
+    def orders_for(self, hat: str) -> Orders:
+        return Orders(self.rules, self.exclusions[hat])
 
     def channels_of(self, source: str) -> list[str]:
         channels = (channel for hat in self.hats.values() for channel in hat.wiring.channels)
@@ -158,6 +164,7 @@ def from_table(table: Mapping[str, Any], folder: Path) -> Config:
         hats,
         _rules(document.alerts, plans),
         tuple(name for name in sources if name not in used),
+        {name: tuple(one.exclusion for one in hat.exclude) for name, hat in document.hats.items()},
     )
 
 

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from tricorn.config.loading import Config, ConfigError, check_rule, load
 from tricorn.daemon.notify import Notifier
 from tricorn.daemon.service import Daemon
+from tricorn.wording import date
 from tricorn_adapters.settings import SettingsError
 
 log = logging.getLogger(__name__)
@@ -27,7 +28,7 @@ COLLECT_AFTER = 30_000
 def serve(
     daemon: Daemon, config: Config, path: Path | None, each_second: Callable[[], None] | None = None
 ) -> int:
-    """Runs until SIGINT or SIGTERM, and returns the exit status. SIGHUP rereads the rules from `path`."""
+    """Runs until SIGINT or SIGTERM, and returns the exit status. SIGHUP rereads `path`."""
     received: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if path else [])):
         signal.signal(number, lambda number, _: received.append(number))
@@ -72,11 +73,14 @@ def _reload(daemon: Daemon, running: Config, path: Path) -> None:
             except SettingsError as error:
                 raise ConfigError(f"{path}: {error.under(f'alerts.{name}')} (in the running hats)") from None
     except ConfigError as error:
-        log.error("the old alert rules stay in force: %s", error)
+        log.error("the old alert rules stay in force, and the old exclusions: %s", error)
         return
-    daemon.set_rules(fresh.rules)
+    daemon.reload(fresh)
     log.info("reloaded the alert rules: %s", ", ".join(fresh.rules))
+    for name, exclusions in fresh.exclusions.items():
+        for one in exclusions if name in running.hats else ():
+            log.info("hat %s excludes %s to %s: %s", name, date(one.from_), date(one.to), one.note)
     if any(
         getattr(fresh, part) != getattr(running, part) for part in ("publish", "storage", "sources", "hats")
     ):
-        log.warning("changes outside [alerts] take effect at the next start")
+        log.warning("changes outside [alerts] and exclude take effect at the next start")

@@ -9,11 +9,10 @@ from tricorn.config.loading import Config
 from tricorn.daemon.clock import now
 from tricorn.daemon.inlet import Inlet
 from tricorn.daemon.logs import Brake, log_alert
-from tricorn.engine.alerts.rule import Rule
 from tricorn.engine.changes import Amended, Change, Remark
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.estimates.traces import Traces
-from tricorn.engine.hat import Hat, News
+from tricorn.engine.hat import Hat, News, Orders
 from tricorn.engine.past import Past
 from tricorn.publish.status import HatStatus, Results
 from tricorn.publish.zeromq import Publisher
@@ -35,13 +34,12 @@ class HatRunner:
     ) -> None:
         """`wake` is called when there is work for `step`."""
         plan, wiring = config.hats[name].plan, config.hats[name].wiring
-        self._hat = Hat(plan, wiring, config.rules, config.publish.every, now(), past)
+        self._hat = Hat(plan, wiring, config.orders_for(name), config.publish.every, now(), past)
         self._keeper = Keeper(writer, plan, wiring) if writer else None
         self._publisher, self._wake, self._stale_after = publisher, wake, wiring.timeout + plan.tau0
         self._lock, self._brake, self._seconds = threading.Lock(), Brake(log, burst=10), 0.0
         self.inlet = Inlet(self._hat.intake, self._distribute)
-        self.rules: Mapping[str, Rule] = config.rules
-        self._applied: Mapping[str, Rule] = self.rules
+        self._doubts: set[tuple[str, str]] = set()
         self.results, self.restoring = self._results(), True
 
     def status(self) -> HatStatus:
@@ -58,6 +56,11 @@ class HatRunner:
             cpu_seconds=self._seconds,
         )
 
+    def give(self, orders: Orders) -> None:
+        """From any thread."""
+        self._hat.orders = orders
+        self._wake()
+
     def traces(self, window: int) -> Traces | None:
         with self._lock:
             return self._hat.traces(window)
@@ -65,10 +68,6 @@ class HatRunner:
     def step(self, outages: Mapping[str, str]) -> bool:
         """A bounded piece of work, so that no hat holds up another. True if more is waiting."""
         hat, began = self._hat, time.thread_time()
-        # Another thread may have put new rules in place.
-        if (rules := self.rules) is not self._applied:
-            hat.alerts.set_rules(rules)
-            self._applied = rules
         with self._lock:
             news = hat.step(now(), outages)
         if news.task in ("estimate", "settle"):
@@ -102,19 +101,25 @@ class HatRunner:
         for snapshot in self._hat.snapshots if news.task else ():
             self._publisher.snapshot(snapshot)
         for event in news.events:
-            self._publisher.event(event)
-            self._brake.say(event.kind, f"hat {name}: {event.message}", logging.INFO)
+            self._publisher.event(event, event in news.headlines)
+            if event in news.headlines or event.withdrawn:
+                lead = "withdrawn: " if event.withdrawn else "on a closer look: " * bool(event.revision)
+                self._brake.say(event.kind, f"hat {name}: {lead}{event.message}", logging.INFO)
         for alert in news.alerts:
             self._publisher.alert(alert)
             log_alert(alert)
         if news.task:
             self.results = self._results()
+            doubts = {(state.rule, doubt) for state in self.results.rules for doubt in state.doubts()}
+            for rule, doubt in sorted(doubts - self._doubts):
+                self._brake.say(f"rule {rule}", f"hat {name}: rule {rule} {doubt}")
+            self._doubts = doubts
 
     def _results(self) -> Results:
         hat = self._hat
         return Results(
             hat.plan,
-            hat.alerts.kinds,
+            hat.alerts.states,
             hat.snapshots,
             tuple(hat.alerts.firing),
             tuple(hat.events),

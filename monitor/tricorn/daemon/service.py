@@ -4,8 +4,9 @@ import errno
 import logging
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -16,7 +17,7 @@ from tricorn.daemon.logs import log_alert
 from tricorn.daemon.reader import SourceReader
 from tricorn.daemon.runner import HatRunner
 from tricorn.engine.alerts.book import AlertBook
-from tricorn.engine.alerts.rule import Evidence, Rule
+from tricorn.engine.alerts.rule import Evidence
 from tricorn.engine.estimates.traces import Traces
 from tricorn.engine.past import Past
 from tricorn.publish.http import HttpServer
@@ -92,7 +93,7 @@ class Daemon:
             for name, hat in config.hats.items()
         }
         self._alerts = AlertBook(None, config.rules, archive.alerts("") if archive else ())
-        self._own = Results(None, self._alerts.kinds, alerts=tuple(self._alerts.firing))
+        self._own = Results(None, self._alerts.states, alerts=tuple(self._alerts.firing))
         shared: dict[str, Any] = {}
         self._sources = {
             name: SourceReader(
@@ -143,7 +144,7 @@ class Daemon:
                 writer.set_alerts("", self._alerts.firing)
             self.publisher.alert(alert)
             log_alert(alert)
-        self._own = Results(None, self._alerts.kinds, alerts=tuple(self._alerts.firing))
+        self._own = Results(None, self._alerts.states, alerts=tuple(self._alerts.firing))
 
     def stop(self) -> None:
         self._stopping.set()
@@ -162,11 +163,14 @@ class Daemon:
             self.http.shutdown()
         self._undo.close()
 
-    def set_rules(self, rules: Mapping[str, Rule]) -> None:
-        """From the thread that calls `tick`."""
-        self._alerts.set_rules(rules)
-        for hat in self._hats.values():
-            hat.rules = rules
+    def reload(self, fresh: Config) -> None:
+        """Takes its rules and exclusions. From the thread that calls `tick`."""
+        self._alerts.set_rules(fresh.rules)
+        self._config = replace(
+            self._config, rules=fresh.rules, exclusions=self._config.exclusions | fresh.exclusions
+        )
+        for name, hat in self._hats.items():
+            hat.give(self._config.orders_for(name))
 
     def healthy(self) -> bool:
         return (

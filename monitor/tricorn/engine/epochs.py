@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,13 @@ from tricorn.stats.changes.bridge import Samples
 LONGEST_FILLED_HOLE = 256
 Rows = slice | list[int]
 ALL_ROWS = slice(None)
+
+
+class Extent(NamedTuple):
+    """The epochs from `first` to before `end`."""
+
+    first: int
+    end: int
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
 """One whole hat. Readings and the time go in; epochs, events, Snapshots and alerts come out."""
 
+import math
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import get_args
 
@@ -13,10 +15,10 @@ from tricorn.engine.align.placing import Instant
 from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.changes import Amended, Rewound
 from tricorn.engine.epochs import Epochs, Grid, joined
-from tricorn.engine.estimates.snapshot import Snapshot
+from tricorn.engine.estimates.snapshot import Exclusion, Snapshot
 from tricorn.engine.estimates.traces import Traces
 from tricorn.engine.events.detector import EVENTS_KEPT
-from tricorn.engine.events.event import Event, Kind, take_in
+from tricorn.engine.events.event import CHANGES, Event, Kind, take_in
 from tricorn.engine.intake import Intake, Queued
 from tricorn.engine.monitor import LARGEST_PIECE, HatMonitor
 from tricorn.engine.past import Past
@@ -26,16 +28,26 @@ from tricorn.engine.schedule import Schedule, Task
 BEHIND_FROM = 4096
 
 
+@dataclass(frozen=True)
+class Orders:
+    """What the operator may change while a hat runs."""
+
+    rules: Mapping[str, Rule]
+    exclusions: Sequence[Exclusion] = ()
+
+
 @dataclass
 class News:
     """What one step has brought. `task` is what it published, and `alerts` have just fired or cleared.
 
     Earlier events from the time `rewound` on are void. `failures` are internal errors, by their remedy.
+    The `headlines` among the `events` are new, or revised to another kind or culprit.
     """
 
     task: Task | None = None
     rewound: float | None = None
     events: list[Event] = field(default_factory=list)
+    headlines: set[Event] = field(default_factory=set)
     alerts: list[Alert] = field(default_factory=list)
     failures: dict[str, Exception] = field(default_factory=dict)
 
@@ -44,13 +56,16 @@ class Hat:
     """Readings go to its `intake`, and `step` works off what that has queued. Each may have a thread."""
 
     def __init__(
-        self, plan: HatPlan, wiring: Wiring, rules: Mapping[str, Rule], every: float, now: Instant, past: Past
+        self, plan: HatPlan, wiring: Wiring, orders: Orders, every: float, now: Instant, past: Past
     ) -> None:
         self.plan = plan
         self.intake = Intake(plan, wiring, now, past.record)
         self.schedule = Schedule(every, plan.tau0, now.monotonic)
-        self.alerts = AlertBook(plan, rules, past.alerts)
-        self.events = deque(past.events, EVENTS_KEPT)
+        self.alerts = AlertBook(plan, orders.rules, past.alerts)
+        # Another thread may put new orders in place.
+        self.orders = self._followed = orders
+        self._events = deque(past.events, EVENTS_KEPT)
+        self._judged = past.record.grid.time(past.record.end - 1) if past.record else -math.inf
         self.event_counts = dict.fromkeys(get_args(Kind), 0)
         self.snapshots: tuple[Snapshot, ...] = ()
         self._sequence, self._has_epochs = 0, False
@@ -71,6 +86,17 @@ class Hat:
         return self._restoring is not None or self.intake.queued >= BEHIND_FROM
 
     @property
+    def events(self) -> list[Event]:
+        """But for those that the operator's exclusions cover."""
+        return [event for event in self._events if not self._is_excluded(event)]
+
+    def _is_excluded(self, event: Event) -> bool:
+        doubt = (event.time_half_width or 0.0) + self.plan.tau0
+        return event.kind not in ("wiring", "time_tags") and any(
+            one.from_ - doubt <= event.time <= one.to + doubt for one in self._followed.exclusions
+        )
+
+    @property
     def wiring_faults(self) -> tuple[WiringFault, ...]:
         return tuple(self._wiring.faults or ())
 
@@ -80,6 +106,8 @@ class Hat:
     def step(self, now: Instant, outages: Mapping[str, str]) -> News:
         """A bounded piece of work. `outages` says why sources give no readings, where that is known."""
         news = News()
+        if not self._restoring and self.orders is not self._followed:
+            self._follow(self.orders, now, news)
         if self._restoring:
             stored = next(self._restoring[0], None)
             if stored is None:
@@ -97,6 +125,26 @@ class Hat:
             self._publish(news.task, now, outages, news)
         return news
 
+    def _follow(self, orders: Orders, now: Instant, news: News) -> None:
+        self.alerts.set_rules(orders.rules)
+        old, self._followed = self._followed, orders
+        if self._has_epochs and orders.exclusions != old.exclusions:
+            self.schedule.added(now.monotonic)
+            with self._guarding_the_windows(self._monitor.grid, news):
+                self._announce(self._monitor.exclude(orders.exclusions), news)
+
+    @contextmanager
+    def _guarding_the_windows(self, grid: Grid, news: News) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            news.failures["its windows failed, and start anew"] = error
+            self._start_anew(grid)
+
+    def _start_anew(self, grid: Grid) -> None:
+        self._monitor = HatMonitor(self.plan, grid)
+        self._monitor.exclude(self._followed.exclusions)
+
     def _apply(self, changes: list[Queued], now: Instant, news: News) -> None:
         """They are all of one kind."""
         self._announce([change for change in changes if isinstance(change, Event)], news)
@@ -105,26 +153,25 @@ class Hat:
         self.schedule.added(now.monotonic)
         grid = self.intake.grid
         assert grid is not None
-        try:
+        with self._guarding_the_windows(grid, news):
             if not self._has_epochs:
-                self._monitor, self._has_epochs = HatMonitor(self.plan, grid), True
+                self._start_anew(grid)
+                self._has_epochs = True
             for run in joined(change for change in changes if isinstance(change, Epochs)):
                 if self._restoring:
-                    self._announce(self._monitor.restore(run, self._restoring[1], self.events), news)
+                    self._announce(self._monitor.restore(run, self._restoring[1], self._events), news)
                 else:
                     self._announce(self._monitor.add(run), news)
             if amended := [change.epochs for change in changes if isinstance(change, Amended)]:
                 self._announce(self._monitor.replace(amended), news)
             if ends := [change.end for change in changes if isinstance(change, Rewound)]:
                 self._rewind(min(ends), grid, news)
-        except Exception as error:
-            news.failures["its windows failed, and start anew"] = error
-            self._monitor = HatMonitor(self.plan, grid)
 
     def _rewind(self, end: int, grid: Grid, news: News) -> None:
-        runs, time = self._monitor.before(end), grid.time(end)
-        self._monitor, self._has_epochs = HatMonitor(self.plan, grid), bool(runs)
-        self.events = deque((event for event in self.events if event.time < time), EVENTS_KEPT)
+        runs, time = self._monitor.dismantled(end), grid.time(end)
+        self._start_anew(grid)
+        self._has_epochs = bool(runs)
+        self._events = deque((event for event in self._events if event.time < time), EVENTS_KEPT)
         news.rewound = time if news.rewound is None else min(news.rewound, time)
         news.events = [event for event in news.events if event.time < time]
         if runs:
@@ -132,17 +179,34 @@ class Hat:
 
     def _announce(self, events: list[Event], news: News) -> None:
         for event in events:
-            if take_in(self.events, event):
+            old = take_in(self._events, event)
+            if old or not event.revision:
                 news.events.append(event)
-                self.event_counts[event.kind] += not event.revision
+                self.event_counts[event.kind] += not old or old.kind != event.kind
+                if (
+                    not old or (old.kind, old.culprit) != (event.kind, event.culprit)
+                ) and not self._is_excluded(event):
+                    news.headlines.add(event)
+
+    def _since_the_last_change(self) -> Snapshot | None:
+        monitor, changes = self._monitor, (event for event in self.events if event.kind in CHANGES)
+        onset = max(
+            (min(one.time + (one.time_half_width or 0.0), one.detected) for one in changes), default=-math.inf
+        )
+        return (
+            monitor.since(onset)
+            if monitor.grid.time(monitor.end) < onset + self.alerts.heeds_changes_for
+            else None
+        )
 
     def _publish(self, task: Task, now: Instant, outages: Mapping[str, str], news: News) -> None:
         monitor, health, snapshots = self._monitor, self.intake.health, self.snapshots
-        if task != "repeat":
-            try:
+        try:
+            if task != "repeat":
                 snapshots = tuple(monitor.snapshots(afresh=task == "settle"))
-            except Exception as error:
-                news.failures["its results are withdrawn"], snapshots = error, ()
+            recent = self._since_the_last_change() if self._has_epochs else None
+        except Exception as error:
+            news.failures["its results are withdrawn"], snapshots, recent = error, (), None
         numbered = {"sequence": self._sequence + 1}
         self.snapshots = tuple(snapshot.model_copy(update=numbered) for snapshot in snapshots)
         time = monitor.grid.time(monitor.end - 1) if self._has_epochs else None
@@ -159,7 +223,16 @@ class Hat:
             for source, (used, cause) in health.sources.items()
         }
         evidence = Evidence(
-            self.plan, time, self.snapshots, tuple(self.events), self._wiring.faults, silences, health
+            self.plan,
+            time,
+            self.snapshots,
+            self.events,
+            self._wiring.faults,
+            silences,
+            health,
+            recent=recent,
+            judged=self._judged,
         )
+        self._judged = self._judged if time is None else time
         news.alerts = self.alerts.update(evidence, now)
         self._sequence += 1

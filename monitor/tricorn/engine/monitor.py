@@ -1,16 +1,17 @@
 """One hat's analysis: epochs in, Snapshots and events out."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 from tricorn.arrays import Floats
-from tricorn.engine.epochs import Epochs, Grid, runs_of
+from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.estimates.assembly import SnapshotEstimator
-from tricorn.engine.estimates.snapshot import Snapshot
+from tricorn.engine.estimates.recent import RecentSpan
+from tricorn.engine.estimates.snapshot import Exclusion, Snapshot
 from tricorn.engine.estimates.traces import Traces
 from tricorn.engine.events.detector import EventDetector
 from tricorn.engine.events.event import Event
 from tricorn.engine.plan import HatPlan
+from tricorn.engine.windows.curtain import Curtain, spans_of
 from tricorn.engine.windows.rolling import RollingSums
 
 LARGEST_PIECE = 1 << 16
@@ -29,6 +30,8 @@ class HatMonitor:
         self._history = history = self._sums.history
         self._estimators = [SnapshotEstimator(plan, grid, window, history) for window in self._sums.windows]
         self._detector = EventDetector(plan, grid, history) if detect or plan.exclude_events else None
+        self._curtain, self._recent = Curtain(history), RecentSpan(plan, grid, history)
+        self._exclusions: Sequence[Exclusion] = ()
 
     @property
     def end(self) -> int:
@@ -58,30 +61,38 @@ class HatMonitor:
         old: list[Epochs] = []
         for run in runs:
             end = history.end if history.first < history.end else run.first
-            old += filter(len, [run.between(run.first, end)])
+            old += map(self._curtain.blanked, filter(len, [run.between(run.first, end)]))
             events += self.add(run.between(end, run.end))
-        if old:
-            self._sums.replace(old)
-            first = max(min(run.first for run in old), history.first)
-            for estimator in self._estimators:
-                estimator.forget_from(first)
-            events += self._reported(self._detector.review(first)) if self._detector else []
-        return events
+        return events + (self._redo(old, min(run.first for run in old)) if old else [])
 
-    def before(self, end: int) -> list[Epochs]:
+    def exclude(self, exclusions: Sequence[Exclusion]) -> list[Event]:
+        """In place of the earlier ones, for the past too."""
+        history, spans = self._history, spans_of(exclusions, self.grid)
+        first = min((span.first for span in {*spans} ^ {*history.excluded}), default=history.end)
+        self._exclusions, runs = exclusions, self._curtain.moved_to(spans)
+        return self._redo(runs, first) if history.first < history.end > first else []
+
+    def _redo(self, runs: Sequence[Epochs], first: int) -> list[Event]:
+        self._sums.replace(runs, first)
+        self._forget_from(first := max(first, self._history.first))
+        return self._reported(self._detector.review(first)) if self._detector else []
+
+    def _forget_from(self, epoch: int) -> None:
+        self._recent.forget()
+        for estimator in self._estimators:
+            estimator.forget_from(epoch)
+
+    def dismantled(self, end: int) -> list[Epochs]:
         """All that it remembers of the record before `end`, to restore another monitor from."""
-        history = self._history
-        return list(
-            runs_of(history.samples(end, history.length, None), history.breaks.between(-math.inf, end))
-        )
+        return self._curtain.lifted(end)
 
     def _pieces(self, epochs: Epochs) -> Iterator[Epochs]:
         """The detector reads the history, so a piece must fit into it with room to spare."""
-        return epochs.pieces(min(self._history.length // 2, LARGEST_PIECE))
+        return map(self._curtain.blanked, epochs.pieces(min(self._history.length // 2, LARGEST_PIECE)))
 
     def _reported(self, events: list[Event]) -> list[Event]:
         if self.plan.exclude_events:
-            self._exclude(events)
+            self._cut_out(events)
         return events
 
     def recent_phase(self, count: int) -> Floats:
@@ -95,7 +106,14 @@ class HatMonitor:
         """One for each window. With `afresh`, no interval is carried over from an earlier call."""
         for estimator in self._estimators if afresh else ():
             estimator.forget()
-        return [one.snapshot(roll) for one, roll in zip(self._estimators, self._sums.rolls(), strict=True)]
+        rolls = self._sums.rolls()
+        return [
+            one.snapshot(roll, self._exclusions) for one, roll in zip(self._estimators, rolls, strict=True)
+        ]
+
+    def since(self, time: float) -> Snapshot | None:
+        """Of the epochs from then on, or of the latest of them."""
+        return self._recent.snapshot(round(self.grid.position(time)) + 1)
 
     def traces(self, window: int) -> Traces | None:
         history, frame = self._history, self._sums.windows[window].frame
@@ -105,7 +123,7 @@ class HatMonitor:
         first = int(history.complete_epochs(first, first + frame.block, None)[0])
         return Traces(history, self.plan.shape, self.grid, first, end)
 
-    def _exclude(self, events: list[Event]) -> None:
+    def _cut_out(self, events: list[Event]) -> None:
         history, earliest = self._history, self._history.end
         marks = {"outlier": history.outliers, "phase_jump": history.jumps, "frequency_step": history.steps}
         for event in events:
@@ -121,5 +139,4 @@ class HatMonitor:
                 earliest = min(earliest, epoch - doubt)
         if earliest < history.end:
             self._sums.refile_from(earliest)
-            for estimator in self._estimators:
-                estimator.forget_from(earliest)
+            self._forget_from(earliest)

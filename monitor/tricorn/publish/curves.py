@@ -4,15 +4,8 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from tricorn.engine.estimates.snapshot import (
-    ClockStability,
-    Interval,
-    Snapshot,
-    Stability,
-    WarningKind,
-    seconds_label,
-)
-from tricorn.wording import listed
+from tricorn.engine.estimates.snapshot import ClockStability, Interval, Snapshot, Stability, WarningKind
+from tricorn.wording import listed, seconds_label
 
 # More bands than this on one plot cannot be read.
 MOST_AT_FIRST = 4

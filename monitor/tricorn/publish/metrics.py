@@ -8,8 +8,10 @@ from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 from prometheus_client.samples import Sample
 
-from tricorn.engine.estimates.snapshot import Estimate, Snapshot, Stability, Statistic, seconds_label
+from tricorn.engine.alerts.alert import Figures
+from tricorn.engine.estimates.snapshot import Estimate, Snapshot, Stability, Statistic
 from tricorn.publish.status import Board, Results, Status
+from tricorn.wording import seconds_label
 from tricorn_adapters.settings import Settings
 
 Bound = Literal["median", "low68", "high68", "low95", "high95", "upper_limit"]
@@ -68,6 +70,7 @@ class SnapshotCollector(Collector):
         _health(families, self._board.status())
         for results in self._board.results():
             _alerts(families, results)
+            _events(families, results)
             for snapshot in results.snapshots:
                 labels = {"hat": snapshot.hat, "window": seconds_label(snapshot.window)}
                 _window(families, labels, snapshot)
@@ -141,6 +144,7 @@ def _window(families: _Families, labels: Labels, snapshot: Snapshot) -> None:
     add, span = families.add, snapshot.span
     add("window_epochs", "Epochs with data in the window", labels, span.epochs)
     add("window_missing_epochs", "Gaps in the window", labels, span.missing)
+    add("window_excluded_epochs", "Those of its gaps that the operator has excluded", labels, span.excluded)
     add(
         "window_fill_ratio",
         "Share of the window that holds data",
@@ -186,13 +190,43 @@ def _alerts(families: _Families, results: Results) -> None:
         about: Labels = {alert.about: alert.subject} if alert.about in blank else {}
         labels = {"hat": hat, "rule": alert.rule, "kind": alert.kind, "subject": alert.subject}
         families.add("alert_firing", text, blank | labels | about | {"severity": alert.severity}, 1)
-    for rule, kind in results.rules.items():
-        if not any(alert.rule == rule for alert in results.alerts):
-            families.add("alert_firing", text, {"hat": hat, "rule": rule, "kind": kind} | blank, 0)
+        _figures(families, {"hat": hat, "rule": alert.rule, "subject": alert.subject}, alert.figures)
+    for state in results.rules:
+        labels = {"hat": hat, "rule": state.rule, "kind": state.kind}
+        if not state.firing:
+            families.add("alert_firing", text, labels | blank, 0)
+        for subject in state.pending:
+            families.add(
+                "alert_pending", "1 while an alert waits for its hold time", labels | {"subject": subject}, 1
+            )
+        blind = [{"subject": one.subject, "early": str(one.early).lower()} for one in state.blind]
+        for own in blind or [{"subject": "", "early": ""}]:
+            families.add(
+                "rule_blind", "1 where a rule cannot be judged, 0 for one that can", labels | own, bool(blind)
+            )
     for problem, pair in dict.fromkeys((fault.problem, fault.pair) for fault in results.wiring):
         families.add(
             "wiring_fault", "1 for each wiring fault found", {"hat": hat, "problem": problem, "pair": pair}, 1
         )
+
+
+def _events(families: _Families, results: Results) -> None:
+    latest = {(event.hat, event.kind, event.culprit or ""): event for event in results.events}
+    for (hat, kind, culprit), event in latest.items():
+        labels = {"hat": hat, "kind": kind, "culprit": culprit}
+        families.add("event_timestamp_seconds", "When the latest such event happened", labels, event.time)
+
+
+def _figures(families: _Families, labels: Labels, figures: Figures | None) -> None:
+    if figures:
+        labels |= {"quantity": figures.quantity, "unit": figures.unit}
+        for name, value in figures.model_dump(exclude={"quantity", "unit"}).items():
+            families.add(
+                "alert_figure",
+                "What a firing alert has measured, and its limit",
+                labels | {"figure": name},
+                value,
+            )
 
 
 def _health(families: _Families, status: Status) -> None:

@@ -4,7 +4,6 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from tricorn.engine.estimates.snapshot import seconds_label
 from tricorn.engine.estimates.traces import Traces
 from tricorn.engine.shape import TRIANGLE
 from tricorn.publish import stability_tables, tables
@@ -14,6 +13,7 @@ from tricorn.publish.figures.ranking import ranking
 from tricorn.publish.figures.sigma_tau import sigma_tau
 from tricorn.publish.stability_tables import DEVIATIONS
 from tricorn.publish.status import Board, HatStatus, Results, Status
+from tricorn.wording import date, duration, listed, seconds_label
 
 WARMING_UP_BELOW = 0.5
 
@@ -32,9 +32,7 @@ def content(board: Board, query: dict[str, str]) -> dict[str, Any]:
     everything, status = board.results(), board.status()
     hats = {results.plan.name: (results.plan, results) for results in everything if results.plan}
     plan, results = hats.get(query.get("hat", "")) or next(iter(hats.values()))
-    windows = {
-        seconds_label(seconds): tables.duration(seconds) for seconds in map(plan.seconds, plan.windows)
-    }
+    windows = {seconds_label(seconds): duration(seconds) for seconds in map(plan.seconds, plan.windows)}
     window = query["window"] if query.get("window") in windows else next(iter(windows))
     statistic = query["statistic"] if query.get("statistic") in DEVIATIONS else "avar"
     index = list(windows).index(window)
@@ -48,7 +46,11 @@ def content(board: Board, query: dict[str, str]) -> dict[str, Any]:
         "span": "",
         "curves": None,
         "figures": {},
-        "tables": {"sources": tables.sources(status.sources), "events": tables.events(results.events)},
+        "tables": {
+            "sources": tables.sources(status.sources),
+            "events": tables.events(results.events),
+            "rules": tables.rules(results.rules),
+        },
     }
     if results.snapshots:
         curves = Curves(results.snapshots[index], statistic)
@@ -101,7 +103,7 @@ def _banners(
     elif status.age is None and not shown.snapshots[window].span.epochs:
         banners.append(("wait", "Waiting for the first epoch."))
     elif status.stale:
-        last = tables.date(shown.snapshots[window].span.last)
+        last = date(shown.snapshots[window].span.last)
         banners.append(
             ("stale", f"The data are stale: no pair has data. These are the last results, of {last}.")
         )
@@ -109,8 +111,12 @@ def _banners(
         banners.append(("wait", f"Warming up: this window is {100 * filled:.0f} % full."))
     for alert in (alert for results in everything for alert in results.alerts):
         where = ", ".join(filter(None, (alert.hat, alert.rule)))
-        banners.append(("alarm", f"{alert.message} ({where}; since {tables.date(alert.since)})"))
-    return banners or [("fine", "No alerts.")]
+        banners.append(("alarm", f"{alert.message} ({where}; since {date(alert.since)})"))
+    banners += [("caution", f"Rule {one.rule} {doubt}.") for one in shown.rules for doubt in one.doubts()]
+    waiting = listed([one.rule for one in shown.rules if one.blind])
+    return banners or [
+        ("wait", f"No alerts, but it is too early to judge {waiting}.") if waiting else ("fine", "No alerts.")
+    ]
 
 
 def _outages(status: Status) -> list[tuple[str, str]]:

@@ -5,7 +5,7 @@ from html import escape
 
 from pydantic_core import to_json
 
-from tricorn.engine.estimates.snapshot import STATISTICS, Snapshot, seconds_label
+from tricorn.engine.estimates.snapshot import STATISTICS, Snapshot
 from tricorn.engine.estimates.traces import Traces
 from tricorn.engine.events.event import Event
 from tricorn.engine.shape import TRIANGLE
@@ -16,8 +16,10 @@ from tricorn.publish.figures.ranking import ranking
 from tricorn.publish.figures.sigma_tau import sigma_tau
 from tricorn.publish.page import asset, plotly_script
 from tricorn.publish.tables import Table
+from tricorn.wording import seconds_label
 
 LEGEND = "Strong band: 68 %. Pale band: 95 %. Open triangles: upper limits of an unresolved clock."
+LISTED_EVENTS = 1000
 RANKING = """<section class="wide" id="ranked">
 <h2>Ranking by Allan deviation at <select id="tau" aria-label="tau"></select></h2>
 <div class="halves"><div id="ranking"></div><div id="ranks"></div></div></section>"""
@@ -55,7 +57,7 @@ def report(
         _statistic(allan, '<fieldset id="curves" hidden></fieldset>'),
         RANKING * bool(rankings),
         *([] if choice else histories),
-        *(_section(table) for table in (tables.drift(snapshot), tables.events(events))),
+        *(_section(table) for table in (tables.drift(snapshot), tables.events(events, LISTED_EVENTS))),
         *map(_statistic, others),
         *(histories if choice else []),
         *map(_section, about),

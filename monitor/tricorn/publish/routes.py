@@ -32,6 +32,7 @@ def routes(board: Board, settings: MetricsSettings) -> Routes:
         "/api/v1/alerts": lambda _: Response(
             to_json([alert for one in board.results() for alert in one.alerts])
         ),
+        "/api/v1/rules": lambda _: Response(to_json([rule for one in board.results() for rule in one.rules])),
         "/api/v1/events": events,
         "/api/v1/status": lambda _: Response(to_json(board.status())),
         "/api/v1/schema": lambda _: Response(

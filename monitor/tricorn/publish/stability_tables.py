@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 
-from tricorn.engine.estimates.snapshot import Stability, seconds_label
+from tricorn.engine.estimates.snapshot import Stability
 from tricorn.publish.curves import Curves, Point
 from tricorn.publish.tables import ABSENT, Table
 from tricorn.stats.variances.power_law import ALPHAS, NAMES
+from tricorn.wording import seconds_label
 
 DEVIATIONS = {
     "avar": "Allan deviation",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from tricorn.engine.alerts.alert import Alert
+from tricorn.engine.alerts.alert import Alert, RuleState
 from tricorn.engine.align.diagnosis import WiringFault
 from tricorn.engine.estimates.snapshot import Frozen, Snapshot
 from tricorn.engine.estimates.traces import Traces
@@ -60,13 +60,10 @@ class Status(Frozen):
 
 @dataclass(frozen=True)
 class Results:
-    """One hat's latest, replaced as a whole. Without a `plan`, they are the daemon's own alerts.
-
-    `rules` gives each rule's kind.
-    """
+    """One hat's latest, replaced as a whole. Without a `plan`, they are the daemon's own alerts."""
 
     plan: HatPlan | None
-    rules: dict[str, str]
+    rules: list[RuleState]
     snapshots: tuple[Snapshot, ...] = ()
     alerts: tuple[Alert, ...] = ()
     events: tuple[Event, ...] = ()

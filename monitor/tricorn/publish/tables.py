@@ -3,11 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 
-from tricorn.engine.estimates.snapshot import ClockEstimate, ClosureDrift, Estimate, Snapshot, seconds_label
+from tricorn.engine.alerts.alert import RuleState
+from tricorn.engine.estimates.snapshot import ClockEstimate, ClosureDrift, Estimate, Snapshot
 from tricorn.engine.events.event import Event
 from tricorn.publish.status import SourceStatus
+from tricorn.wording import date, duration, listed, roughly
 from tricorn_adapters.units import DAY
 
 ABSENT = "-"
@@ -25,31 +26,12 @@ class Table:
     note: str = ""
 
 
-def duration(seconds: float) -> str:
-    for unit, size in (("d", DAY), ("h", 3600), ("min", 60)):
-        if seconds >= size and seconds % size == 0:
-            return f"{seconds / size:g} {unit}"
-    return f"{seconds_label(seconds)} s"
-
-
-def date(time: float | None) -> str:
-    """Times near 0 count from the start of a record that has no dates."""
-    if time is None:
-        return ABSENT
-    if not is_date(time):
-        return f"{time:.10g} s"
-    return f"{datetime.fromtimestamp(0, UTC) + timedelta(seconds=time):%Y-%m-%d %H:%M:%S} UTC"
-
-
-def is_date(time: float) -> bool:
-    return 1e8 < time < 2e11
-
-
 def span_of(snapshot: Snapshot) -> str:
     span = snapshot.span
     if not span.epochs:
         return "no epochs yet"
     counts = f"{span.epochs} epochs of {duration(snapshot.tau0)}, {span.missing} missing"
+    counts += f" ({span.excluded} excluded)" * bool(span.excluded)
     return f"{date(span.first)} to {date(span.last)}: {counts}"
 
 
@@ -121,10 +103,32 @@ def _estimate(estimate: Estimate | None, factor: float = 1.0) -> str:
     return f"{value:+.{digits}e} ± {width:.1e}"
 
 
-def events(found: Sequence[Event]) -> Table:
-    rows = [[date(event.time), event.message] for event in reversed(found[-LISTED_EVENTS:])]
+def events(found: Sequence[Event], most: int | None = LISTED_EVENTS) -> Table:
+    """The latest first."""
+    rows = [
+        [
+            date(event.time),
+            roughly(event.time_half_width) if event.time_half_width else ABSENT,
+            roughly(max(event.detected - event.time, 0.0)),
+            event.message,
+        ]
+        for event in sorted(found, key=lambda event: -event.time)[:most]
+    ]
     note = f"The last {len(rows)} of {len(found)}." if len(found) > len(rows) else ""
-    return Table("Events", ["time", "event"], rows, note if rows else "None found.")
+    return Table(
+        "Events", ["time", "give or take", "found after", "event"], rows, note if rows else "None found."
+    )
+
+
+def rules(states: Sequence[RuleState]) -> Table:
+    rows = [[state.rule, state.kind, _judgement(state)] for state in states]
+    return Table("Rules", ["rule", "kind", "state"], rows)
+
+
+def _judgement(state: RuleState) -> str:
+    parts = [f"FIRING on {listed(state.firing)}"] * bool(state.firing)
+    parts += [f"beyond its limit on {listed(state.pending)}, within its hold time"] * bool(state.pending)
+    return "; ".join([*parts, *state.doubts(early_too=True)]) or "ok"
 
 
 def windows(snapshots: Sequence[Snapshot]) -> Table:

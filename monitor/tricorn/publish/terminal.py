@@ -11,6 +11,7 @@ from tricorn.engine.alerts.alert import Alert
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.publish import stability_tables, tables
 from tricorn.publish.curves import Curves
+from tricorn.wording import duration
 
 WIDE_FROM = 150
 # The columns that a brief deviation takes, on average.
@@ -43,7 +44,7 @@ def overview(snapshot: Snapshot, statistic: str, width: int, alerts: Iterable[Al
     else:
         deviations = stability_tables.by_tau(curves, curves.names, brief=brief or len(curves.names) > 3)
     return Group(
-        plain(f"{snapshot.hat}, window {tables.duration(snapshot.window)}", "bold"),
+        plain(f"{snapshot.hat}, window {duration(snapshot.window)}", "bold"),
         plain(tables.span_of(snapshot)),
         *(plain(f"ALERT {alert.rule}: {alert.message}", "bold red") for alert in alerts),
         *(plain(caution, "bold yellow") for caution in curves.cautions()),

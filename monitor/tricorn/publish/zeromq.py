@@ -11,9 +11,10 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from tricorn.engine.alerts.alert import Alert
 from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.estimates.snapshot import Snapshot, seconds_label
+from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.engine.events.event import Event
 from tricorn.engine.plan import HatPlan
+from tricorn.wording import seconds_label
 from tricorn_adapters.transports.zeromq import read_key_pair
 
 # A slow subscriber loses the messages beyond this, and so cannot block us or grow our memory.
@@ -89,8 +90,9 @@ class Publisher:
                 body["phases"] = dict(zip(shape.clocks, piece.phase.tolist(), strict=True))
             self._numbered(topic, body)
 
-    def event(self, event: Event) -> None:
-        self._numbered(f"event/{event.hat}/{event.kind}/", event.model_dump())
+    def event(self, event: Event, is_headline: bool) -> None:
+        for root in ["event"] * is_headline + ["refined"] * bool(event.revision):
+            self._numbered(f"{root}/{event.hat}/{event.kind}/", event.model_dump())
 
     def alert(self, alert: Alert) -> None:
         self._numbered(f"alert/{alert.hat}/{alert.rule}/", alert.model_dump())

@@ -9,8 +9,8 @@ import numpy as np
 from tricorn.arrays import Floats, Integers, Mask
 from tricorn.engine.align.diagnosis import RATE_TOLERANCE
 from tricorn.engine.align.sense import dead_time
-from tricorn.publish.tables import date
 from tricorn.records.record import Column, InputError
+from tricorn.wording import date
 from tricorn_adapters.formats.tags import EARLIEST_DATE
 
 # In epochs: a first or last row that lies further from all others has a wild tag.

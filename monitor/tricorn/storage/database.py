@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from tricorn.engine.changes import SetApart
 from tricorn.engine.epochs import Epochs, Grid, joined
@@ -166,8 +167,16 @@ class Database:
         self._connection.execute("DELETE FROM events WHERE hat = ? AND time >= ?", (hat, since))
 
     def add_events(self, events: Sequence[Event]) -> None:
-        rows = [(event.hat, event.time, event.model_dump_json()) for event in events]
-        self._connection.executemany("INSERT INTO events VALUES (?, ?, ?)", rows)
+        for event in events:
+            if event.revision:
+                # By its text, since a damaged body would make SQLite's JSON functions fail.
+                marker = f'"id":{to_json(event.id).decode()}'
+                self._connection.execute(
+                    "DELETE FROM events WHERE hat = ? AND instr(body, ?)", (event.hat, marker)
+                )
+            if not event.withdrawn:
+                row = (event.hat, event.time, event.model_dump_json())
+                self._connection.execute("INSERT INTO events VALUES (?, ?, ?)", row)
 
     def set_alerts(self, hat: str, firing: str) -> None:
         self._connection.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?)", (hat, firing))

@@ -1,7 +1,7 @@
 """What the archive holds on a hat, in the form in which the hat carries on from it."""
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from tricorn.engine.align.ledger import REMEMBERED, backlog_length
 from tricorn.engine.align.placing import LONGEST_PLAIN_STEP
@@ -14,9 +14,12 @@ from tricorn.engine.windows.blocks import longest_span
 from tricorn.engine.windows.history import SHORTEST
 from tricorn.storage.format import Series
 from tricorn.storage.reader import Reader
+from tricorn_adapters.units import DAY
 
 # Gaps are looked for among this many chunks, which is weeks at 1 Hz. Earlier ones count as one stretch.
 OUTLINED = 4096
+# However short the windows are, the watch for changes learns the normal from so many seconds, or epochs.
+TAUGHT_FROM, MOST_TAUGHT = 8 * DAY, 1 << 20
 
 
 def recall(archive: Reader, plan: HatPlan, series: Series | None) -> Past:
@@ -29,6 +32,11 @@ def recall(archive: Reader, plan: HatPlan, series: Series | None) -> Past:
     in_windows = _start_of_last(archive, series, max(longest_span(max(plan.windows)), SHORTEST))
     amendable = _start_of_last(archive, series, backlog_length(plan.tau0))
     archive.verify(series, in_windows)
+    taught = _start_of_last(archive, series, min(round(TAUGHT_FROM / plan.tau0), MOST_TAUGHT))
+    epochs = chain(
+        archive.epochs(series, taught, in_windows, _skip) if taught < in_windows else (),
+        archive.epochs(series, in_windows, series.end),
+    )
     record = Record(
         series.grid,
         series.end,
@@ -37,7 +45,7 @@ def recall(archive: Reader, plan: HatPlan, series: Series | None) -> Past:
         _reinstatable(archive.withdrawn(series, _skip, last_only=True)),
         archive.memory(series),
     )
-    return Past(record, joined(archive.epochs(series, in_windows, series.end), LARGEST_PIECE), events, alerts)
+    return Past(record, joined(epochs, LARGEST_PIECE), events, alerts)
 
 
 def _skip(damage: str) -> None:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 
-from tricorn.engine.alerts.alert import Alert
-from tricorn.engine.alerts.health import Archive, ChannelRule, Gaps, Jumps, StaleSource, Wiring
+from tricorn.engine.alerts.alert import Alert, Blindness, RuleState
+from tricorn.engine.alerts.events import Changes, Jumps
+from tricorn.engine.alerts.health import Archive, ChannelRule, Gaps, StaleSource, Wiring
 from tricorn.engine.alerts.noise import CounterNoise, Deviation, Model
-from tricorn.engine.alerts.rule import Evidence, Finding, Rule
+from tricorn.engine.alerts.rule import ANY, NO_RESULTS, Evidence, Finding, Rule, WindowRule
 from tricorn.engine.alerts.trends import ClosureDrift, FrequencyDrift, FrequencyOffset, Phase
 from tricorn.engine.align.placing import Instant
 from tricorn.engine.plan import HatPlan
@@ -18,6 +19,7 @@ RULES: dict[str, type[Rule]] = {
     "counter_noise": CounterNoise,
     "closure_drift": ClosureDrift,
     "jumps": Jumps,
+    "changes": Changes,
     "stale_source": StaleSource,
     "stuck_counter": ChannelRule,
     "time_tags": ChannelRule,
@@ -26,14 +28,25 @@ RULES: dict[str, type[Rule]] = {
     "model": Model,
     "archive": Archive,
 }
-ON_BY_DEFAULT = ("stale_source", "stuck_counter", "time_tags", "gaps", "wiring", "model", "archive")
+ON_BY_DEFAULT = (
+    "changes",
+    "stale_source",
+    "stuck_counter",
+    "time_tags",
+    "gaps",
+    "wiring",
+    "model",
+    "archive",
+)
 
 
 class AlertBook:
     def __init__(self, plan: HatPlan | None, rules: Mapping[str, Rule], firing: Iterable[Alert] = ()) -> None:
-        self._plan = plan
+        self._plan, self._hat = plan, plan.name if plan else ""
         self._firing = {(alert.rule, alert.subject): alert for alert in firing}
         self._turning_since: dict[tuple[str, str], float] = {}
+        self._occasions: dict[tuple[str, str], str] = {}
+        self._blind: dict[str, list[Blindness]] = {}
         self.rules: dict[str, Rule] = {}
         self.set_rules(rules)
 
@@ -42,12 +55,32 @@ class AlertBook:
         return list(self._firing.values())
 
     @property
-    def kinds(self) -> dict[str, str]:
-        return {name: rule.kind for name, rule in self.rules.items()}
+    def states(self) -> list[RuleState]:
+        return [self._state(name, rule) for name, rule in self.rules.items()]
+
+    def _state(self, name: str, rule: Rule) -> RuleState:
+        firing = [subject for owner, subject in self._firing if owner == name]
+        pending = [
+            subject for owner, subject in self._turning_since if owner == name and subject not in firing
+        ]
+        blind = [
+            one for one in self._blind.get(name, _blind([NO_RESULTS])) if one.subject not in firing + pending
+        ]
+        return RuleState(
+            hat=self._hat, rule=name, kind=rule.kind, firing=firing, pending=pending, blind=blind
+        )
+
+    @property
+    def heeds_changes_for(self) -> float:
+        """The seconds after a change for which some rule looks at the span since."""
+        plan = self._plan
+        rules = (rule for rule in self.rules.values() if isinstance(rule, WindowRule) and rule.heeds_changes)
+        return max((plan.seconds(rule.window_in(plan)) for rule in rules if plan), default=0.0)
 
     def set_rules(self, rules: Mapping[str, Rule]) -> None:
         self.rules = {name: rule for name, rule in rules.items() if rule.applies_to(self._plan)}
         self._turning_since.clear()
+        self._blind.clear()
 
     def update(self, evidence: Evidence, now: Instant) -> list[Alert]:
         """The alerts that have just fired or cleared."""
@@ -60,7 +93,11 @@ class AlertBook:
         for name, rule in self.rules.items():
             clock, date = (evidence.time, evidence.time) if rule.on_data_time else (now.monotonic, now.wall)
             findings = rule.findings(evidence)
-            if findings is None or clock is None or date is None:
+            self._blind[name] = _blind(findings)
+            # What is known of the recent span alone can fire an alert, but not clear one.
+            is_blank = any(one.subject == ANY and one.undecided for one in findings)
+            findings = [one for one in findings if one.subject != ANY and (one.ratio > 1 or not is_blank)]
+            if (is_blank and not findings) or clock is None or date is None:
                 continue
             worst: dict[str, Finding] = {}
             for finding in sorted(findings, key=lambda one: -one.ratio):
@@ -71,7 +108,7 @@ class AlertBook:
             for subject in dict.fromkeys((*worst, *known)):
                 found = worst.get(subject)
                 # With little evidence a fault may be put down to another subject, or to none.
-                unknown = subject in undecided or (found is None and may_shift)
+                unknown = subject in undecided or (found is None and (may_shift or is_blank))
                 if unknown and not (found and found.ratio > 1):
                     self._turning_since.pop((name, subject), None)
                 elif alert := self._step((name, subject), found, clock, date):
@@ -81,9 +118,10 @@ class AlertBook:
     def _step(self, key: tuple[str, str], finding: Finding | None, clock: float, date: float) -> Alert | None:
         rule, firing, ratio = self.rules[key[0]], self._firing.get(key), finding.ratio if finding else 0.0
         if firing and finding and ratio > 1:
-            self._firing[key] = firing.model_copy(
-                update={"message": finding.message, "severity": rule.severity}
-            )
+            fresh = {"message": finding.message, "figures": finding.figures, "severity": rule.severity}
+            self._firing[key] = firing = firing.model_copy(update=fresh)
+            if finding.occasion and self._occasions.setdefault(key, finding.occasion) != finding.occasion:
+                return self._fired(key, finding, date)
         if not (ratio <= 1 - rule.hysteresis if firing else ratio > 1):
             self._turning_since.pop(key, None)
             return None
@@ -94,8 +132,14 @@ class AlertBook:
         del self._turning_since[key]
         if firing or not finding:
             return self._cleared(key, date)
+        return self._fired(key, finding, date)
+
+    def _fired(self, key: tuple[str, str], finding: Finding, date: float) -> Alert:
+        rule = self.rules[key[0]]
+        if finding.occasion:
+            self._occasions[key] = finding.occasion
         alert = self._firing[key] = Alert(
-            hat=self._plan.name if self._plan else "",
+            hat=self._hat,
             rule=key[0],
             kind=rule.kind,
             about=finding.about,
@@ -104,8 +148,19 @@ class AlertBook:
             firing=True,
             since=date,
             message=finding.message,
+            figures=finding.figures,
         )
         return alert.model_copy(update={"repeat": False})
 
     def _cleared(self, key: tuple[str, str], date: float) -> Alert:
+        self._occasions.pop(key, None)
         return self._firing.pop(key).model_copy(update={"firing": False, "since": date, "repeat": False})
+
+
+def _blind(findings: Iterable[Finding]) -> list[Blindness]:
+    """The first reason for each subject."""
+    found: dict[str, Blindness] = {}
+    for one in findings:
+        if one.blind and one.subject not in found:
+            found[one.subject] = Blindness(subject=one.subject, reason=one.blind, early=one.early)
+    return list(found.values())

@@ -1,40 +1,17 @@
-"""Rules on events, and on the health of the measurement itself."""
+"""Rules on the health of the measurement itself."""
 
-from typing import Annotated, Literal
+from dataclasses import replace
+from typing import Annotated
 
 from pydantic import Field
 
-from tricorn.engine.alerts.alert import About
-from tricorn.engine.alerts.rule import Evidence, Finding, Rule, WindowRule
+from tricorn.engine.alerts.alert import Figures
+from tricorn.engine.alerts.rule import NO_RESULTS, Evidence, Finding, Rule, WindowRule
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.engine.plan import HatPlan
-from tricorn_adapters.settings import Delay, Duration
+from tricorn_adapters.settings import Duration
 
 FEWEST_EPOCHS = 60
-
-
-class Jumps(Rule):
-    """Fires for `lasts` after each event of these kinds whose size is surely above `limit`."""
-
-    events: tuple[Literal["phase_jump", "frequency_step", "outlier", "disturbance"], ...] = (
-        "phase_jump",
-        "frequency_step",
-    )
-    limit: Delay = 0.0
-    lasts: Duration = 3600.0
-
-    def findings(self, evidence: Evidence) -> list[Finding] | None:
-        if evidence.time is None:
-            return None
-        findings = []
-        for event in reversed(evidence.events):
-            large = abs(event.size or 0.0) - (event.half_width95 or 0.0) > self.limit
-            if event.kind in self.events and large and evidence.time < event.detected + self.lasts:
-                about: About = (
-                    "clock" if event.culprit_kind == "clock" else "pair" if event.culprit else "hat"
-                )
-                findings.append(Finding(about, event.culprit or "unknown", 2.0, event.message))
-        return findings
 
 
 class StaleSource(Rule):
@@ -43,15 +20,17 @@ class StaleSource(Rule):
     on_data_time = False
     limit: Duration | None = None
 
-    def findings(self, evidence: Evidence) -> list[Finding] | None:
+    def findings(self, evidence: Evidence) -> list[Finding]:
         assert evidence.plan is not None
         limit, findings = self.limit or max(30.0, 5 * evidence.plan.tau0), []
         for source, silence in evidence.silences.items():
             cause = silence.cause or "check the counter, its signals and its cable"
             message = f"Source {source} has given no usable reading for {silence.seconds:.0f} s: {cause}."
-            findings.append(
-                Finding("source", source, silence.seconds / limit, message, undecided=silence.since_start)
-            )
+            figures = Figures(quantity="silence", unit=" s", value=silence.seconds, limit=limit)
+            found = Finding("source", source, silence.seconds / limit, message, figures=figures)
+            if silence.since_start:
+                found = replace(found, undecided=True, blind="it has given no reading yet", early=True)
+            findings.append(found)
         return findings
 
 
@@ -60,7 +39,7 @@ class ChannelRule(Rule):
 
     on_data_time = False
 
-    def findings(self, evidence: Evidence) -> list[Finding] | None:
+    def findings(self, evidence: Evidence) -> list[Finding]:
         return [
             Finding(
                 fault.about,
@@ -75,14 +54,15 @@ class ChannelRule(Rule):
 
 
 class Gaps(WindowRule):
-    prefers_longest = False
+    prefers_longest = heeds_changes = False
     limit: Annotated[float, Field(gt=0, lt=1)] = 0.1
 
-    def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding] | None:
-        total = snapshot.span.epochs + snapshot.span.missing
+    def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding]:
+        missing = snapshot.span.missing - snapshot.span.excluded
+        total = snapshot.span.epochs + missing
         if total < min(FEWEST_EPOCHS, self.window_in(plan) / 2):
-            return None
-        share, whose = snapshot.span.missing / total, ""
+            return [NO_RESULTS]
+        share, whose = missing / total, ""
         # The span does not count the gaps of an input that is left out, or that has terms of its own.
         if snapshot.lacking and (snapshot.absent or plan.shape.is_ensemble):
             name = max(snapshot.lacking, key=snapshot.lacking.__getitem__)
@@ -91,28 +71,31 @@ class Gaps(WindowRule):
         seen = f"{100 * share:.0f} % of the epochs{whose} in the {snapshot.window:.12g} s window are gaps"
         message = f"{seen}; the limit is {100 * self.limit:g} %."
         message += f" It does without {', '.join(snapshot.absent)}." * bool(snapshot.absent)
-        return [Finding("hat", "epochs", share / self.limit, message)]
+        figures = Figures(quantity="share of gaps", unit=" %", value=100 * share, limit=100 * self.limit)
+        return [Finding("hat", "epochs", share / self.limit, message, figures=figures)]
 
 
 class Wiring(Rule):
     on_data_time = False
 
-    def findings(self, evidence: Evidence) -> list[Finding] | None:
+    def findings(self, evidence: Evidence) -> list[Finding]:
         if evidence.wiring is None:
-            return None
+            return [NO_RESULTS]
         found = [
             Finding("pair" if one.pair else "hat", one.subject, 2.0, one.message) for one in evidence.wiring
         ]
-        return found + [Finding.unknown("pair", pair) for pair in evidence.channels.unchecked]
+        return found + [
+            Finding("pair", pair, 0.0, "", undecided=True) for pair in evidence.channels.unchecked
+        ]
 
 
 class Archive(Rule):
     on_data_time, about_daemon = False, True
 
-    def findings(self, evidence: Evidence) -> list[Finding] | None:
+    def findings(self, evidence: Evidence) -> list[Finding]:
         error = evidence.archive_error
         if evidence.archive_untried and not error:
-            return None
+            return [NO_RESULTS]
         message = (
             f"The archive cannot be written: {error}. Monitoring goes on, and writing resumes by itself."
         )

@@ -6,13 +6,17 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
-from tricorn.engine.alerts.alert import About
+from tricorn.engine.alerts.alert import About, Figures
 from tricorn.engine.align.diagnosis import WiringFault
 from tricorn.engine.align.health import Health
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.engine.events.event import Event
 from tricorn.engine.plan import HatPlan
+from tricorn.wording import date
 from tricorn_adapters.settings import Delay, Duration, Settings, SettingsError
+
+ANY = ""
+NO_DATA, NO_LOOP = "the window has too few data of it", "the window has no loop of pairs with data"
 
 
 class Silence(NamedTuple):
@@ -28,6 +32,7 @@ class Evidence:
     """What is known about a hat, or with no `plan` about the daemon.
 
     `time` is that of the newest epoch. The archive is `untried` until something has been written, or refused.
+    `recent` is the span since the latest change, and the rules were last judged at the data's time `judged`.
     """
 
     plan: HatPlan | None
@@ -39,6 +44,8 @@ class Evidence:
     channels: Health = field(default_factory=Health)
     archive_error: str | None = None
     archive_untried: bool = False
+    recent: Snapshot | None = None
+    judged: float | None = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,7 @@ class Finding:
     """`ratio` is the cautious end of the measured value over its limit, so above 1 is a fault.
 
     `at_most` is the other end. An `undecided` finding does not clear an alert.
+    A new `occasion` is told even if the alert fires already. `blind` says why a fault could go unseen.
     """
 
     about: About
@@ -54,11 +62,23 @@ class Finding:
     message: str
     at_most: float = 0.0
     undecided: bool = False
+    figures: Figures | None = None
+    occasion: str | None = None
+    blind: str = ""
+    early: bool = False
 
     @classmethod
-    def unknown(cls, about: About, subject: str) -> "Finding":
+    def unknown(cls, about: About, subject: str, reason: str) -> "Finding":
         """Nothing can be said of this subject, which leaves its alert as it is."""
-        return cls(about, subject, 0.0, "", undecided=True)
+        return cls(about, subject, 0.0, "", undecided=True, blind=reason)
+
+    @classmethod
+    def nothing_known(cls, reason: str, early: bool = False) -> "Finding":
+        """Of any subject."""
+        return replace(cls.unknown("hat", ANY, reason), early=early)
+
+
+NO_RESULTS = Finding.nothing_known("there are no results yet", early=True)
 
 
 class Rule(Settings):
@@ -87,8 +107,7 @@ class Rule(Settings):
     def time_to_clear(self, plan: HatPlan | None) -> float:
         return self.hold
 
-    def findings(self, evidence: Evidence) -> list[Finding] | None:
-        """None if nothing is known, which leaves the rule's alerts as they are."""
+    def findings(self, evidence: Evidence) -> list[Finding]:
         raise NotImplementedError
 
 
@@ -96,6 +115,7 @@ class WindowRule(Rule):
     """Without `window`, a rule watches the hat's longest one, or its shortest."""
 
     prefers_longest: ClassVar[bool] = True
+    heeds_changes: ClassVar[bool] = True
     may_shift = True
     window: Duration | None = None
 
@@ -110,19 +130,30 @@ class WindowRule(Rule):
             windows = ", ".join(f"{plan.seconds(length):g} s" for length in plan.windows)
             raise SettingsError("window", f"hat {plan.name!r} has no such window; its windows are {windows}")
 
-    def findings(self, evidence: Evidence) -> list[Finding] | None:
-        plan = evidence.plan
+    def findings(self, evidence: Evidence) -> list[Finding]:
+        plan, recent = evidence.plan, evidence.recent
         if plan is None or not evidence.snapshots:
-            return None
+            return [NO_RESULTS]
         snapshot = evidence.snapshots[plan.windows.index(self.window_in(plan))]
-        findings = self.judge(plan, snapshot)
-        if findings is None or 2 * snapshot.span.epochs >= self.window_in(plan):
-            return findings
-        # After downtime, an interval that reaches below the limit is just wide, and no sign of a repair.
-        return [replace(finding, undecided=finding.undecided or finding.at_most > 1) for finding in findings]
+        findings, span = self.judge(plan, snapshot), snapshot.span
+        if 2 * span.epochs < self.window_in(plan):
+            findings = [replace(one, early=True) for one in _from_few_data(findings)]
+        if self.heeds_changes and recent and recent.span.epochs < span.epochs:
+            since = f" That is since the change at {date(recent.span.first)}."
+            findings += [
+                replace(one, message=one.message + since, blind="")
+                for one in _from_few_data(self.judge(plan, recent))
+                if one.message
+            ]
+        return findings
 
-    def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding] | None:
+    def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding]:
         raise NotImplementedError
+
+
+def _from_few_data(findings: list[Finding]) -> list[Finding]:
+    """An interval that reaches below the limit is then just wide, and no sign of a repair."""
+    return [replace(one, undecided=one.undecided or one.at_most > 1) for one in findings]
 
 
 def require_closure(plan: HatPlan) -> None:

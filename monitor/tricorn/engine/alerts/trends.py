@@ -1,9 +1,11 @@
 """Rules on phase, frequency and drift."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from tricorn.engine.alerts.rule import Finding, WindowRule, require_closure
+from tricorn.engine.alerts.alert import About, Figures
+from tricorn.engine.alerts.rule import NO_DATA, NO_LOOP, Finding, WindowRule, require_closure
 from tricorn.engine.estimates.snapshot import ClockEstimate, Estimate, Snapshot
 from tricorn.engine.plan import HatPlan
 from tricorn.wording import with_interval
@@ -24,7 +26,7 @@ class PairRule(WindowRule):
     factor: ClassVar[float] = 1.0
     limit: Positive
 
-    def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding] | None:
+    def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding]:
         shape = plan.shape
         clocks: dict[str, ClockEstimate] = _known(snapshot.clock_drift, self.quantity)
         findings = [self._in_ensemble(name, clocks) for name in clocks]
@@ -42,52 +44,60 @@ class PairRule(WindowRule):
             if start not in clocks or stop not in clocks
         ]
         if not findings:
-            return None
-        unknown = [Finding.unknown("pair", name) for name in shape.pair_names if name not in known]
+            return [Finding.nothing_known("the window has too few data")]
+        unknown = [Finding.unknown("pair", name, NO_DATA) for name in shape.pair_names if name not in known]
         seen = {*clocks, *(start for start, _ in pairs)}
         # Without the referee that named a clock, its pair's fault is no sign that the clock is mended.
         doubted = {one.subject for one in findings if one.about == "pair" and one.ratio > 1}
         for name, pair_clocks in zip(shape.pair_names, shape.pairs, strict=True) if snapshot.absent else ():
             seen -= {shape.clocks[clock] for clock in pair_clocks if name in doubted}
         return (
-            findings + unknown + [Finding.unknown("clock", name) for name in shape.clocks if name not in seen]
+            findings
+            + unknown
+            + [Finding.unknown("clock", name, NO_DATA) for name in shape.clocks if name not in seen]
         )
 
-    def _ratios(self, estimate: Estimate) -> tuple[float, float]:
-        return _least(estimate) * self.factor / self.limit, _most(estimate) * self.factor / self.limit
+    def _finding(self, about: About, subject: str, estimate: Estimate, message: str) -> Finding:
+        figures = Figures.around(
+            self.quantity.replace("_", " "),
+            self.unit,
+            estimate.value * self.factor,
+            estimate.half_width95 * self.factor,
+            limit=self.limit,
+        )
+        return _either_way(about, subject, figures, message)
+
+    def _is_beyond(self, estimate: Estimate) -> bool:
+        return _least(estimate) * self.factor > self.limit
 
     def _in_ensemble(self, name: str, clocks: dict[str, ClockEstimate]) -> Finding:
         own = clocks[name]
-        ratio, at_most = self._ratios(own)
         siding = 1 + sum(
             one.against == own.against and abs(one.value) < abs(own.value) / 2 for one in clocks.values()
         )
-        if ratio <= 1 or 2 * siding > len(clocks):
+        if not self._is_beyond(own) or 2 * siding > len(clocks):
             text = self._sentence(
                 f"Clock {name}", own, f" against {own.against}, in the middle of the ensemble"
             )
-            return Finding("clock", name, ratio, f"{text}.", at_most)
+            return self._finding("clock", name, own, f"{text}.")
         text = self._sentence(name, own, f" against {own.against}")
-        return Finding(
-            "hat", "clocks", ratio, f"{text}. No majority of the clocks sides with either.", at_most
-        )
+        return self._finding("hat", "clocks", own, f"{text}. No majority of the clocks sides with either.")
 
     def _of_pair(self, start: str, stop: str, pairs: Differences, clocks: Sequence[str]) -> Finding:
-        ratio, at_most = self._ratios(pairs[start, stop])
         referee = next((one for one in clocks if (start, one) in pairs and (stop, one) in pairs), None)
         for clock, other in ((start, stop), (stop, start)):
             if referee and _sides_against(
                 pairs[clock, other], far := pairs[clock, referee], pairs[other, referee]
             ):
-                witnesses = sorted([other, *[referee] * (self._ratios(far)[0] > 1)], key=clocks.index)
+                witnesses = sorted([other, *[referee] * self._is_beyond(far)], key=clocks.index)
                 text = self._sentence(
                     f"Clock {clock}", pairs[clock, other], f" against {' and '.join(witnesses)}"
                 )
-                return Finding("clock", clock, ratio, f"{text}.", at_most)
+                return self._finding("clock", clock, pairs[clock, other], f"{text}.")
         text = self._sentence(start, pairs[start, stop], f" against {stop}")
         doubt = f"Clock {referee} cannot" if referee else "No third clock can"
         text += f". {doubt} settle which of them is at fault."
-        return Finding("pair", f"{start}-{stop}", ratio, text, at_most)
+        return self._finding("pair", f"{start}-{stop}", pairs[start, stop], text)
 
     def _sentence(self, subject: str, estimate: Estimate, against: str) -> str:
         size = with_interval(estimate.value * self.factor, estimate.half_width95 * self.factor, self.unit)
@@ -120,7 +130,7 @@ class ClosureDrift(WindowRule):
         super().check(plan)
         require_closure(plan)
 
-    def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding] | None:
+    def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding]:
         loops = {f" of {name}": loop for name, loop in snapshot.loops.items()}
         loops = loops or ({"": snapshot.closure} if snapshot.closure else {})
         findings = []
@@ -129,16 +139,20 @@ class ClosureDrift(WindowRule):
             message = f"The closure{name} drifts by {size}; the limit is {self.limit:g} s/day."
             # A cable's drift passes for a frequency offset in its pair, so one loop cannot tell which it is.
             message += " A counter or cable is changing, not a clock."
-            findings.append(
-                Finding(
-                    "hat",
-                    "closure",
-                    _least(drift) * DAY / self.limit,
-                    message,
-                    _most(drift) * DAY / self.limit,
-                )
+            figures = Figures.around(
+                "closure drift", " s/day", drift.value * DAY, drift.half_width95 * DAY, limit=self.limit
             )
-        return findings or None
+            findings.append(_either_way("hat", "closure", figures, message))
+        return findings or [Finding.nothing_known(NO_LOOP)]
+
+
+def _either_way(about: About, subject: str, figures: Figures, message: str) -> Finding:
+    """The limit holds for both signs."""
+    low, high = ((bound or 0.0) / (figures.limit or math.inf) for bound in (figures.low95, figures.high95))
+    blind = "the 95 % interval is wider than the limit allows" * (high - low > 2)
+    return Finding(
+        about, subject, max(low, -high, 0.0), message, max(high, -low), figures=figures, blind=blind
+    )
 
 
 def _known(figures: Mapping[str, object], quantity: str) -> dict[str, Any]:
@@ -147,10 +161,6 @@ def _known(figures: Mapping[str, object], quantity: str) -> dict[str, Any]:
 
 def _least(estimate: Estimate) -> float:
     return max(abs(estimate.value) - estimate.half_width95, 0.0)
-
-
-def _most(estimate: Estimate) -> float:
-    return abs(estimate.value) + estimate.half_width95
 
 
 def _sides_against(pair: Estimate, far: Estimate, near: Estimate) -> bool:

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from tricorn.engine.epochs import Grid
 from tricorn.engine.estimates.drift import DriftEstimator, Drifts
-from tricorn.engine.estimates.snapshot import STATISTICS, PairDrift, Snapshot, Span, Stability
+from tricorn.engine.estimates.snapshot import STATISTICS, Exclusion, PairDrift, Snapshot, Span, Stability
 from tricorn.engine.estimates.stability import StabilityEstimator
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.shape import Shape
@@ -52,7 +52,7 @@ class SnapshotEstimator:
         for estimator in self._estimators.values():
             estimator.drift.forget(epoch)
 
-    def snapshot(self, roll: Roll) -> Snapshot:
+    def snapshot(self, roll: Roll, exclusions: Sequence[Exclusion] = ()) -> Snapshot:
         plan, window, shape = self._plan, self._window, self._plan.shape
         self._estimators = {
             sums: self._estimators.get(sums) or _PartEstimator(plan, window.length, sums, self._history)
@@ -65,6 +65,7 @@ class SnapshotEstimator:
         ]
         pairs, loops = _first_of([one.pairs for one in drifts]), _first_of([one.loops for one in drifts])
         seconds = plan.seconds(window.length)
+        began, ended = map(self._grid.time, (window.frame.first, self._history.end))
         return Snapshot(
             hat=plan.name,
             clocks=list(shape.clocks),
@@ -80,6 +81,7 @@ class SnapshotEstimator:
             lacking=roll.lacking,
             clock_drift=_in_order(_first_of([one.clocks for one in drifts]), shape.clocks),
             loops=loops if shape.is_ensemble else {},
+            exclusions=[one for one in exclusions if one.to >= began and one.from_ <= ended],
         )
 
     def _described(self, span: tuple[int, int] | None, epochs: int) -> Span:
@@ -87,7 +89,14 @@ class SnapshotEstimator:
             return Span(first=None, last=None, epochs=0, missing=0)
         first, end = span
         time = self._grid.time
-        return Span(first=time(first), last=time(end - 1), epochs=epochs, missing=end - first - epochs)
+        excluded = sum(max(min(one.end, end) - max(one.first, first), 0) for one in self._history.excluded)
+        return Span(
+            first=time(first),
+            last=time(end - 1),
+            epochs=epochs,
+            missing=end - first - epochs,
+            excluded=excluded,
+        )
 
 
 def _merged(shape: Shape, entries: list[list[Stability]]) -> list[Stability]:

@@ -14,12 +14,26 @@ class Frozen(BaseModel):
 
 
 class Span(Frozen):
-    """The first and last epoch used, in Unix seconds; the epochs with data, and the gaps between."""
+    """The first and last epoch used, in Unix seconds; the epochs with data, and the gaps between.
+
+    The gaps include the epochs that the operator has `excluded`.
+    """
 
     first: float | None
     last: float | None
     epochs: int
     missing: int
+    excluded: int = 0
+
+
+class Exclusion(Frozen):
+    """A span of Unix time, both ends included, that the operator has taken out of all results."""
+
+    model_config = ConfigDict(validate_by_name=True)
+
+    from_: float = Field(validation_alias="from", serialization_alias="from")
+    to: float
+    note: str
 
 
 class Interval(Frozen):
@@ -150,8 +164,4 @@ class Snapshot(Frozen):
     lacking: dict[str, int] = Field(default_factory=dict)
     clock_drift: dict[str, ClockDrift] = Field(default_factory=dict)
     loops: dict[str, ClosureDrift] = Field(default_factory=dict)
-
-
-def seconds_label(seconds: float) -> str:
-    """A bare number for a topic or a label: 3600, 0.1."""
-    return f"{seconds:.12f}".rstrip("0").rstrip(".") if seconds < 1e-3 else f"{seconds:.12g}"
+    exclusions: list[Exclusion] = Field(default_factory=list)

@@ -26,7 +26,8 @@ class Traces:
     """It copies what it needs, so the history may go on."""
 
     def __init__(self, history: History, shape: Shape, grid: Grid, first: int, end: int) -> None:
-        self.shape, self.began, self._grid = shape, grid.time(first), grid
+        self.shape, self._grid = shape, grid
+        self.began, self.ended = grid.time(first), grid.time(history.end)
         self._size = size = -(-(end - first) // POINTS)
         self._offsets = np.arange(0, size, -(-size // SAMPLED))
         # Blocks sit at fixed epochs, so that points stand still as the window moves.

@@ -11,7 +11,7 @@ from tricorn.engine.events.culprit import Cause, CulpritKind, Explanation, PairN
 from tricorn.engine.events.shapes import Match
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.shape import Shape
-from tricorn.wording import with_interval
+from tricorn.wording import date, roughly, with_interval
 from tricorn_adapters.units import DAY
 
 ChangeKind = Literal["frequency_step", "drift_change", "noise_change"]
@@ -43,23 +43,33 @@ class Event(Frozen):
     revision: int = 0
     withdrawn: bool = False
 
+    @property
+    def story(self) -> str:
+        """Its message, and when it began."""
+        doubt = f" (give or take {roughly(self.time_half_width)})" if self.time_half_width else ""
+        delay = roughly(max(self.detected - self.time, 0.0))
+        return f"{self.message} It began at {date(self.time)}{doubt}, and showed {delay} later."
+
     def revised(self, fresh: "Event") -> "Event":
         return fresh.model_copy(
             update={"id": self.id, "detected": self.detected, "revision": self.revision + 1}
         )
 
 
-def take_in(events: MutableSequence[Event], event: Event) -> bool:
-    """A revision replaces or removes its event. False if that is not among them."""
+def take_in(events: MutableSequence[Event], event: Event) -> Event | None:
+    """A revision replaces or removes its event. Returns that one, if it is among them."""
     if not event.revision:
         events.append(event)
-        return True
+        return None
     place = next((place for place in reversed(range(len(events))) if events[place].id == event.id), None)
-    if place is not None and event.withdrawn:
+    if place is None:
+        return None
+    old = events[place]
+    if event.withdrawn:
         del events[place]
-    elif place is not None:
+    else:
         events[place] = event
-    return place is not None
+    return old
 
 
 def sized(kind: Kind, size: float, half_width: float) -> str:

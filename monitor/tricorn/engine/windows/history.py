@@ -2,12 +2,12 @@
 
 import math
 from bisect import bisect_left, bisect_right, insort
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from tricorn.arrays import Floats, Integers
-from tricorn.engine.epochs import ALL_ROWS, Epochs, Rows
+from tricorn.engine.epochs import ALL_ROWS, Epochs, Extent, Rows
 from tricorn.stats.changes.bridge import Samples, newest
 
 # Spare room, so that the copy which makes space again is rare.
@@ -17,19 +17,24 @@ SHORTEST = 1 << 15
 
 
 class Marks:
-    """A sorted set of epochs."""
+    """A sorted set of epochs. Those that are `pinned` are set as a whole, and never discarded."""
 
     def __init__(self) -> None:
         self._epochs: list[int] = []
+        self.pinned: Sequence[int] = ()
 
     def __bool__(self) -> bool:
-        return bool(self._epochs)
+        return bool(self._epochs or self.pinned)
 
     def add(self, epoch: int) -> None:
-        if not self.between(epoch, epoch):
+        if not self.unpinned(epoch, epoch):
             insort(self._epochs, epoch)
 
     def between(self, first: float, last: float) -> list[int]:
+        pinned = [epoch for epoch in self.pinned if first <= epoch <= last]
+        return sorted({*pinned, *self.unpinned(first, last)}) if pinned else self.unpinned(first, last)
+
+    def unpinned(self, first: float, last: float) -> list[int]:
         return self._epochs[bisect_left(self._epochs, first) : bisect_right(self._epochs, last)]
 
     def discard(self, first: float, end: float) -> None:
@@ -52,6 +57,16 @@ class History:
         self.breaks = Marks()
         # What the user chose to exclude: single epochs, and the places of phase jumps or frequency steps.
         self.outliers, self.jumps, self.steps = Marks(), Marks(), Marks()
+        self.excluded: Sequence[Extent] = ()
+
+    @property
+    def marks(self) -> tuple[Marks, ...]:
+        return self.breaks, self.outliers, self.jumps, self.steps
+
+    def mark_excluded(self, spans: Sequence[Extent]) -> None:
+        """Behind each, the phase and the frequency may be any."""
+        self.excluded = spans
+        self.breaks.pinned = self.steps.pinned = [span.end for span in spans]
 
     def append(self, epochs: Epochs) -> None:
         if self.first < self.end and epochs.first < self.end:
@@ -119,7 +134,7 @@ class History:
         before = int(recent[0].epochs[0]) if recent else end
         self._earlier = newest(self._backward(before, room, ALL_ROWS), room) + recent
         oldest = int(self._earlier[0].epochs[0]) if self._earlier else end
-        for marks in (self.breaks, self.outliers, self.jumps, self.steps):
+        for marks in self.marks:
             marks.discard(-math.inf, oldest)
 
     def samples(self, end: int, count: int, rows: Rows | None) -> Samples:

@@ -98,9 +98,9 @@ class RollingSums:
             self._holders = _holders(self._all_sums)
         return rolls
 
-    def replace(self, runs: Sequence[Epochs]) -> None:
-        """Epochs before the history's end have gained or lost readings."""
-        history, first = self.history, min(run.first for run in runs)
+    def replace(self, runs: Sequence[Epochs], first: int) -> None:
+        """Epochs from `first` to the history's end have gained or lost readings, or marks."""
+        history = self.history
         for run in runs:
             history.replace(run)
         self._long = {one: LongSums(history, one.m) for one in self._long}
@@ -150,7 +150,7 @@ class RollingSums:
         if early > 0:
             oldest, room = oldest + early, room[:, early:]
         self._compute(series, oldest, room[:-SPARE_ROWS])
-        is_marked = history.breaks or history.outliers or history.jumps or history.steps
+        is_marked = any(history.marks)
         for part, all_sums in holders.items():
             terms, all_count, excluded = in_basis(part, room), True, None
             if is_marked or math.isnan(terms.total.dot(terms.total)):

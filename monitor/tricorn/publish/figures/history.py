@@ -8,13 +8,24 @@ import numpy as np
 from tricorn.arrays import Floats
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.engine.estimates.traces import Traces
-from tricorn.engine.events.event import Event
+from tricorn.engine.events.event import CHANGES, Event
 from tricorn.engine.shape import Shape
-from tricorn.publish.figures.style import COLOURS, TRACE, Plot, axis, empty, new_layout, text, trace
-from tricorn.publish.tables import is_date
+from tricorn.publish.figures.style import (
+    COLOURS,
+    GREY,
+    GRID,
+    TRACE,
+    Plot,
+    axis,
+    empty,
+    new_layout,
+    text,
+    trace,
+)
+from tricorn.wording import is_date
 
 PHASE_UNITS = (("fs", 1e-15), ("ps", 1e-12), ("ns", 1e-9), ("µs", 1e-6), ("ms", 1e-3), ("s", 1.0))
-MARKED_EVENTS = 40
+MARKED_EVENTS, LABELLED_EVENTS = 40, 4
 # In rem.
 LEAST_HEIGHT, PANEL_HEIGHT = 30.0, 6.0
 
@@ -44,18 +55,49 @@ def history(
         data.append(
             {"x": (found.times * stretch).tolist(), "y": values.tolist(), "yaxis": f"y{row + 2}", **style}
         )
-    inside, red = (
-        [event for event in events if traces.began <= event.time][-MARKED_EVENTS:],
-        f"rgb({COLOURS[1]})",
-    )
-    for event in inside:
-        ends = {"x0": event.time * stretch, "x1": event.time * stretch, "yref": "paper", "y0": 0, "y1": 1}
-        layout["shapes"].append({"type": "line", "line": {"color": red, "width": 1, "dash": "dot"}, **ends})
     layout["yaxis"] = {"domain": [1 - 0.04 / count, 1], "visible": False, "fixedrange": True}
-    marks = {"mode": "markers", "marker": {"symbol": "triangle-down", "size": 11, "color": red}}
-    hover = [text(event.message) for event in inside]
-    data.append(trace([(event.time * stretch, 0) for event in inside], hover, cliponaxis=False, **marks))
+    data.append(_mark_events(layout, [one for one in events if traces.began <= one.time], stretch))
+    for one in snapshot.exclusions:
+        _shade(layout, max(one.from_, traces.began) * stretch, min(one.to, traces.ended) * stretch, one.note)
     return {"data": data, "layout": layout}
+
+
+def _mark_events(layout: Plot, events: list[Event], stretch: float) -> Plot:
+    """Lasting changes go before the rest, and the latest of them get a label."""
+    events = sorted(events, key=lambda event: (event.kind in CHANGES, event.time))[-MARKED_EVENTS:]
+    red, labelled = (
+        f"rgb({COLOURS[1]})",
+        [event for event in events if event.kind in CHANGES][-LABELLED_EVENTS:],
+    )
+    for event in events:
+        ends = {"x0": event.time * stretch, "x1": event.time * stretch, "yref": "paper", "y0": 0, "y1": 1}
+        line: Plot = {"type": "line", "line": {"color": red, "width": 1, "dash": "dot"}, **ends}
+        if event in labelled:
+            words = " of ".join(filter(None, (event.kind.replace("_", " "), event.culprit)))
+            line["label"] = {
+                "text": text(words),
+                "textposition": "end",
+                "font": {"color": red},
+                "yanchor": "bottom",
+                "xanchor": "right",
+            }
+        layout["shapes"].append(line)
+    marks = {"mode": "markers", "marker": {"symbol": "triangle-down", "size": 11, "color": red}}
+    hover = [text(event.message) for event in events]
+    return trace([(event.time * stretch, 0) for event in events], hover, cliponaxis=False, **marks)
+
+
+def _shade(layout: Plot, start: float, end: float, note: str) -> None:
+    label = {
+        "text": text(": ".join(filter(None, ("excluded", note)))),
+        "textangle": -90,
+        "font": {"color": GREY},
+    }
+    look = {"fillcolor": "rgba(0,0,0,0.08)", "line": {"color": GRID, "width": 1}, "label": label}
+    if start <= end:
+        layout["shapes"].append(
+            {"type": "rect", "x0": start, "x1": end, "yref": "paper", "y0": 0, "y1": 1, **look}
+        )
 
 
 def _panels(shape: Shape, picked: Sequence[str], absent: Sequence[str]) -> dict[str, Floats]:

@@ -2,11 +2,12 @@
 
 import math
 
-from tricorn.engine.estimates.snapshot import Stability, seconds_label
+from tricorn.engine.estimates.snapshot import Stability
 from tricorn.publish.curves import Curves
 from tricorn.publish.figures.sigma_tau import described
 from tricorn.publish.figures.style import COLOURS, GREY, Plot, axis, empty, minor, new_layout, text
 from tricorn.publish.stability_tables import DEVIATIONS
+from tricorn.wording import seconds_label
 
 # In rem, as a row of the table beside it.
 ROW_HEIGHT = 1.87

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from tricorn.engine.estimates.snapshot import seconds_label
 from tricorn.publish.curves import Curves, Point
 from tricorn.publish.figures.style import COLOURS, GREY, Plot, axis, empty, minor, new_layout, text, trace
 from tricorn.publish.stability_tables import DEVIATIONS, noise_name
+from tricorn.wording import seconds_label
 
 SYMBOLS = ("circle", "square", "diamond", "star", "hexagram")
 FAINT = "#b9bec4"

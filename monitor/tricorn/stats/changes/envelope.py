@@ -107,8 +107,8 @@ def _simplest_fit(basis: Floats, edf: Floats, variances: Floats) -> Floats:
     """With a cycle only where the power laws alone fit clearly worse."""
 
     def deviance(parts: Floats, rows: Floats) -> Floats:
-        ratios = np.maximum(rows, 1e-300) / np.maximum(parts @ basis.T, 1e-300)
-        total: Floats = (ratios - 1 - np.log(ratios)) @ edf
+        logs = np.log(np.maximum(rows, 1e-300)) - np.log(np.maximum(parts @ basis.T, 1e-300))
+        total: Floats = (np.expm1(logs.clip(max=100.0)) - logs) @ edf
         return total
 
     parts = np.zeros((len(variances), basis.shape[1]))

@@ -1,11 +1,12 @@
 """Follows one part of a hat through time. What it finds depends on the data alone, not on their pieces."""
 
+from collections.abc import Sequence
 from heapq import heappop, heappush
 from itertools import count
 
 import numpy as np
 
-from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.epochs import Epochs, Extent, Grid
 from tricorn.engine.events.event import CHANGES, Event
 from tricorn.engine.events.journal import Journal
 from tricorn.engine.events.lasting.changes import LONG_AGO, Habits, Herald
@@ -44,6 +45,7 @@ class ChangeWatch:
         self._inbox: list[tuple[int, int, Event]] = []
         self._order, self._read = count(), 0
         self._outliers: set[int] = set()
+        self._excluded: Sequence[Extent] = ()
         self._done = self._lesson_due = self._resumed = LONG_AGO
         self._unclear_since = (LONG_AGO, 0.0)
 
@@ -64,6 +66,7 @@ class ChangeWatch:
         first, found = max(self._pyramid.end, history.first), list[Event]()
         if end > first:
             self._read_journal()
+            self._note_exclusions()
             for low, high in history.stretches(first, end, self._stride):
                 for start in range(low, min(high, end), PIECE):
                     self._feed(
@@ -80,9 +83,16 @@ class ChangeWatch:
         if outliers := [epoch for epoch in self._outliers if first <= epoch < end]:
             samples = samples[~np.isin(samples.epochs, outliers)]
             self._outliers = {epoch for epoch in self._outliers if epoch >= history.first}
-        for epoch in history.breaks.between(first, end - 1):
+        for epoch in history.breaks.unpinned(first, end - 1):
             self._knots[epoch] = self._unusual[epoch] = Knot(epoch, epoch, 1)
         self._pyramid.extend(samples, max(first, end))
+
+    def _note_exclusions(self) -> None:
+        spans = self._selection.history.excluded
+        for span in {*spans} ^ {*self._excluded}:
+            knot = Knot(span.first - 1, span.end, 3) if span in spans else None
+            self._knots[span] = self._unusual[span] = knot
+        self._excluded = spans
 
     def _read_journal(self) -> None:
         for event in self._journal.since(self._read):

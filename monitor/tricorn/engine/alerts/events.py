@@ -1,0 +1,74 @@
+"""Rules that fire for a while after an event."""
+
+from typing import Literal
+
+from tricorn.engine.alerts.alert import About, Figures
+from tricorn.engine.alerts.rule import NO_RESULTS, Evidence, Finding, Rule
+from tricorn.engine.events.event import CHANGES, ChangeKind, Event
+from tricorn.engine.shape import Shape
+from tricorn_adapters.settings import Delay, Duration
+from tricorn_adapters.units import DAY
+
+# By kind: the words for its size, the unit, and the factor that leads there.
+QUANTITIES = {
+    "frequency_step": ("frequency step", "", 1.0),
+    "drift_change": ("change of drift", "/day", DAY),
+    "noise_change": ("noise", " times the usual", 1.0),
+}
+
+
+class EventRule(Rule):
+    """An event counts if it `lasts` beyond the previous judgement, so that a fast replay misses none."""
+
+    lasts: Duration = 3600.0
+
+    def findings(self, evidence: Evidence) -> list[Finding]:
+        if evidence.time is None or evidence.plan is None:
+            return [NO_RESULTS]
+        since = evidence.time if evidence.judged is None else min(evidence.judged, evidence.time)
+        latest = (event for event in reversed(evidence.events) if since < event.detected + self.lasts)
+        return [found for event in latest if (found := self.finding(event, evidence.plan.shape))]
+
+    def finding(self, event: Event, shape: Shape) -> Finding | None:
+        raise NotImplementedError
+
+
+class Jumps(EventRule):
+    """Fires on the events of these kinds whose size is surely above `limit`."""
+
+    events: tuple[Literal["phase_jump", "frequency_step", "outlier", "disturbance"], ...] = (
+        "phase_jump",
+        "frequency_step",
+    )
+    limit: Delay = 0.0
+
+    def finding(self, event: Event, shape: Shape) -> Finding | None:
+        if (
+            event.kind not in self.events
+            or abs(event.size or 0.0) - (event.half_width95 or 0.0) <= self.limit
+        ):
+            return None
+        figures = _figures(event, self.limit or None)
+        return Finding(_about(event), event.culprit or "unknown", 2.0, event.message, figures=figures)
+
+
+class Changes(EventRule):
+    events: tuple[ChangeKind, ...] = CHANGES
+
+    def finding(self, event: Event, shape: Shape) -> Finding | None:
+        if event.kind not in self.events:
+            return None
+        about, subject = _about(event), event.culprit or ("counters" if event.culprit_kind else "unknown")
+        if not event.culprit and not shape.is_separable:
+            about, subject = "pair", shape.pair_names[0]
+        return Finding(about, subject, 2.0, event.story, figures=_figures(event, None), occasion=event.id)
+
+
+def _about(event: Event) -> About:
+    return "clock" if event.culprit_kind == "clock" else "pair" if event.culprit else "hat"
+
+
+def _figures(event: Event, limit: float | None) -> Figures:
+    quantity, unit, factor = QUANTITIES.get(event.kind, (event.kind.replace("_", " "), " s", 1.0))
+    size, width = (factor * (value or 0.0) for value in (event.size, event.half_width95))
+    return Figures.around(quantity, unit, size, width, limit=limit, onset=event.time)
