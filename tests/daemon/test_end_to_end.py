@@ -178,6 +178,8 @@ def test_the_demo_shows_intervals_that_keep_updating(tmp_path, clocks):
             snapshot = json.loads(fetch(url)[1])[0]
             assert sum(clock["resolved"] for clock in snapshot["stability"][0]["clocks"].values()) == clocks
             until(lambda: json.loads(fetch(url)[1])[0]["span"]["last"] > snapshot["span"]["last"])
+            alert = until(lambda: json.loads(fetch(url.replace("snapshots", "alerts"))[1]))[0]
+            assert (alert["rule"], alert["subject"]) == ("changes", "A" if clocks > 2 else "A-B")
         finally:
             demo.send_signal(signal.SIGINT)
     assert demo.returncode == 0

@@ -1,27 +1,25 @@
-"""The shipped files in real Prometheus and Alertmanager, with only ports and waiting times changed."""
+"""The dashboards, the metrics and the rule files, in real Prometheus."""
 
 import json
 import re
-import shutil
-import socket
 import subprocess
-import threading
-from contextlib import ExitStack, closing
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from contextlib import closing
 from types import SimpleNamespace
-from urllib.error import URLError
-from urllib.parse import urlencode
 
 import pytest
 
 from tests.support.daemon import SIMULATED, Daemon, fetch, hat, simulated, until
 from tests.support.data import ROOT
+from tests.support.stack import DEPLOY, free_address, monitoring
 from tests.support.tools import missing, tool
 
-DEPLOY, GRAFANA = ROOT / "deploy", ROOT / "tests" / "deploy" / "grafana"
+GRAFANA = ROOT / "tests" / "deploy" / "grafana"
 DASHBOARDS = {path.stem: json.loads(path.read_text()) for path in DEPLOY.glob("grafana/dashboards/*.json")}
 VARIABLES = {"hat": "lab", "window": "3600", "tau": "4", "clock": "A", "pair": "A-B", "__rate_interval": "9s"}
-FAULT = 'history = "2h"\nfaults = [{ at = "-2h", kind = "drift", on = "B", size = 1e-9 }]'
+FAULT = """history = "2h"
+faults = [
+{ at = "-2h", kind = "drift", on = "B", size = 1e-9 },
+{ at = -9, kind = "outlier", on = "C", size = 4e-9 }]"""
 RULE = '[alerts.drift]\nkind = "frequency_drift"\nlimit = 1e-10\nhats = ["lab"]\n'
 # Five clocks of which A and B share noise, one that is off, and a lone pair.
 OTHERS = """
@@ -45,86 +43,34 @@ pairs = [{ start = "C", stop = "A", channel = "sim.C-A" }]
 """
 
 
-def free_address():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return f"127.0.0.1:{listener.getsockname()[1]}"
-
-
-def webhook(received):
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.extend(json.loads(self.rfile.read(int(self.headers["Content-Length"])))["alerts"])
-            self.send_response(200)
-            self.end_headers()
-
-    server = HTTPServer(("127.0.0.1", 0), Handler)
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    return server
-
-
-def adapted(name, folder, changes):
-    text = (DEPLOY / name / f"{name}.yml").read_text()
-    for old, new in changes.items():
-        assert old in text
-        text = text.replace(old, new)
-    (folder / f"{name}.yml").write_text(text)
-    return f"--config.file={folder / name}.yml"
-
-
 @pytest.fixture(scope="module")
 def stack(tmp_path_factory):
-    prometheus, alertmanager = tool("prometheus"), tool("prometheus-alertmanager", "alertmanager")
-    folder, received = tmp_path_factory.mktemp("stack"), []
-    with ExitStack() as undo:
-        running = undo.enter_context(
-            closing(Daemon(folder, simulated(FAULT) + hat(SIMULATED) + RULE + OTHERS))
-        ).started()
-        hook = undo.enter_context(webhook(received))
-        undo.callback(hook.shutdown)
-        shutil.copy(DEPLOY / "prometheus" / "rules.yml", folder)
-        managing, querying = free_address(), free_address()
-        routing = adapted("alertmanager", folder, {":5001": f":{hook.server_port}", "30s": "0s"})
-        targets = {"127.0.0.1:9753": running.url.removeprefix("http://"), "127.0.0.1:9093": managing}
-        scraping = adapted("prometheus", folder, targets | {"15s": "1s"})
-        for address, *arguments in (
-            (managing, alertmanager, routing, f"--storage.path={folder}/a", "--cluster.listen-address="),
-            (
-                querying,
-                prometheus,
-                scraping,
-                f"--storage.tsdb.path={folder}/p",
-                "--rules.alert.resend-delay=1s",
-            ),
-        ):
-            process = undo.enter_context(subprocess.Popen([*arguments, f"--web.listen-address={address}"]))
-            undo.callback(process.kill)
-
-        def query(expression, **chosen):
-            filled = re.sub(r"\$([a-z_]+)", lambda name: (VARIABLES | chosen)[name[1]], expression)
-            try:
-                status, body = fetch(f"http://{querying}/api/v1/query?{urlencode({'query': filled})}")
-            except URLError:
-                return []
-            assert status in (200, 503), body
-            return json.loads(body)["data"]["result"] if status == 200 else []
-
-        yield SimpleNamespace(daemon=running, query=query, received=received)
+    folder = tmp_path_factory.mktemp("stack")
+    with (
+        closing(Daemon(folder, simulated(FAULT) + hat(SIMULATED) + RULE + OTHERS)) as running,
+        monitoring(folder, running.started().url.removeprefix("http://")) as watching,
+    ):
+        yield SimpleNamespace(
+            daemon=running, query=lambda text, **chosen: watching.query(filled(text, **chosen))
+        )
 
 
-def test_an_injected_drift_reaches_a_webhook(stack):
-    labels = until(lambda: [one for one in stack.received if one["labels"].get("hat") == "lab"])[0]["labels"]
-    assert [labels[key] for key in ("alertname", "hat", "rule", "clock")] == [
-        "TricornAlert",
-        "lab",
-        "drift",
-        "B",
-    ]
+def filled(expression, **chosen):
+    return re.sub(r"\$([a-z_]+)", lambda name: (VARIABLES | chosen)[name[1]], expression)
 
 
 @pytest.mark.parametrize("name", sorted(DASHBOARDS))
 def test_every_dashboard_query_returns_data(stack, name):
     for target in (target for panel in DASHBOARDS[name]["panels"] for target in panel["targets"]):
         until(lambda own=target["expr"]: stack.query(own) or stack.query(own, hat="six"), target["expr"])
+    (annotation,) = DASHBOARDS[name]["annotations"]["list"]
+    (mark,) = until(
+        lambda: [one for one in stack.query(annotation["expr"]) if one["metric"]["kind"] == "outlier"]
+    )
+    assert (mark["metric"]["culprit"], float(mark["value"][1])) == (
+        "C",
+        1000 * stack.daemon.get("events")[-1]["time"],
+    )
     for variable in DASHBOARDS[name]["templating"]["list"][1:]:
         selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
         assert VARIABLES[label] in {series["metric"][label] for series in stack.query(selector)}
@@ -176,6 +122,19 @@ def test_grafanas_own_code_turns_the_query_into_sigma_tau_curves(stack):
         if y
     }
     assert drawn == {(clock, int(tau)): value for _, clock, tau, value in rows}
+
+
+def test_the_alerts_panel_never_says_no_alerts_of_a_daemon_that_is_down(stack, tmp_path):
+    def states(query):
+        return {
+            one["metric"]["state"]
+            for one in query(filled(titled("Alerts", "overview")["targets"][0]["expr"]))
+        }
+
+    until(lambda: states(stack.query) == {"FIRING"})
+    with monitoring(tmp_path, free_address()) as watching:
+        until(lambda: watching.query("up"))
+        assert states(watching.query) == {"DAEMON DOWN: nothing is watched"}
 
 
 def test_promtool_finds_no_fault_in_the_metrics(stack):

@@ -4,6 +4,7 @@ import pytest
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import triangle
 from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.events.event import take_in
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
 
@@ -20,7 +21,10 @@ def healthy(alpha=0, count=COUNT, seed=0):
 
 def watched(phase, piece=500, measured=(0, 1, 2), **plan):
     monitor = HatMonitor(HatPlan("lab", triangle(measured), 2.0, (phase.shape[1],), **plan), Grid(2.0))
-    return monitor, [event for part in Epochs(0, phase).pieces(piece) for event in monitor.add(part)]
+    events = []
+    for event in (event for part in Epochs(0, phase).pieces(piece) for event in monitor.add(part)):
+        take_in(events, event)
+    return monitor, events
 
 
 @pytest.mark.parametrize("culprit", SIGNATURES)

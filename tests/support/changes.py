@@ -44,12 +44,15 @@ class Watched:
             phase[0, self._rng.random(count) < self._loss] = np.nan
         return Epochs(first, phase[self._order] if self._order else phase)
 
+    def add(self, epochs):
+        self.history.append(epochs)
+        for event in self.detector.look():
+            self.told.append(event)
+            take_in(self.events, event)
+
     def run(self, seconds, piece=16_384):
         for left in range(round(seconds / self.plan.tau0), 0, -piece):
-            self.history.append(self.take(min(left, piece)))
-            for event in self.detector.look():
-                self.told.append(event)
-                take_in(self.events, event)
+            self.add(self.take(min(left, piece)))
         return self
 
     def change(self, part, attribute, size):

@@ -20,7 +20,7 @@ from tricorn.publish import terminal
 from tricorn_adapters.settings import SettingsError
 
 ANY_PORT = {"http": "127.0.0.1:0", "zeromq": "tcp://127.0.0.1:0"}
-FURTHER_WHITE_FM, FLICKER_FM, PAIR_LIMIT = (3e-12, 2e-10), 3e-13, 1.3e-11
+FURTHER_WHITE_FM, FLICKER_FM, PAIR_LIMIT = (3e-14, 2e-12), 3e-15, 1.3e-13
 
 
 def demo(
@@ -30,14 +30,15 @@ def demo(
         int, typer.Option(min=FEWEST_CLOCKS, max=MOST_CLOCKS, help="How many clocks the lab has.")
     ] = TRIANGLE,
 ) -> None:
-    """Run the daemon on a simulated lab with a day of history. After 40 s, one clock starts to misbehave."""
+    """Run the daemon on a simulated lab in which one clock has begun to drift, and another grows noisy."""
     set_up_logging(logging.WARNING)
     config, daemon = _daemon(
         _lab(clocks), {key: address for key, address in (("http", http), ("zeromq", zeromq)) if address}
     )
     url = daemon.http.url if daemon.http else ""
     print(f"Status page:  {url}/\nMetrics:      {url}/metrics\nSnapshots:    {url}/api/v1/snapshots")
-    print(f"ZeroMQ:       {daemon.publisher.address}\nWatch clock B. Stop with Ctrl-C.\n", flush=True)
+    print(f"ZeroMQ:       {daemon.publisher.address}")
+    print("Clock A has begun to drift, and in 40 s B grows noisy. Stop with Ctrl-C.\n", flush=True)
     screen = Screen()
 
     def show() -> None:
@@ -62,6 +63,7 @@ def _lab(count: int) -> dict[str, Any]:
     source["clocks"] = dict(zip(names, [*source["clocks"].values(), *further], strict=False))
     hat["clocks"] = names
     if count > TRIANGLE:
+        source["history"] = "1d"
         source["measure"], hat["pairs"], hat["phases"] = "phases", (), {name: f"lab.{name}" for name in names}
     elif count < TRIANGLE:
         # The limit is then the pair's, which holds the noise of A too.

@@ -130,6 +130,7 @@ class Hat:
         old, self._followed = self._followed, orders
         if self._has_epochs and orders.exclusions != old.exclusions:
             self.schedule.added(now.monotonic)
+            self.alerts.reconsider()
             with self._guarding_the_windows(self._monitor.grid, news):
                 self._announce(self._monitor.exclude(orders.exclusions), news)
 
@@ -188,23 +189,26 @@ class Hat:
                 ) and not self._is_excluded(event):
                     news.headlines.add(event)
 
-    def _since_the_last_change(self) -> Snapshot | None:
-        monitor, changes = self._monitor, (event for event in self.events if event.kind in CHANGES)
-        onset = max(
-            (min(one.time + (one.time_half_width or 0.0), one.detected) for one in changes), default=-math.inf
-        )
-        return (
-            monitor.since(onset)
-            if monitor.grid.time(monitor.end) < onset + self.alerts.heeds_changes_for
-            else None
-        )
+    def _since(self, change: Event | None) -> Snapshot | None:
+        monitor = self._monitor
+        if (
+            change
+            and self._has_epochs
+            and monitor.grid.time(monitor.end) < change.begun_by + self.alerts.heeds_changes_for
+        ):
+            return monitor.since(change.begun_by)
+        return None
 
     def _publish(self, task: Task, now: Instant, outages: Mapping[str, str], news: News) -> None:
         monitor, health, snapshots = self._monitor, self.intake.health, self.snapshots
+        events = self.events
+        change = max(
+            (one for one in events if one.kind in CHANGES), key=lambda one: one.begun_by, default=None
+        )
         try:
             if task != "repeat":
                 snapshots = tuple(monitor.snapshots(afresh=task == "settle"))
-            recent = self._since_the_last_change() if self._has_epochs else None
+            recent = self._since(change)
         except Exception as error:
             news.failures["its results are withdrawn"], snapshots, recent = error, (), None
         numbered = {"sequence": self._sequence + 1}
@@ -226,11 +230,12 @@ class Hat:
             self.plan,
             time,
             self.snapshots,
-            self.events,
+            events,
             self._wiring.faults,
             silences,
             health,
             recent=recent,
+            is_clocks_change=bool(change and change.culprit_kind == "clock"),
             judged=self._judged,
         )
         self._judged = self._judged if time is None else time

@@ -1,5 +1,6 @@
 """The state of every alert of one hat: pending, firing, clearing."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 from tricorn.engine.alerts.alert import Alert, Blindness, RuleState
@@ -81,6 +82,10 @@ class AlertBook:
         self.rules = {name: rule for name, rule in rules.items() if rule.applies_to(self._plan)}
         self._turning_since.clear()
         self._blind.clear()
+
+    def reconsider(self) -> None:
+        """The past has changed, so an alert whose cause is gone clears at the next update."""
+        self._turning_since |= dict.fromkeys(self._firing, -math.inf)
 
     def update(self, evidence: Evidence, now: Instant) -> list[Alert]:
         """The alerts that have just fired or cleared."""

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from tricorn.engine.alerts.alert import About, Figures
-from tricorn.engine.alerts.rule import NO_RESULTS, Evidence, Finding, Rule
+from tricorn.engine.alerts.rule import ANY, NO_RESULTS, Evidence, Finding, Rule
 from tricorn.engine.events.event import CHANGES, ChangeKind, Event
 from tricorn.engine.shape import Shape
 from tricorn_adapters.settings import Delay, Duration
@@ -15,6 +15,8 @@ QUANTITIES = {
     "drift_change": ("change of drift", "/day", DAY),
     "noise_change": ("noise", " times the usual", 1.0),
 }
+LEARNING = 3600.0
+STILL_LEARNING = Finding("hat", ANY, 0.0, "", blind="it is still learning the noise", early=True)
 
 
 class EventRule(Rule):
@@ -54,6 +56,11 @@ class Jumps(EventRule):
 
 class Changes(EventRule):
     events: tuple[ChangeKind, ...] = CHANGES
+
+    def findings(self, evidence: Evidence) -> list[Finding]:
+        longest = max(evidence.snapshots, key=lambda one: one.window, default=None)
+        is_learning = longest and longest.span.epochs * longest.tau0 < min(LEARNING, longest.window / 2)
+        return super().findings(evidence) + [STILL_LEARNING] * bool(is_learning)
 
     def finding(self, event: Event, shape: Shape) -> Finding | None:
         if event.kind not in self.events:

@@ -32,7 +32,7 @@ class Evidence:
     """What is known about a hat, or with no `plan` about the daemon.
 
     `time` is that of the newest epoch. The archive is `untried` until something has been written, or refused.
-    `recent` is the span since the latest change, and the rules were last judged at the data's time `judged`.
+    `recent` is the span since the latest change, which may be a clock's. `judged` is the previous `time`.
     """
 
     plan: HatPlan | None
@@ -45,6 +45,7 @@ class Evidence:
     archive_error: str | None = None
     archive_untried: bool = False
     recent: Snapshot | None = None
+    is_clocks_change: bool = False
     judged: float | None = None
 
 
@@ -143,7 +144,8 @@ class WindowRule(Rule):
             findings += [
                 replace(one, message=one.message + since, blind="")
                 for one in _from_few_data(self.judge(plan, recent))
-                if one.message
+                # While a third clock cannot yet settle a pair's fault, the change has already named it.
+                if one.message and (one.about == "clock" or not evidence.is_clocks_change)
             ]
         return findings
 

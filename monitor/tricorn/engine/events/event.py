@@ -44,6 +44,10 @@ class Event(Frozen):
     withdrawn: bool = False
 
     @property
+    def begun_by(self) -> float:
+        return min(self.time + (self.time_half_width or 0.0), self.detected)
+
+    @property
     def story(self) -> str:
         """Its message, and when it began."""
         doubt = f" (give or take {roughly(self.time_half_width)})" if self.time_half_width else ""
