@@ -28,6 +28,7 @@ calibration: .venv/tools
 	$(BIN)/python -m benchmarks.paper_check
 	$(BIN)/python -m benchmarks.drift_coverage
 	$(BIN)/python -m benchmarks.alerts
+	$(BIN)/python -m benchmarks.early_warning
 
 lives: .venv/tools
 	$(BIN)/python -m benchmarks.lives

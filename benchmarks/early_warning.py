@@ -3,6 +3,7 @@
 Run: python -m benchmarks.early_warning [trials]
 """
 
+from tests.support.lab import BEGINNING, HOUR, Lab
 import math
 import sys
 from copy import deepcopy
@@ -107,11 +108,13 @@ def delay_rows(kind, trials):
 
 
 def healthy_year(case):
+    """A whole hat with the default rules, which are judged at all times of day."""
     seed, kinds = case
-    watched = Watched(in_a_room(kinds), seed=seed, tau0=60.0, counters=ROOM_COUNTERS).run(YEAR)
-    new = [event for event in watched.told if not event.revision]
-    days = [f"{event.detected / DAY:.1f}" for event in new if event.kind in CHANGES]
-    return [", ".join(kinds), len(days), ", ".join(days), len(new) - len(days)]
+    clocks = dict(zip("ABC", in_a_room(kinds), strict=True))
+    lab = Lab(tau0=60, seed=seed, clocks=clocks, counters=ROOM_COUNTERS, alerts={})
+    lab.run(YEAR, step=13 * HOUR)
+    days = [f"{alert.rule} on day {(alert.since - BEGINNING) / DAY:.0f}" for alert in lab.raised]
+    return [", ".join(kinds), len(lab.events), len(days), ", ".join(days)]
 
 
 def main():
@@ -122,7 +125,7 @@ def main():
         (row for kind in SCALES for row in delay_rows(kind, trials if kind == "maser" else trials // 2)),
     )
     table(
-        ["a healthy year in a room", "changes told", "on days", "other events"],
+        ["a healthy year in a room", "events", "alerts", "which"],
         in_parallel(healthy_year, list(enumerate(ROOMS))),
     )
 
