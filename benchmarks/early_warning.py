@@ -3,7 +3,6 @@
 Run: python -m benchmarks.early_warning [trials]
 """
 
-from tests.support.lab import BEGINNING, HOUR, Lab
 import math
 import sys
 from copy import deepcopy
@@ -13,7 +12,7 @@ import numpy as np
 
 from benchmarks.common import hardware, in_parallel, table
 from tests.support.changes import ROOM_COUNTERS, Watched, in_a_room
-from tricorn.engine.events.event import CHANGES
+from tests.support.lab import BEGINNING, HOUR, Lab
 from tricorn_adapters.simulator.oscillator import Noise
 from tricorn_adapters.units import DAY, YEAR
 
@@ -22,6 +21,7 @@ COUNTER, HEALTHY, LONGEST, SIGMAS = 2e-12, 3 * DAY, 2 * DAY, 5.5
 SCALES = {"maser": 1, "caesium": 100, "rubidium": 200, "ocxo": 1000}
 # The maser preset without its white phase noise and its random walk.
 MASER = {"white_fm": 6e-14, "flicker_fm": 8e-16}
+KINDS = {"drift": "drift_change", "frequency": "frequency_step", "noise_scale": "noise_change"}
 ROOMS = [[kind] * 3 for kind in SCALES] * 2 + [["maser", "caesium", "gnss"], ["rubidium", "ocxo", "gnss"]]
 
 
@@ -71,19 +71,27 @@ def ideal_delay(kind, change):
 
 
 def trial(case):
-    """For each change its delay, whom the first event named, and whom it names at three times that age."""
+    """For each change the delay of the event that stands, whom the first event named, and whom that one."""
     kind, seed = case
     healthy, outcomes = Watched([noise_of(kind)] * 3, seed=seed).run(HEALTHY + 997 * seed % 7200), []
     for change in changes(SCALES[kind]):
         watched = deepcopy(healthy)
         watched.change(change.part, change.attribute, change.size)
         if first := watched.first_change(LONGEST):
-            delay = first.detected - healthy.time
-            watched.run(max(healthy.time + 3 * delay - watched.time, 0))
+            age = first.detected - healthy.time
+            watched.run(max(healthy.time + max(3 * age, 2 * HOUR) - watched.time, 0))
             later = next(iter(watched.changes), first)
-            outcomes.append((delay, verdict(first, change), verdict(later, change)))
+            is_of_its_kind = later.kind == KINDS[change.attribute]
+            outcomes.append(
+                (
+                    later.detected - healthy.time,
+                    verdict(first, change),
+                    verdict(later, change),
+                    is_of_its_kind,
+                )
+            )
         else:
-            outcomes.append((math.inf, "none", "none"))
+            outcomes.append((math.inf, "none", "none", False))
     return outcomes
 
 
@@ -101,9 +109,14 @@ def minutes(seconds):
 def delay_rows(kind, trials):
     outcomes = list(in_parallel(trial, [(kind, seed) for seed in range(trials)]))
     for change, own in zip(changes(SCALES[kind]), zip(*outcomes, strict=True), strict=True):
-        delays, first, later = zip(*own, strict=True)
+        delays, first, later, kinds = zip(*own, strict=True)
         times = [ideal_delay(kind, change), *np.quantile(delays, (0.5, 0.9), method="higher")]
-        shares = [first.count("right"), later.count("right"), max(first.count("wrong"), later.count("wrong"))]
+        shares = [
+            first.count("right"),
+            later.count("right"),
+            max(first.count("wrong"), later.count("wrong")),
+            sum(kinds),
+        ]
         yield [kind, change.name, *map(minutes, times), *(f"{100 * one / trials:.0f} %" for one in shares)]
 
 
@@ -121,7 +134,17 @@ def main():
     trials = int(sys.argv[1]) if len(sys.argv) > 1 else 100
     print(f"{hardware()}. Minutes until told, in {trials} trials for masers and {trials // 2} for the rest.")
     table(
-        ["clocks", "change", "ideal", "median", "90 %", "named at once", "at 3 times the age", "wrongly"],
+        [
+            "clocks",
+            "change",
+            "ideal",
+            "median",
+            "90 %",
+            "named at once",
+            "later",
+            "wrongly",
+            "right kind later",
+        ],
         (row for kind in SCALES for row in delay_rows(kind, trials if kind == "maser" else trials // 2)),
     )
     table(

@@ -97,7 +97,11 @@ def test_each_clock_of_an_ensemble_has_its_events_and_alerts(lab_with, measure):
     assert lab.firing() == {("frequency_offset", "B")}
     lab.parts["D"].noise_scale *= 5
     lab.run(HOUR)
-    assert lab.firing() - {("jumps", "D")} == {("frequency_offset", "B"), ("deviation", "D")}
+    assert lab.firing() - {("jumps", "D")} == {
+        ("frequency_offset", "B"),
+        ("deviation", "D"),
+        ("changes", "D"),
+    }
 
 
 def test_a_lone_pair_has_its_events_and_alerts(lab_with):

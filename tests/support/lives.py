@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.support.lab import DAY, HOUR, MASERS, YEAR, Lab
+from tests.support.lab import DAY, HOUR, MASERS, STUCK, YEAR, Lab
 
 WINDOWS, TAUS = (150, 1200), (1, 8, 64)
 CAESIUMS = {"A": "caesium", "B": {"preset": "rubidium", "frequency_offset": 1e-9}, "C": "caesium"}
@@ -127,6 +127,9 @@ def assert_healed(lab, jumped=frozenset()):
     waiting = max(one.repeats for one in lab.loggers)
     assert lab.time - span.last <= (waiting + 3) * lab.tau0, f"stalled at {span}"
     firing = {alert.rule for alert in lab.hat.alerts.firing} - {"jumps"}
+    # A coarse counter that sticks for a short while is not found out, and its rate has truly changed.
+    if any(one.step and (np.hstack(one.sent)[3] == STUCK).any() for one in lab.loggers):
+        firing.discard("changes")
     assert not firing, f"still firing: {firing}"
     blame = [(one.time - lab.time, one.message) for one in lab.events if one.culprit_kind == "clock"]
     assert lab.blamed() <= jumped, f"blamed: {blame}"

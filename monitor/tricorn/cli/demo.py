@@ -63,7 +63,6 @@ def _lab(count: int) -> dict[str, Any]:
     source["clocks"] = dict(zip(names, [*source["clocks"].values(), *further], strict=False))
     hat["clocks"] = names
     if count > TRIANGLE:
-        source["history"] = "1d"
         source["measure"], hat["pairs"], hat["phases"] = "phases", (), {name: f"lab.{name}" for name in names}
     elif count < TRIANGLE:
         # The limit is then the pair's, which holds the noise of A too.

@@ -13,6 +13,8 @@ BASE_BYTES = 150e6
 # A tau's three kernels in one window: posteriors and its part of the Snapshot, for each clock or pair.
 TAU_BYTES = 40e3
 READING_BYTES = 8
+# The filters that look for changes, for each clock or loop.
+WATCH_BYTES = 0.8e6
 
 
 def memory_bytes(plans: Iterable[HatPlan]) -> float:
@@ -28,6 +30,7 @@ def memory_bytes(plans: Iterable[HatPlan]) -> float:
         tau = TAU_BYTES * (len(shape.clocks) + len(shape.pairs)) / 2
         if shape.is_ensemble:
             tau += len(KERNELS) * BLOCKS * READING_BYTES * len(shape.clocks) ** 2
+        total += WATCH_BYTES * (len(shape.clocks) + len(shape.loops))
         total += tau * sum(2 * m < length for length in plan.windows for m in factors)
     return total
 

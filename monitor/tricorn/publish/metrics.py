@@ -144,7 +144,12 @@ def _window(families: _Families, labels: Labels, snapshot: Snapshot) -> None:
     add, span = families.add, snapshot.span
     add("window_epochs", "Epochs with data in the window", labels, span.epochs)
     add("window_missing_epochs", "Gaps in the window", labels, span.missing)
-    add("window_excluded_epochs", "Those of its gaps that the operator has excluded", labels, span.excluded)
+    add(
+        "window_excluded_epochs",
+        "Those of its gaps that the operator has excluded",
+        labels,
+        snapshot.excluded_epochs,
+    )
     add(
         "window_fill_ratio",
         "Share of the window that holds data",

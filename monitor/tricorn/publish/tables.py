@@ -31,7 +31,7 @@ def span_of(snapshot: Snapshot) -> str:
     if not span.epochs:
         return "no epochs yet"
     counts = f"{span.epochs} epochs of {duration(snapshot.tau0)}, {span.missing} missing"
-    counts += f" ({span.excluded} excluded)" * bool(span.excluded)
+    counts += f" ({snapshot.excluded_epochs} excluded)" * bool(snapshot.excluded_epochs)
     return f"{date(span.first)} to {date(span.last)}: {counts}"
 
 

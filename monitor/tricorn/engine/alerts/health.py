@@ -58,7 +58,7 @@ class Gaps(WindowRule):
     limit: Annotated[float, Field(gt=0, lt=1)] = 0.1
 
     def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding]:
-        missing = snapshot.span.missing - snapshot.span.excluded
+        missing = snapshot.span.missing - snapshot.excluded_epochs
         total = snapshot.span.epochs + missing
         if total < min(FEWEST_EPOCHS, self.window_in(plan) / 2):
             return [NO_RESULTS]

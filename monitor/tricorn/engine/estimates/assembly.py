@@ -82,6 +82,7 @@ class SnapshotEstimator:
             clock_drift=_in_order(_first_of([one.clocks for one in drifts]), shape.clocks),
             loops=loops if shape.is_ensemble else {},
             exclusions=[one for one in exclusions if one.to >= began and one.from_ <= ended],
+            excluded_epochs=self._excluded(*spans[0]) if spans[0] else 0,
         )
 
     def _described(self, span: tuple[int, int] | None, epochs: int) -> Span:
@@ -89,14 +90,10 @@ class SnapshotEstimator:
             return Span(first=None, last=None, epochs=0, missing=0)
         first, end = span
         time = self._grid.time
-        excluded = sum(max(min(one.end, end) - max(one.first, first), 0) for one in self._history.excluded)
-        return Span(
-            first=time(first),
-            last=time(end - 1),
-            epochs=epochs,
-            missing=end - first - epochs,
-            excluded=excluded,
-        )
+        return Span(first=time(first), last=time(end - 1), epochs=epochs, missing=end - first - epochs)
+
+    def _excluded(self, first: int, end: int) -> int:
+        return sum(max(min(one.end, end) - max(one.first, first), 0) for one in self._history.excluded)
 
 
 def _merged(shape: Shape, entries: list[list[Stability]]) -> list[Stability]:

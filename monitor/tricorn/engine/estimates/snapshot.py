@@ -14,16 +14,12 @@ class Frozen(BaseModel):
 
 
 class Span(Frozen):
-    """The first and last epoch used, in Unix seconds; the epochs with data, and the gaps between.
-
-    The gaps include the epochs that the operator has `excluded`.
-    """
+    """The first and last epoch used, in Unix seconds; the epochs with data, and the gaps between."""
 
     first: float | None
     last: float | None
     epochs: int
     missing: int
-    excluded: int = 0
 
 
 class Exclusion(Frozen):
@@ -146,7 +142,7 @@ class Snapshot(Frozen):
 
     `absent` are the measured pairs and the clocks that it does without, and `lacking` the epochs that an
     input has fewer than the fullest. Only an ensemble has `clock_drift` and `loops`, the first of which is
-    its `closure`.
+    its `closure`. The `excluded_epochs` are those of the span's gaps that lie in the `exclusions`.
     """
 
     schema_: Literal[1] = Field(default=1, alias="schema")
@@ -165,3 +161,4 @@ class Snapshot(Frozen):
     clock_drift: dict[str, ClockDrift] = Field(default_factory=dict)
     loops: dict[str, ClosureDrift] = Field(default_factory=dict)
     exclusions: list[Exclusion] = Field(default_factory=list)
+    excluded_epochs: int = 0

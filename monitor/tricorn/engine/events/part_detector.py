@@ -11,7 +11,7 @@ from tricorn.engine.events.event import Event, described
 from tricorn.engine.events.journal import Journal
 from tricorn.engine.events.lasting.watch import ChangeWatch
 from tricorn.engine.events.outages import Blemish, OutageWatch
-from tricorn.engine.events.resolution import BLOCK, BLOCKS, Resolution
+from tricorn.engine.events.resolution import BLOCK, BLOCKS, UNWRAPPED, Resolution, stands_still
 from tricorn.engine.events.scale import AFTER, GROUP, Scale, Suspect
 from tricorn.engine.events.shapes import Match, Shape, match
 from tricorn.engine.part import Part
@@ -172,13 +172,22 @@ class PartDetector:
         findings.known.append(Found(matched, m, part))
         if not again:
             findings.blemishes.append(Blemish(matched.shape, matched.epoch, m // 2))
-        if again or matched.epoch < since:
+        if again or matched.epoch < since or self._is_artefact(matched, detected):
             return []
         event = described(self._plan, part.shape, self._grid, matched, detected, m // 2)
         if event is None or findings.journal.explains(event):
             return []
         findings.journal.tell(event)
         return [event]
+
+    def _is_artefact(self, matched: Match, detected: int) -> bool:
+        row = np.abs(matched.sizes / matched.deviations).argmax()
+        # Readings without any noise show the errors of arithmetic.
+        if 1e4 * matched.deviations[row] < abs(matched.sizes[row]) < UNWRAPPED * max(self._plan.tau0, 1.0):
+            return True
+        return matched.shape == "frequency_step" and stands_still(
+            self._selection, matched.epoch, detected + 1
+        )
 
     def _is_explained(self, suspect: Suspect) -> bool:
         """Whether a finer scale, or another part's detector, has already reported what this one sees."""

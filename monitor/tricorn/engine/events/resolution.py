@@ -9,6 +9,7 @@ from tricorn.arrays import Floats, Mask
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.events.scale import ROUNDING
 from tricorn.engine.shape import Shape
+from tricorn.engine.windows.selection import Selection
 from tricorn.stats.variances.terms import second_differences
 
 # The step is the smallest that shows in the last few blocks in which any does, however long ago that was.
@@ -32,6 +33,17 @@ def coarsest_step(phase: Floats, tau0: float) -> float:
     """Of the rows whose noise is too weak to make their rounding errors random, or 0."""
     is_coarse = _bends(phase, tau0)[1].mean(1) < DITHERED
     return float(smallest_steps(phase, tau0).max(initial=0.0, where=is_coarse))
+
+
+def stands_still(selection: Selection, first: int, end: int) -> bool:
+    """Whether a pair mostly repeats itself here, and did not before. A stuck counter's first repeats get
+    through if its readings pause, and look like a step of the frequency."""
+    first = max(first, end - BLOCK, selection.history.first)
+    now = np.diff(selection.view(first, max(first, end)))
+    before = np.diff(selection.samples(first, 64).phase)
+    repeats = (now == 0).sum(1)
+    is_still = (repeats > 0) & (3 * repeats > np.isfinite(now).sum(1))
+    return bool((is_still & (4 * (before == 0).sum(1) < before.shape[1])).any())
 
 
 def _bends(phase: Floats, tau0: float) -> tuple[Floats, Mask]:

@@ -53,6 +53,9 @@ class FollowUp:
 
 
 def _improves(fresh: Event, old: Event, may_move: bool) -> bool:
+    # A further change nearby blurs the culprit.
+    if 0 < len(old.candidates) < len(fresh.candidates):
+        return False
     if fresh.kind != old.kind:
         return True
     size, width, old_size, old_width = (
@@ -63,5 +66,5 @@ def _improves(fresh: Event, old: Event, may_move: bool) -> bool:
         return is_apart or width / size < NARROWER * old_width / old_size
     # Later on, a size that has moved shows a further change.
     if is_apart:
-        return may_move
+        return may_move and width < old_width
     return width < NARROWER * old_width or 0 < len(fresh.candidates) < len(old.candidates)

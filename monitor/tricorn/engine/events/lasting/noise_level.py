@@ -120,6 +120,7 @@ class NoiseTest:
         causes, to_pairs = possible_causes(shape, is_lasting=True), np.linalg.pinv(rows_of_pairs(shape))
         signatures = np.array([cause.signature for cause in causes])
         filters = signatures @ usual.pair_noise(shape, usual.variances).precision(shape)
+        filters /= np.maximum(np.abs(filters).max(1, keepdims=True), 1e-300)
         ratios = self._ratios_of(filters @ to_pairs, terms)
         edf = self._shares.mean() * terms.shape[1]
         evidence = edf * (ratios - 1 - np.log(ratios)) * ((ratios > 1) == is_rise)

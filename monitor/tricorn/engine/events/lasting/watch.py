@@ -15,7 +15,7 @@ from tricorn.engine.events.lasting.inquiry import Inquiry, Suspicion, Verdict
 from tricorn.engine.events.lasting.knots import Knot, Knots
 from tricorn.engine.events.lasting.normal import SHORTEST, Teacher, Usual, span_of
 from tricorn.engine.events.lasting.pyramid import Pyramid
-from tricorn.engine.events.resolution import BLOCK, BLOCKS, COARSEST, coarsest_step
+from tricorn.engine.events.resolution import BLOCK, BLOCKS, COARSEST, coarsest_step, stands_still
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.selection import Selection
 from tricorn_adapters.units import DAY
@@ -154,6 +154,10 @@ class ChangeWatch:
         if verdict.knot:
             self._knots[verdict.knot] = self._unusual[verdict.knot] = verdict.knot
         for event in verdict.events:
+            first = self._herald.epochs(event)[0]
+            if event.kind != "noise_change" and stands_still(self._selection, first, self._done):
+                self._knots[first] = self._unusual[first] = Knot(first, self._done + self._stride, 1)
+                break
             habit = self._habits.forerunners(event)
             self._note(event)
             for one in [*habit, event] if habit else ():
