@@ -8,6 +8,14 @@ from tests.support.lives import Fault, endure, lab_of
 ONE, ALL = (1,), (0, 1, 2)
 NOTHING = [Fault("restart", 600, 610)]
 CASES = {
+    "a stuck counter's first repeats stayed in the windows": (
+        {"seed": 393, "tau0": 60},
+        [Fault("stuck", 344, 528, ONE), Fault("stuck", 659, 831, (2,))],
+    ),
+    "a jump moved the counters' sawtooth, which passed for a change of noise": (
+        {"seed": 401, "tau0": 10, "wrap": True, "steps": [2.5e-11, 5e-10, 5e-10]},
+        [Fault("jump", 935, 936, (0,), 0.48)],
+    ),
     "a coarse counter's wrong tags passed for repeats, and were dropped": (
         {"seed": 1, "tau0": 10, "wrap": True, "clocks": "caesiums", "steps": [5e-10] * 3},
         [Fault("tags", 1242, 1253, ONE, -HOUR)],

@@ -236,6 +236,8 @@ class Leg:
         if len(epochs) and not self._scale:
             epochs, values, stuck = self.stuck.sift(epochs, values, self.channel.seconds_in(self._unit))
             if stuck.any():
+                if (released := self.stuck.recalled()) is not None:
+                    self._take_out("stuck", released - self.lag, closed_too=True)
                 self._set_apart("stuck", epochs[stuck], values[stuck])
                 epochs, values = epochs[~stuck], values[~stuck]
         self._pass(Placed(epochs, values), min(last, self.stuck.first_held - 1))
@@ -299,15 +301,19 @@ class Leg:
     def withdraw(self, epoch: float, *, closed_too: bool = True) -> None:
         """Takes its readings from `epoch` on out of the record, as far as that can still be amended."""
         self.release(all_of_them=True)
+        self.stuck.recalled()
+        self._take_out("withdrawn", epoch, closed_too)
+        self._marks.clear()
+        self.fall_back()
+
+    def _take_out(self, reason: str, epoch: float, closed_too: bool) -> None:
         reaches_back = closed_too and epoch < self._ledger.end
         closed = self._ledger.samples(self.channel.row, math.inf, 2**62) if reaches_back else None
         if closed and len(closed := closed[closed.index(max(epoch, self._ledger.horizon)) :]):
-            self._set_apart("withdrawn", closed.epochs, closed.phase[0])
+            self._set_apart(reason, closed.epochs, closed.phase[0])
             self._ledger.fill(self.channel.row, Placed(closed.epochs, np.full(len(closed), np.nan)))
         if len((doomed := self.waiting.remove_from(epoch + self.lag)).epochs):
-            self._set_apart("withdrawn", doomed.epochs - self.lag, doomed.values)
-        self._marks.clear()
-        self.fall_back()
+            self._set_apart(reason, doomed.epochs - self.lag, doomed.values)
 
     def samples(self, count: int, end: float = math.inf) -> Samples:
         """Its last phases before `end`, closed or not. These epochs are the channel's own, with its lag."""

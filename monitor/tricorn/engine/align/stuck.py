@@ -41,6 +41,8 @@ class StuckWatch:
         self.repeats = repeats
         self._recent = np.empty(0)
         self._held = NOTHING
+        # The first of the present repeats that was released undecided.
+        self._released: int | None = None
 
     def memory(self) -> Repeats:
         """With the limit for the next repeats, since the readings that set it are not remembered."""
@@ -78,10 +80,16 @@ class StuckWatch:
                 stuck[first:last] = True
             elif state.limit is not None and last == len(values):
                 end = first
+        self._released = self._released if stuck[0] or same.all() else None
         state.value, state.count = float(values[-1]), count if same[-1] else 0
         self._held = epochs[end:]
         self._recent = np.concatenate((self._recent, values[:end][~stuck[:end]][-REMEMBERED:]))[-REMEMBERED:]
         return epochs[:end], values[:end], stuck[:end]
+
+    def recalled(self) -> int | None:
+        """Once: the epoch from which repeats were released that have since proved stuck."""
+        epoch, self._released = self._released, None
+        return epoch
 
     def repeats_in(self, values: Floats) -> bool:
         """Whether readings that come out of order, as when a log is read again, are ones that were stuck."""
@@ -97,6 +105,7 @@ class StuckWatch:
         if not len(self._held) or not (all_of_them or 5 * state.count <= (state.limit or 0)):
             return NOTHING, np.empty(0)
         epochs, self._held = self._held, NOTHING
+        self._released = int(epochs[0]) if self._released is None else self._released
         return epochs, np.full(len(epochs), state.value, float)
 
     def _set_limit(self, before: Floats, seconds: float | None) -> None:

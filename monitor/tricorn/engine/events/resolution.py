@@ -18,8 +18,8 @@ BLOCK, BLOCKS = 1024, 4
 COARSEST = 1e-6
 # Unwrapping leaves errors of up to this share of the period.
 UNWRAPPED = 1e-15
-# With noise of half a step, about this share of the second differences is not 0.
-DITHERED = 0.75
+# Rounding alone gives bends of up to two steps. Noise of half a step makes this share larger.
+DITHERED = 0.05
 
 
 def smallest_steps(phase: Floats, tau0: float) -> Floats:
@@ -31,8 +31,9 @@ def smallest_steps(phase: Floats, tau0: float) -> Floats:
 
 def coarsest_step(phase: Floats, tau0: float) -> float:
     """Of the rows whose noise is too weak to make their rounding errors random, or 0."""
-    is_coarse = _bends(phase, tau0)[1].mean(1) < DITHERED
-    return float(smallest_steps(phase, tau0).max(initial=0.0, where=is_coarse))
+    steps = smallest_steps(phase, tau0)
+    is_coarse = (_bends(phase, tau0)[0] > 2.5 * steps[:, None]).mean(1) < DITHERED
+    return float(steps.max(initial=0.0, where=is_coarse))
 
 
 def stands_still(selection: Selection, first: int, end: int) -> bool:
