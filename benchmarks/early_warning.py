@@ -131,7 +131,7 @@ def healthy_year(case):
 
 
 def main():
-    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 100
+    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 60
     print(f"{hardware()}. Minutes until told, in {trials} trials for masers and {trials // 2} for the rest.")
     table(
         [

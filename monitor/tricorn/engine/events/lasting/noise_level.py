@@ -102,7 +102,9 @@ class NoiseTest:
         if terms.shape[1] < RUNS[0] // 2:
             return None
         ratio, causes = self._causes(terms, is_rise=bool(recent.mean() > 1))
-        return NoiseChange(earliest, latest, onset, ratio, causes, self.factor(terms, causes))
+        factor = self.factor(terms, causes)
+        is_sure = abs(np.log(factor.value)) > 2 * factor.spread
+        return NoiseChange(earliest, latest, onset, ratio, causes, factor) if is_sure else None
 
     def terms(self, run: BlockRun, first: float, end: int) -> Floats:
         _, terms, usable = self._knots.terms_of(run[run.before(first) : run.before(end)])
@@ -147,7 +149,7 @@ class NoiseTest:
         if len(causes) == 1 and self._shape.is_separable:
             before, after = usual.measured.covariance, terms @ terms.T / terms.shape[1]
             owns, scatters = np.array([self._own(causes[0], one) for one in (before, after)]).T
-            if (owns > 0).all() and (relative := scatters / edfs / owns**2).max() < 0.25:
+            if (owns > 0).all() and (relative := np.abs(scatters) / edfs / owns**2).max() < 0.25:
                 return Factor(float(np.sqrt(owns[1] / owns[0])), float(np.sqrt(relative.sum())) / 2, True)
         logs = np.log(self._ratios_of(usual.signals, terms))
         value = float(np.exp(logs[np.abs(logs).argmax()] / 2))

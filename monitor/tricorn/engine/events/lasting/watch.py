@@ -155,7 +155,7 @@ class ChangeWatch:
             self._knots[verdict.knot] = self._unusual[verdict.knot] = verdict.knot
         for event in verdict.events:
             first = self._herald.epochs(event)[0]
-            if event.kind != "noise_change" and stands_still(self._selection, first, self._done):
+            if stands_still(self._selection, first, self._done):
                 self._knots[first] = self._unusual[first] = Knot(first, self._done + self._stride, 1)
                 break
             habit = self._habits.forerunners(event)
