@@ -38,7 +38,7 @@ def in_parallel(work, cases):
 
 def stability_of(plan, record):
     """A Snapshot's entries, without the cost of its drift."""
-    rolling = RollingSums(plan.shape, plan.windows, plan.factors | plan.octaves)
+    rolling = RollingSums(plan)
     rolling.add(Epochs(0, record))
     (sums,) = rolling.windows[0].sums.values()
     return StabilityEstimator(plan, plan.windows[0], sums, Selection(rolling.history, sums.part)).entries()

@@ -11,12 +11,12 @@ import numpy as np
 
 from benchmarks.common import hardware, in_parallel, stability_of, table
 from tests.support.batch import terms
-from tests.support.noise import impulse_response, pairs_of, power_law
+from tests.support.noise import impulse_response, power_law
 from tests.support.shapes import triangle, wired
 from tricorn.engine.plan import HatPlan
-from tricorn.stats.separation.intervals import clock_intervals
 
-TARGET = 0.05
+# The shares of trials in which the truth may lie above `upper_limit`, and below `lower_limit`.
+ABOVE, BELOW = 0.05, 0.035
 # Among thousands of shares, some pass the target by chance. Those cells are run afresh with more trials.
 RERUN_FACTOR = 5
 KERNELS = ("avar", "mvar", "hvar")
@@ -53,13 +53,16 @@ class Outcome(NamedTuple):
     trials: int
     edf: float
     above_limit: float
-    below_low95: float
+    below_limit: float
     above_high95: float
-    limit_over_high95: float
+    below_low95: float
+    upper_over_high95: float
+    lower_over_low95: float
 
     @property
     def fails(self):
-        return max(self.above_limit, self.below_low95) > TARGET
+        scatter = (BELOW * (1 - BELOW) / self.trials) ** 0.5
+        return self.above_limit > ABOVE or self.below_limit > BELOW + 2 * scatter
 
 
 def cells():
@@ -102,8 +105,8 @@ def run(case):
         # Each counter's noise then counts as its own clock's.
         truth[: len(counters)] += np.outer(counters, units[2] / units[2][0])
     plan, truth = HatPlan("study", shape, 1.0, (count,), (m,)), np.sqrt(truth)
-    edfs, bounds = [], np.full((trials, len(kinds), len(KERNELS), 3), np.nan)
-    for trial in range(trials):
+
+    def record():
         # Flicker noise needs a past, or its first terms come out too quiet.
         length = count + 20 * m + 50
         clocks = np.array(
@@ -116,54 +119,59 @@ def run(case):
         phase = phase if shape.keeps_clocks else shape.differences(phase)
         phase += np.sqrt(counters / units[2][0])[:, None] * rng.standard_normal(phase.shape)
         phase[:, rng.random(count) < cell.gaps] = np.nan
-        for entry in stability_of(plan, phase):
-            if entry.statistic in KERNELS and entry.edf:
-                bounds[trial, :, KERNELS.index(entry.statistic)] = [
-                    (one.upper_limit, one.low95, one.high95) if (one := clock.deviation) else [np.nan] * 3
-                    for clock in entry.clocks.values()
-                ]
-                edfs += [entry.edf] * (entry.statistic == "avar")
-    limit, low, high = np.moveaxis(bounds, 3, 0)
+        return phase
+
     # The clocks of an ensemble that are alike count as further trials of one.
     alike = np.eye(len(kinds))
     if shape.is_ensemble:
         alike = np.isclose(truth[:, None], truth).all(2) & [
             [one == other for one in kinds] for other in kinds
         ]
+    return judged(plan, (record() for _ in range(trials)), truth, alike)
+
+
+def judged(plan, records, truth, alike):
+    """`truth` is (clocks, kernels). Each row of `alike` marks the clocks whose trials are pooled."""
+    edfs, trials = [], []
+    for record in records:
+        trials.append(bounds := np.full((*truth.shape, 4), np.nan))
+        for entry in stability_of(plan, record):
+            if entry.statistic in KERNELS and entry.edf:
+                bounds[:, KERNELS.index(entry.statistic)] = [
+                    (one.upper_limit, one.lower_limit, one.high95, one.low95)
+                    if (one := clock.deviation)
+                    else [np.nan] * 4
+                    for clock in entry.clocks.values()
+                ]
+                edfs += [entry.edf] * (entry.statistic == "avar")
+    upper, lower, high, low = np.moveaxis(np.array(trials), 3, 0)
     # Gaps can leave a statistic with no term. One that is rarely there has too few trials to judge.
-    given = (~np.isnan(limit)).sum(0)
+    given = (~np.isnan(upper)).sum(0)
     shares = [
-        (alike @ missed.sum(0) / np.maximum(alike @ given, 1))[given > trials / 2].max()
-        for missed in (truth > limit, truth < low, truth > high)
+        (alike @ missed.sum(0) / np.maximum(alike @ given, 1))[given > len(trials) / 2].max()
+        for missed in (truth > upper, truth < lower, truth > high, truth < low)
     ]
-    return Outcome(trials, np.median(edfs), *shares, np.nanmedian(limit / high))
+    lowered = np.median(lower[low > 0] / low[low > 0]) if (low > 0).any() else 1.0
+    return Outcome(len(trials), np.median(edfs), *shares, np.nanmedian(upper / high), lowered)
 
 
-def with_exact_inputs(case):
-    """The share below `low95` without the chain: independent terms, a known EDF and equal counters."""
-    cell, edf, trials = case
-    rng, missed, count = np.random.default_rng(0), np.zeros(3), round(edf)
-    for _ in range(trials):
-        z = pairs_of(np.sqrt(cell.ratio)[:, None] * rng.standard_normal((3, count)))
-        z += np.mean(cell.counters) ** 0.5 * rng.standard_normal((3, count))
-        gcov = [-np.mean(z[clock] * z[clock - 1]) for clock in range(3)]
-        found = clock_intervals(gcov, np.mean(z.sum(0) ** 2) / 3, count)
-        missed += np.sqrt(cell.ratio) < [one.low95 for one in found]
-    return f"{100 * missed.max() / trials:.1f}"
+def figures(outcome):
+    shares = [f"{100 * share:.1f}" for share in outcome[2:6]]
+    return [f"{outcome.edf:.3g}", outcome.trials, *shares, *(f"{ratio:.2f}" for ratio in outcome[6:])]
 
 
 def row(cell, outcome):
-    shares = [f"{100 * share:.1f}" for share in outcome[2:5]]
     setting = [
         cell.noise,
         *(":".join(map(str, part)) for part in cell[1:3]),
         *cell.size,
         f"{100 * cell.gaps:g}",
     ]
-    return [*setting, f"{outcome.edf:.3g}", outcome.trials, *shares, f"{outcome.limit_over_high95:.2f}"]
+    return [*setting, *figures(outcome)]
 
 
-SHARES = ["above `upper_limit` %", "below `low95` %", "above `high95` %", "`upper_limit` / `high95`"]
+SHARES = ["above `upper_limit` %", "below `lower_limit` %", "above `high95` %", "below `low95` %"]
+SHARES += ["`upper_limit` / `high95`", "`lower_limit` / `low95`"]
 HEADER = ["noise", "clocks", "counters", "epochs", "m", "gaps %", "EDF", "trials", *SHARES]
 
 
@@ -172,20 +180,21 @@ def summary(results):
         inside = np.array([outcome[2:] for outcome in results.values() if low <= outcome.edf < high])
         if not len(inside):
             continue
-        shares = [f"{100 * np.median(column):.1f}, {100 * column.max():.1f}" for column in inside.T[:3]]
+        shares = [f"{100 * np.median(column):.1f}, {100 * column.max():.1f}" for column in inside.T[:4]]
         yield (
             f"{low} to {high}",
             len(inside),
             *shares,
-            f"{np.median(inside[:, 3]):.2f}, {inside[:, 3].max():.2f}",
+            f"{np.median(inside[:, 4]):.2f}, {inside[:, 4].max():.2f}",
+            f"{np.median(inside[:, 5]):.2f}, {inside[:, 5].min():.2f}",
         )
 
 
-def outcomes(study, trials, fails):
+def outcomes(study, trials):
     """Each cell's, and how many were run again."""
     cases = [(seed, cell, trials) for seed, cell in enumerate(study)]
     results = dict(zip(study, in_parallel(run, cases), strict=True))
-    doubtful = [cell for cell in study if fails(results[cell])]
+    doubtful = [cell for cell in study if results[cell].fails]
     again = [(10_000 + seed, cell, RERUN_FACTOR * trials) for seed, cell in enumerate(doubtful)]
     results.update(zip(doubtful, in_parallel(run, again), strict=True))
     return results, len(doubtful)
@@ -193,7 +202,7 @@ def outcomes(study, trials, fails):
 
 def main():
     trials, study = int(sys.argv[1]) if len(sys.argv) > 1 else 400, cells()
-    results, doubtful = outcomes(study, trials, lambda outcome: outcome.fails)
+    results, doubtful = outcomes(study, trials)
     print(f"# Coverage, cell by cell\n\nMade by `python -m benchmarks.coverage` on {hardware()}.")
     print("[Calibration](calibration.md) explains it.\n\n## Median and worst cell")
     table(["EDF", "cells", *SHARES], summary(results))
@@ -203,11 +212,7 @@ def main():
         f"Of {len(study)} cells, {doubtful} were run again. Then {len(failing)} miss it."
     )
     if failing:
-        exact = in_parallel(with_exact_inputs, [(cell, one.edf, one.trials) for cell, one in failing.items()])
-        table(
-            [*HEADER, "below `low95` with exact inputs %"],
-            ([*row(*item), next(exact)] for item in failing.items()),
-        )
+        table(HEADER, (row(*item) for item in failing.items()))
     print("\n## All cells")
     table(HEADER, (row(cell, outcome) for cell, outcome in results.items()))
 

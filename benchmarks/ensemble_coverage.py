@@ -7,7 +7,7 @@ import sys
 from itertools import product
 
 from benchmarks.common import hardware, table
-from benchmarks.coverage import HEADER, NOISES, SHARES, TARGET, Cell, outcomes, row, summary
+from benchmarks.coverage import HEADER, NOISES, SHARES, Cell, outcomes, row, summary
 
 RATIOS = {
     "equal": lambda count: (1,) * count,
@@ -35,12 +35,12 @@ def cells():
 def main():
     study = cells()
     trials = int(sys.argv[1]) if len(sys.argv) > 1 else 300
-    results, doubtful = outcomes(list(study), trials, lambda outcome: outcome.above_limit > TARGET)
+    results, doubtful = outcomes(list(study), trials)
     print("# Coverage in ensembles, cell by cell\n")
     print(f"Made by `python -m benchmarks.ensemble_coverage` on {hardware()}.")
     print("[Calibration](calibration.md#ensembles) explains it.\n\n## Median and worst cell")
     table(["EDF", "cells", *SHARES], summary(results))
-    failing = sum(outcome.above_limit > TARGET for outcome in results.values())
+    failing = sum(outcome.fails for outcome in results.values())
     print(
         f"\nOf {len(study)} cells, {doubtful} were run again. Then {failing} miss the target.\n\n## All cells"
     )

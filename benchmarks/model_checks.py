@@ -66,7 +66,7 @@ def false_warnings(case):
     phases = np.array([Oscillator(Noise(preset=name), tau0, rng).take(count) for name in presets])
     record = phases if shape.keeps_clocks else shape.differences(phases)
     record += 2e-11 * rng.standard_normal(record.shape)
-    rolling = RollingSums(shape, plan.windows, plan.octaves)
+    rolling = RollingSums(plan)
     (sums,) = rolling.windows[0].sums.values()
     estimator, warned = StabilityEstimator(plan, length, sums, Selection(rolling.history, sums.part)), []
     with patch("tricorn.engine.estimates.bounds.clock_intervals", lambda *_: None):

@@ -13,10 +13,11 @@ from rich.console import Console
 from rich.progress import Progress
 from threadpoolctl import threadpool_limits
 
-from tricorn.cli.common import StatisticOption, duration_of, fail, say, variance_of
+from tricorn.cli.common import StatisticOption, duration_of, fail, say
 from tricorn.config.hat import SHORTEST_TAU0
 from tricorn.engine.events.event import Event, take_in
 from tricorn.engine.monitor import LARGEST_PIECE, HatMonitor
+from tricorn.engine.plan import variance_of
 from tricorn.engine.shape import checked_clocks
 from tricorn.publish import tables, terminal
 from tricorn.publish.report import report as report_html

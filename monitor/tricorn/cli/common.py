@@ -19,7 +19,7 @@ ConfigPath = Annotated[
     Path, typer.Argument(metavar="CONFIG", help="The TOML configuration file.", readable=False)
 ]
 StatisticOption = Annotated[
-    Literal["adev", "mdev", "tdev", "hdev"], typer.Option(help="The deviation to tabulate.")
+    Literal["adev", "mdev", "tdev", "hdev", "pdev", "mtie"], typer.Option(help="The statistic to tabulate.")
 ]
 
 
@@ -62,7 +62,3 @@ def duration_of(option: str, text: str | None) -> float | None:
     if value is not None and value <= 0:
         fail(f"{option}: must be above 0")
     return value
-
-
-def variance_of(deviation: str) -> str:
-    return f"{deviation[0]}var"

@@ -12,11 +12,12 @@ from pydantic import ValidationError
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 
-from tricorn.cli.common import StatisticOption, duration_of, fail, say, secret_cautions, variance_of
+from tricorn.cli.common import StatisticOption, duration_of, fail, say, secret_cautions
 from tricorn.config.loading import DEFAULT_ZEROMQ
 from tricorn.daemon.service import REPEAT_ALERTS_EVERY
 from tricorn.engine.alerts.alert import Alert
 from tricorn.engine.estimates.snapshot import Snapshot
+from tricorn.engine.plan import variance_of
 from tricorn.publish import terminal
 from tricorn_adapters.transports.zeromq import use_curve
 

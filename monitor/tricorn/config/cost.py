@@ -27,6 +27,10 @@ def memory_bytes(plans: Iterable[HatPlan]) -> float:
         total += epoch * (capacity(max(longest, SHORTEST)) + partial_sums)
         # The aligner remembers the last epochs, and outages for as long as a backlog may fill them.
         total += epoch * backlog_length(plan.tau0)
+        # Sums over gaps have a further row, and slopes two for each row and three more.
+        total += (epoch + READING_BYTES) * partial_sums
+        if "pvar" in plan.statistics:
+            total += (2 * epoch + 3 * READING_BYTES) * sum(m for m in plan.factors if 2 * m < longest)
         tau = TAU_BYTES * (len(shape.clocks) + len(shape.pairs)) / 2
         if shape.is_ensemble:
             tau += len(KERNELS) * BLOCKS * READING_BYTES * len(shape.clocks) ** 2

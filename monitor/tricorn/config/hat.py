@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from tricorn.config.exclusions import Excluded
 from tricorn.engine.align.channel import Channel
 from tricorn.engine.align.wiring import Wiring, WiringKind
-from tricorn.engine.plan import HatPlan, Taus
+from tricorn.engine.plan import USUAL_STATISTICS, Computed, HatPlan, Taus, checked_statistics
 from tricorn.engine.shape import Shape, checked_clocks
 from tricorn.stats.separation.graph import groups
 from tricorn_adapters.settings import Duration, Positive, Seconds, Settings, SettingsError, seconds
@@ -20,6 +20,7 @@ from tricorn_adapters.units import FREQUENCY_UNITS, NEEDING_NOMINAL, UNITS
 SHORTEST_TAU0 = 1e-5
 SHORTEST_WINDOW = 4
 MOST_TAUS = 200
+Statistics = Annotated[tuple[Computed, ...], BeforeValidator(checked_statistics)]
 
 
 class Stamp(Settings):
@@ -97,6 +98,7 @@ class HatSettings(Settings):
         Literal["octave", "decade"]
         | Annotated[tuple[Duration, ...], Field(min_length=1, max_length=MOST_TAUS)]
     ) = "octave"
+    statistics: Statistics = USUAL_STATISTICS
     pairs: tuple[Pair, ...] = ()
     stamps: dict[str, Stamp] = Field(default={})
     phases: dict[str, Phase] = Field(default={})
@@ -128,6 +130,7 @@ class HatSettings(Settings):
             taus=self._factors(),
             remove_drift=self.remove_drift,
             exclude_events=self.exclude_events,
+            statistics=self.statistics,
         )
         return plan, Wiring(shape, channels, kind, self.timeout or max(5.0, 3 * self.tau0))
 

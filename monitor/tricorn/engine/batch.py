@@ -10,7 +10,7 @@ from tricorn.arrays import Floats
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.engine.monitor import HatMonitor
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.plan import USUAL_STATISTICS, HatPlan, checked_statistics
 from tricorn.engine.shape import FEWEST_CLOCKS, MOST_CLOCKS, Shape, checked_clocks, default_names
 
 # Squares of sums of larger values would overflow.
@@ -18,19 +18,27 @@ LARGEST_PHASE = 1e60
 CYCLIC = Shape.of_pairs("ABC", [(0, 1), (1, 2), (2, 0)])
 
 
-def analyze(pairs: ArrayLike, tau0: float, *, remove_drift: bool = False) -> Snapshot:
+def analyze(
+    pairs: ArrayLike, tau0: float, *, remove_drift: bool = False, statistics: Sequence[str] = USUAL_STATISTICS
+) -> Snapshot:
     """The Snapshot of `pairs`: an array (3, n) of A-B, B-C and C-A in seconds, with NaN for a gap.
 
     `tau0` is the time between columns in seconds. Times in the result count from 0.
+    `statistics` may also name "pvar" and "mtie".
     """
     phase = _checked("pairs", pairs, tau0)
     if phase.ndim != 2 or len(phase) != len(CYCLIC.pairs):
         raise ValueError(f"pairs must have the shape (3, n), one row a pair, not {phase.shape}")
-    return _snapshot(CYCLIC, phase, tau0, remove_drift)
+    return _snapshot(CYCLIC, phase, tau0, remove_drift, statistics)
 
 
 def analyze_clocks(
-    phases: ArrayLike, tau0: float, names: Sequence[str] | None = None, *, remove_drift: bool = False
+    phases: ArrayLike,
+    tau0: float,
+    names: Sequence[str] | None = None,
+    *,
+    remove_drift: bool = False,
+    statistics: Sequence[str] = USUAL_STATISTICS,
 ) -> Snapshot:
     """The Snapshot of `phases`: an array (clocks, n) in seconds, with NaN for a gap.
 
@@ -47,7 +55,9 @@ def analyze_clocks(
         shape = Shape.of_clocks(checked_clocks(clocks))
     except ValueError as error:
         raise ValueError(f"names: {error}") from None
-    return _snapshot(shape, phase if shape.keeps_clocks else shape.differences(phase), tau0, remove_drift)
+    return _snapshot(
+        shape, phase if shape.keeps_clocks else shape.differences(phase), tau0, remove_drift, statistics
+    )
 
 
 def _checked(name: str, values: ArrayLike, tau0: float) -> Floats:
@@ -59,9 +69,19 @@ def _checked(name: str, values: ArrayLike, tau0: float) -> Floats:
     return phase
 
 
-def _snapshot(shape: Shape, record: Floats, tau0: float, remove_drift: bool) -> Snapshot:
+def _snapshot(
+    shape: Shape, record: Floats, tau0: float, remove_drift: bool, statistics: Sequence[str]
+) -> Snapshot:
     windows = (max(record.shape[1], 1),)
-    plan = HatPlan("record", shape, float(tau0), windows, remove_drift=remove_drift, rolling=False)
+    plan = HatPlan(
+        "record",
+        shape,
+        float(tau0),
+        windows,
+        remove_drift=remove_drift,
+        rolling=False,
+        statistics=checked_statistics(statistics),
+    )
     monitor = HatMonitor(plan, Grid(plan.tau0), detect=False)
     if record.size:
         monitor.add(Epochs(0, record))

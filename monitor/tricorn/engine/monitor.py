@@ -20,15 +20,11 @@ LARGEST_PIECE = 1 << 16
 class HatMonitor:
     def __init__(self, plan: HatPlan, grid: Grid, *, detect: bool = True) -> None:
         self.plan, self.grid = plan, grid
-        self._sums = RollingSums(
-            plan.shape,
-            plan.windows,
-            plan.factors | plan.octaves,
-            with_means=plan.remove_drift,
-            filled=plan.filled,
-        )
+        self._sums = RollingSums(plan)
         self._history = history = self._sums.history
-        self._estimators = [SnapshotEstimator(plan, grid, window, history) for window in self._sums.windows]
+        self._estimators = [
+            SnapshotEstimator(plan, grid, window, self._sums) for window in self._sums.windows
+        ]
         self._detector = EventDetector(plan, grid, history) if detect or plan.exclude_events else None
         self._curtain, self._recent = Curtain(history), RecentSpan(plan, grid, history)
         self._exclusions: Sequence[Exclusion] = ()

@@ -3,12 +3,27 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count, takewhile
-from typing import Literal
+from typing import Literal, get_args
 
 from tricorn.engine.shape import Shape
 from tricorn.engine.windows.blocks import longest_span
 
 Taus = Literal["octave", "decade"] | tuple[int, ...]
+Computed = Literal["avar", "mvar", "tvar", "hvar", "pvar", "mtie"]
+USUAL_STATISTICS: tuple[Computed, ...] = ("avar", "mvar", "tvar", "hvar")
+
+
+def variance_of(statistic: str) -> str:
+    return statistic.replace("dev", "var")
+
+
+def checked_statistics(names: object) -> tuple[Computed, ...]:
+    """A deviation's name stands for its variance."""
+    known = get_args(Computed)
+    given = {variance_of(str(name)) for name in names} if isinstance(names, list | tuple) else set()
+    if not given or not given <= {*known}:
+        raise ValueError(f"list some of {', '.join(known)}, not {names!r:.60}")
+    return tuple(name for name in known if name in given)
 
 
 @dataclass(frozen=True)
@@ -29,6 +44,7 @@ class HatPlan:
     filled: int | None = None
     rolling: bool = True
     apart: float = 0.0
+    statistics: tuple[Computed, ...] = USUAL_STATISTICS
 
     @cached_property
     def octaves(self) -> frozenset[int]:

@@ -1,16 +1,30 @@
 """One window's Snapshot, put together from the parts of the hat that have data in it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import TypeVar
+
+import numpy as np
 
 from tricorn.engine.epochs import Grid
 from tricorn.engine.estimates.drift import DriftEstimator, Drifts
-from tricorn.engine.estimates.snapshot import STATISTICS, Exclusion, PairDrift, Snapshot, Span, Stability
+from tricorn.engine.estimates.mean_frequency import mean_frequencies
+from tricorn.engine.estimates.snapshot import (
+    STATISTICS,
+    Exclusion,
+    Mtie,
+    PairDrift,
+    Snapshot,
+    Span,
+    Stability,
+)
 from tricorn.engine.estimates.stability import StabilityEstimator
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.shape import Shape
 from tricorn.engine.windows.attendance import Roll
 from tricorn.engine.windows.history import History
+from tricorn.engine.windows.rolling import RollingSums
 from tricorn.engine.windows.selection import Selection
 from tricorn.engine.windows.sums import Sums
 from tricorn.engine.windows.window import Window
@@ -28,6 +42,31 @@ class _PartEstimator:
     def epochs(self) -> int:
         return int(self._sums.epochs_in_block.sum())
 
+    def drifts(self, span: tuple[int, int] | None, entries: list[Stability], grid: Grid) -> Drifts:
+        found = self.drift.estimates(span, entries)
+        means = mean_frequencies(self._selection, grid, span, entries, found.loops) if span else {}
+        pairs = {
+            name: one.model_copy(update={"mean_frequency": means.get(name)})
+            for name, one in found.pairs.items()
+        }
+        return replace(found, pairs=pairs)
+
+    def mtie(self, span: tuple[int, int] | None, rolling: RollingSums) -> dict[int, dict[str, float]]:
+        """By factor, for those that fit into a stretch of unbroken phase."""
+        sums, names = self._sums, self._selection.shape.pair_names
+        if not span or not sums.stretches:
+            return {}
+        longest = max(
+            end - first
+            for first, end in pairwise([span[0], *rolling.history.cuts(span[0] + 1, span[1] - 1), span[1]])
+        )
+        found, excursions = {}, rolling.excursions(sums.part)
+        for m, peaks in zip(sums.stretches, sums.peaks.max(1), strict=True):
+            if m < longest:
+                largest = np.maximum(peaks, excursions.from_the_start(m, span[0])).tolist()
+                found[m] = {name: value for name, value in zip(names, largest, strict=True) if value}
+        return found
+
     def span(self) -> tuple[int, int] | None:
         """The first complete epoch, and the end of the last."""
         filled, frame = self._sums.epochs_in_block > 0, self._sums.frame
@@ -38,8 +77,9 @@ class _PartEstimator:
 
 
 class SnapshotEstimator:
-    def __init__(self, plan: HatPlan, grid: Grid, window: Window, history: History) -> None:
-        self._plan, self._grid, self._window, self._history = plan, grid, window, history
+    def __init__(self, plan: HatPlan, grid: Grid, window: Window, rolling: RollingSums) -> None:
+        self._plan, self._grid, self._window = plan, grid, window
+        self._rolling, self._history = rolling, rolling.history
         self._estimators: dict[Sums, _PartEstimator] = {}
 
     def forget(self) -> None:
@@ -61,10 +101,15 @@ class SnapshotEstimator:
         parts = [self._estimators[window.sums[part]] for part in roll.parts]
         spans, entries = [part.span() for part in parts], [part.stability.entries() for part in parts]
         drifts: list[Drifts] = [
-            part.drift.estimates(span, own) for part, span, own in zip(parts, spans, entries, strict=True)
+            part.drifts(span, own, self._grid) for part, span, own in zip(parts, spans, entries, strict=True)
         ]
         pairs, loops = _first_of([one.pairs for one in drifts]), _first_of([one.loops for one in drifts])
         seconds = plan.seconds(window.length)
+        entries = [[entry for entry in own if entry.statistic in plan.statistics] for own in entries]
+        mties = [part.mtie(span, self._rolling) for part, span in zip(parts, spans, strict=True)]
+        mtie = {
+            m: _first_of([one.get(m, {}) for one in mties]) for m in sorted({m for one in mties for m in one})
+        }
         began, ended = map(self._grid.time, (window.frame.first, self._history.end))
         return Snapshot(
             hat=plan.name,
@@ -81,6 +126,11 @@ class SnapshotEstimator:
             lacking=roll.lacking,
             clock_drift=_in_order(_first_of([one.clocks for one in drifts]), shape.clocks),
             loops=loops if shape.is_ensemble else {},
+            mtie=[
+                Mtie(tau=plan.seconds(m), pairs=_in_order(found, shape.pair_names))
+                for m, found in mtie.items()
+                if found
+            ],
             exclusions=[one for one in exclusions if one.to >= began and one.from_ <= ended],
             excluded_epochs=self._excluded(*spans[0]) if spans[0] else 0,
         )

@@ -46,10 +46,7 @@ class BlockMeans:
         )
 
     def _segments(self, first: int, end: int) -> list[tuple[int, int]]:
-        history = self._history
-        marks = (history.breaks, history.jumps, history.steps)
-        cuts = sorted({epoch for one in marks for epoch in one.between(first + 1, end - 1)})
-        segments = list(pairwise([first, *cuts, end]))
+        segments = list(pairwise([first, *self._history.cuts(first + 1, end - 1), end]))
         if len(segments) <= MOST_SEGMENTS:
             return segments
         # The longest of each stretch stands for the rest.

@@ -8,7 +8,7 @@ import numpy as np
 from tricorn.arrays import Floats
 from tricorn.engine.plan import HatPlan
 from tricorn.stats.separation.freedom import Freedom, NoiseModel
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import KERNELS, Series
 
 # What follows from an EDF is redone when that has moved by this share.
 MOVED_EDF = 0.03
@@ -32,8 +32,8 @@ class NoiseTracker:
             and (np.abs(shortest - self._fitted_to) <= allowed * shortest).all()
         ):
             return False
-        used = [row for row, one in enumerate(self._series) if terms[row] and one.m in self._plan.octaves]
-        used = used or np.flatnonzero(terms).tolist()
+        rows = [row for row, one in enumerate(self._series) if terms[row] and one.kernel in KERNELS]
+        used = [row for row in rows if self._series[row].m in self._plan.octaves] or rows
         self._model = NoiseModel.fit([self._series[row] for row in used], terms[used], variances[used])
         self._fitted_at, self._fitted_to = end, shortest
         self._known.clear()

@@ -34,10 +34,8 @@ class RecentSpan:
 
     def _estimated(self, span: range) -> Snapshot:
         plan = replace(self._plan, windows=(len(span),))
-        sums = RollingSums(
-            plan.shape, plan.windows, self._plan.factors | plan.octaves, with_means=plan.remove_drift
-        )
+        sums = RollingSums(plan)
         for own, given in zip(sums.history.marks, self._history.marks, strict=True):
             own.pinned = given.between(span.start, span.stop)
         sums.add(Epochs(span.start, self._history.view(span.start, span.stop)))
-        return SnapshotEstimator(plan, self._grid, sums.windows[0], sums.history).snapshot(sums.rolls()[0])
+        return SnapshotEstimator(plan, self._grid, sums.windows[0], sums).snapshot(sums.rolls()[0])

@@ -22,7 +22,7 @@ from tricorn.stats.variances.terms import Series
 class Measured:
     """A window's means as they are `published`, and `raw`, which is with the drift left in.
 
-    `wanted` are the places of the series to publish, with their terms.
+    `wanted` are the places of the series to publish, with the whole terms that theirs are worth.
     """
 
     end: int

@@ -1,11 +1,11 @@
 """The Snapshot: everything known about one hat over one window. Unknown values are None."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
-Statistic = Literal["avar", "mvar", "tvar", "hvar"]
-STATISTICS: tuple[Statistic, ...] = ("avar", "mvar", "tvar", "hvar")
+Statistic = Literal["avar", "mvar", "tvar", "hvar", "pvar"]
+STATISTICS: tuple[Statistic, ...] = get_args(Statistic)
 WarningKind = Literal["correlated_clocks", "not_simultaneous", "coarse_counter"]
 
 
@@ -45,10 +45,22 @@ class Interval(Frozen):
 class Deviation(Interval):
     """A clock's deviation. A lower bound is 0 where the data do not fix it.
 
-    `upper_limit` is a 97.5 % limit that also holds for a clock that is barely resolved, as `high95` does not.
+    From `lower_limit` to `upper_limit` is a calibrated 95 % interval. It also holds where a clock is barely
+    resolved, as `low95` and `high95` do not.
     """
 
     upper_limit: float
+    lower_limit: float = 0.0
+
+    @property
+    def calibrated(self) -> Interval:
+        return Interval(
+            median=self.median,
+            low68=self.low68,
+            high68=self.high68,
+            low95=self.lower_limit,
+            high95=self.upper_limit,
+        )
 
 
 class Estimate(Frozen):
@@ -107,6 +119,20 @@ class Stability(Frozen):
     warnings: list[ModelWarning] = Field(default_factory=list)
 
 
+class MeanFrequency(Estimate):
+    """From the readings at the times `first` and `last`. The interval is the measurement's alone."""
+
+    first: float
+    last: float
+
+
+class Mtie(Frozen):
+    """Each pair's largest peak-to-peak phase within `tau`, in seconds."""
+
+    tau: float
+    pairs: dict[str, float]
+
+
 class PairDrift(Frozen):
     """Phases in seconds, the offset as fractional frequency, and the drift as that for each second."""
 
@@ -114,6 +140,7 @@ class PairDrift(Frozen):
     mean_phase: Estimate | None = None
     frequency_offset: Estimate | None = None
     frequency_drift: Estimate | None = None
+    mean_frequency: MeanFrequency | None = None
 
 
 class ClockEstimate(Estimate):
@@ -162,3 +189,4 @@ class Snapshot(Frozen):
     loops: dict[str, ClosureDrift] = Field(default_factory=dict)
     exclusions: list[Exclusion] = Field(default_factory=list)
     excluded_epochs: int = 0
+    mtie: list[Mtie] = Field(default_factory=list)

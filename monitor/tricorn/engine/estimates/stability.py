@@ -3,6 +3,7 @@
 Variances are always exact. Noise models and posteriors are costly, so they are kept until their inputs move.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from tricorn.engine.windows.selection import Selection
 from tricorn.engine.windows.sums import Sums
 from tricorn.stats.separation.posterior import method_for
 from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.thinning import kept_share
 
 ENTRIES = TypeAdapter(list[Stability])
 
@@ -27,7 +29,18 @@ class StabilityEstimator:
         self._plan, self._sums, self._selection, self._shape = plan, sums, selection, selection.shape
         self._divisors = np.array([one.divisor for one in sums.series])
         self._centred = np.array([plan.remove_drift and one.kernel != "hvar" for one in sums.series], bool)
-        self._chance = model_checks.chance_of_error(plan, length, len(sums.series))
+        self._chance = model_checks.chance_of_error(
+            plan, length, sum(one.kernel != "pvar" for one in sums.series)
+        )
+        kernels = {"mvar" if one == "tvar" else one for one in plan.statistics}
+        # The phase and the mean frequency take their intervals from the shortest tau.
+        self._is_wanted = np.array(
+            [
+                one.m in plan.factors and (one.kernel in kernels or one.m == min(plan.factors))
+                for one in sums.series
+            ],
+            bool,
+        )
         self._pairs: dict[Series, PairIntervals] = {}
         self.forget()
 
@@ -40,11 +53,20 @@ class StabilityEstimator:
         if not sums.terms.any():
             return []
         divisors = self._divisors * plan.tau0**2
-        raw = sums.means(divisors)
-        published = sums.means(divisors, self._centred) if plan.remove_drift else raw
+        raw = published = sums.unthinned(sums.means(divisors), all_series, self._shape.is_ensemble)
+        if plan.remove_drift:
+            published = sums.unthinned(
+                sums.means(divisors, self._centred), all_series, self._shape.is_ensemble
+            )
         # With the mean removed, a single term has nothing left.
-        places = np.flatnonzero(sums.terms > self._centred).tolist()
-        wanted = {place: int(sums.terms[place]) for place in places if all_series[place].m in plan.factors}
+        places, losses = (
+            np.flatnonzero(self._is_wanted & (sums.terms > self._centred)).tolist(),
+            sums.mean_losses.tolist(),
+        )
+        counts = sums.terms.astype(int).tolist()
+        wanted = {
+            place: math.ceil(counts[place] * kept_share(all_series[place], losses[place])) for place in places
+        }
         pairs = self._separation.pair_variances(published)
         measured = Measured(self._selection.history.end, sums.terms, wanted, published, raw)
         separated = self._separation.separated(measured, pairs)
@@ -53,9 +75,9 @@ class StabilityEstimator:
             one.tolist() for one in (np.column_stack((pairs.pairs, pairs.counter)), pairs.own, pairs.closures)
         ]
         found: dict[str, list[dict[str, Any]]] = {statistic: [] for statistic in STATISTICS}
-        for place, terms in wanted.items():
-            series = all_series[place]
-            tau, intervals = plan.seconds(series.m), self._intervals(series, terms)
+        for place, worth in wanted.items():
+            series, terms = all_series[place], counts[place]
+            tau, intervals = plan.seconds(series.m), self._intervals(series, worth)
             warnings = warner.warnings(series, separated[place].shared)
             common = {"tau": tau, "terms": terms, "excluded": int(sums.excluded[place]), "warnings": warnings}
             scales = {"mvar": 1.0, "tvar": tau * tau / 3} if series.kernel == "mvar" else {series.kernel: 1.0}

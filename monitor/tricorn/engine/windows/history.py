@@ -63,6 +63,12 @@ class History:
     def marks(self) -> tuple[Marks, ...]:
         return self.breaks, self.outliers, self.jumps, self.steps
 
+    def cuts(self, first: int, last: int) -> list[int]:
+        """The epochs from which the phase does not follow on from before."""
+        return sorted(
+            {epoch for one in (self.breaks, self.jumps, self.steps) for epoch in one.between(first, last)}
+        )
+
     def mark_excluded(self, spans: Sequence[Extent]) -> None:
         """Behind each, the phase and the frequency may be any."""
         self.excluded = spans

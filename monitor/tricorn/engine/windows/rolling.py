@@ -8,60 +8,52 @@ import numpy as np
 from tricorn.arrays import Floats, Integers, Mask
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.part import Part
-from tricorn.engine.shape import Shape
+from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.attendance import Roll
 from tricorn.engine.windows.basis import SPARE_ROWS, in_basis
 from tricorn.engine.windows.blocks import longest_span
+from tricorn.engine.windows.excursions import Excursions
 from tricorn.engine.windows.history import History
-from tricorn.engine.windows.long_sums import LongSums
 from tricorn.engine.windows.selection import Selection
 from tricorn.engine.windows.sparse_history import SparseHistory
-from tricorn.engine.windows.sums import Sums
+from tricorn.engine.windows.sums import Contents, Sums
+from tricorn.engine.windows.term_maker import TermMaker
 from tricorn.engine.windows.window import Window
 from tricorn.stats.variances.terms import (
     CHUNK,
     KERNELS,
     Series,
-    moving_sums,
-    second_differences,
-    third_differences,
 )
+from tricorn.stats.variances.thinning import LEAST_SHARE
 
-# Up to here, or up to half the terms asked for, summing modified Allan terms afresh beats partial sums.
-LONGEST_SHORT_SUM = 1024
-NOTHING_SHARED: tuple[tuple[int, int, int], Floats] = (0, 0, 0), np.empty((0, 0))
 # For each series, the sums that it is filed in, by their part.
 Holders = dict[Series, dict[Part, list[Sums]]]
 
 
 class RollingSums:
-    def __init__(
-        self,
-        shape: Shape,
-        lengths: Sequence[int],
-        factors: Iterable[int],
-        *,
-        with_means: bool = False,
-        filled: int | None = None,
-    ) -> None:
-        """Windows of `lengths` epochs, with every statistic at each averaging factor that fits.
-
-        For a record that is mostly gaps, `filled` is how many epochs are not.
-        """
-        series = [Series(kernel, m) for m in sorted(set(factors)) for kernel in KERNELS]
-        series = [one for one in series if not filled or one.kernel != "mvar" or one.reach < filled]
-        self.windows = [Window(length, shape, series, with_means) for length in lengths]
+    def __init__(self, plan: HatPlan) -> None:
+        shape, lengths, filled = plan.shape, plan.windows, plan.filled
+        series = [Series(kernel, m) for m in sorted(plan.factors | plan.octaves) for kernel in KERNELS]
+        series += [Series("pvar", m) for m in sorted(plan.factors) if "pvar" in plan.statistics]
+        series = [
+            one for one in series if not (filled and one.is_averaged and LEAST_SHARE * one.reach >= filled)
+        ]
+        contents = Contents(
+            series, sorted(plan.factors) if "mtie" in plan.statistics else [], plan.remove_drift
+        )
+        self.windows = [Window(length, shape, contents) for length in lengths]
         self._rows = rows = len(shape.row_names)
         self.history = (SparseHistory if filled else History)(rows, max(map(longest_span, lengths)))
         # So that many rows still stay in the processor's cache.
         self._chunk = CHUNK // max(len(shape.pairs) // 4, 1)
         self._holders = _holders(self._all_sums)
-        self._long = {
-            one: LongSums(self.history, one.m)
-            for one in self._holders
-            if one.kernel == "mvar" and one.m > LONGEST_SHORT_SUM
-        }
-        self._shared = NOTHING_SHARED
+        self._maker = TermMaker(self.history)
+        self._excursions: dict[Part, Excursions] = {}
+
+    def excursions(self, part: Part) -> Excursions:
+        if part not in self._excursions:
+            self._excursions[part] = Excursions(Selection(self.history, part))
+        return self._excursions[part]
 
     @property
     def _all_sums(self) -> list[Sums]:
@@ -85,7 +77,9 @@ class RollingSums:
             room = self._room(end - newest)
             for series, holders in self._holders.items():
                 self._file(series, holders, newest - series.reach, room)
-        self._shared = NOTHING_SHARED
+        self._maker.rest()
+        for m in sorted({m for sums in all_sums for m in sums.stretches}):
+            self._file_peaks(m, all_sums, first, end)
 
     def rolls(self) -> list[Roll]:
         """For each window, which then has the sums of those parts."""
@@ -95,7 +89,9 @@ class RollingSums:
                 self._recount(new, 0)
                 self._refile(new, window.frame.first)
         if {*self._all_sums} != before:
-            self._holders = _holders(self._all_sums)
+            self._holders, parts = _holders(self._all_sums), {sums.part for sums in self._all_sums}
+            self._maker.keep_only(parts)
+            self._excursions = {part: one for part, one in self._excursions.items() if part in parts}
         return rolls
 
     def replace(self, runs: Sequence[Epochs], first: int) -> None:
@@ -103,7 +99,7 @@ class RollingSums:
         history = self.history
         for run in runs:
             history.replace(run)
-        self._long = {one: LongSums(history, one.m) for one in self._long}
+        self._maker = TermMaker(history)
         for window in self.windows:
             slot = window.frame.slot_of(first)
             start = window.frame.start_of(slot)
@@ -115,6 +111,7 @@ class RollingSums:
 
     def refile_from(self, epoch: int) -> None:
         """Redo every term that ends at `epoch` or later, after something there has changed."""
+        self._excursions.clear()
         for window in self.windows:
             self._refile(list(window.sums.values()), epoch)
 
@@ -135,7 +132,25 @@ class RollingSums:
             for first, end in self.history.stretches(start, self.history.end - series.reach):
                 for oldest in range(first, end, self._chunk):
                     self._file(series, holders, oldest, self._room(end - oldest))
-        self._shared = NOTHING_SHARED
+        self._maker.rest()
+        for place, m in enumerate(all_sums[0].stretches):
+            slot = frame.slot_of(epoch - m)
+            for sums in all_sums:
+                sums.peaks[place, slot:] = 0.0
+            for first, end in self.history.stretches(
+                max(frame.start_of(slot), self.history.first), self.history.end
+            ):
+                self._file_peaks(m, all_sums, first, end)
+
+    def _file_peaks(self, m: int, all_sums: list[Sums], first: int, end: int) -> None:
+        for part in {sums.part for sums in all_sums}:
+            holders = [sums for sums in all_sums if sums.part == part and m in sums.stretches]
+            for newest in range(first, end, self._chunk) if holders else ():
+                for oldest, excursions in self.excursions(part).ending_in(
+                    m, newest, min(newest + self._chunk, end)
+                ):
+                    for sums in holders:
+                        sums.file_peaks(m, oldest, excursions)
 
     def _room(self, count: int) -> Floats:
         return np.ones((self._rows + SPARE_ROWS, min(self._chunk, count)))
@@ -149,16 +164,29 @@ class RollingSums:
             return
         if early > 0:
             oldest, room = oldest + early, room[:, early:]
-        self._compute(series, oldest, room[:-SPARE_ROWS])
-        is_marked = any(history.marks)
+        is_marked, is_slope = any(history.marks), series.kernel == "pvar" and series.is_averaged
+        if not is_slope:
+            self._maker.whole(series, oldest, room[:-SPARE_ROWS])
         for part, all_sums in holders.items():
-            terms, all_count, excluded = in_basis(part, room), True, None
-            if is_marked or math.isnan(terms.total.dot(terms.total)):
+            terms, all_count, excluded, losses = None if is_slope else in_basis(part, room), True, None, None
+            has_gaps = terms is None or math.isnan(terms.total.dot(terms.total))
+            if terms is None or (has_gaps and series.is_averaged):
+                own = self._room(room.shape[1])
+                losses = self._maker.thinned(series, part, oldest, own[:-SPARE_ROWS])
+                terms = in_basis(part, own)
+            else:
+                self._maker.is_whole_again(series, part)
+            if is_marked or has_gaps:
                 unusable, excluded = self._unusable(series, oldest, terms.total)
                 if not (all_count := not unusable.any()):
-                    terms = terms.without(unusable)
+                    terms, losses = (
+                        terms.without(unusable),
+                        None if losses is None else np.where(unusable, 0.0, losses),
+                    )
             for sums in all_sums:
                 sums.file(series, oldest, terms, all_count)
+                if losses is not None:
+                    sums.file_losses(series, oldest, losses)
                 if excluded is not None:
                     sums.file_excluded(series, excluded)
 
@@ -171,29 +199,6 @@ class RollingSums:
             return unusable, None
         return unusable | touched, oldest + np.flatnonzero(touched & ~unusable)
 
-    def _compute(self, series: Series, oldest: int, out: Floats) -> None:
-        m, count = series.m, out.shape[1]
-        end = oldest + count + series.reach
-        if 2 * m <= count or (series.kernel == "mvar" and series not in self._long):
-            differences = self._differences(m, end, count)
-            if series.kernel == "hvar":
-                np.subtract(differences[:, -count:], differences[:, -count - m : -m], out=out)
-            else:
-                width = m if series.kernel == "mvar" else 1
-                moving_sums(differences[:, 1 - count - width :], width, out)
-        elif series.kernel == "mvar":
-            self._long[series].fill(oldest, out)
-        else:
-            difference = second_differences if series.kernel == "avar" else third_differences
-            difference(*self.history.spaced(oldest, count, m, series.order), out)
-
-    def _differences(self, m: int, end: int, count: int) -> Floats:
-        """The second differences that the `count` terms before `end` need. All three kernels share them."""
-        if self._shared[0] != (m, end, count):
-            phase = self.history.view(max(end - count - 3 * m, self.history.first), end)
-            self._shared = (m, end, count), second_differences(phase, m)
-        return self._shared[1]
-
     def _touching_exclusions(self, series: Series, oldest: int, count: int) -> Mask | None:
         history, last = self.history, oldest + count - 1 + series.reach
         cuts = history.jumps.between(oldest + 1, last) + history.steps.between(oldest + 1, last)
@@ -201,7 +206,7 @@ class RollingSums:
         if not cuts and not outliers:
             return None
         touched = _straddling(sorted(cuts), oldest, count, series.reach)
-        if series.kernel == "mvar":
+        if series.is_averaged:
             return touched | _straddling(outliers, oldest - 1, count, series.reach + 1)
         starts: Integers = np.array(outliers, np.int64)[:, None] - series.m * np.arange(series.order + 1)
         touched[starts[(starts >= oldest) & (starts < oldest + count)] - oldest] = True

@@ -4,6 +4,7 @@ A term is filed under its oldest sample, so the blocks always hold exactly the t
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +19,17 @@ from tricorn.stats.variances.terms import Series
 DOTS_FROM, MOST_DOTTED_ROWS = 2048, 4
 
 
+class Contents(NamedTuple):
+    """What a window sums. `stretches` are the factors of MTIE. Only `with_means` are plain sums kept up."""
+
+    series: Sequence[Series]
+    stretches: Sequence[int]
+    with_means: bool
+
+
 class Sums:
-    def __init__(self, part: Part, frame: Frame, series: Sequence[Series], with_means: bool) -> None:
-        """Without `with_means`, the sums of the terms themselves need not be kept up."""
+    def __init__(self, part: Part, frame: Frame, contents: Contents) -> None:
+        series, self.stretches, with_means = contents
         self.part, self.series, self.frame = part, series, frame
         self._places = {one: place for place, one in enumerate(series)}
         self._size = size = basis_size(part.shape)
@@ -28,14 +37,15 @@ class Sums:
         blocks = (len(series), frame.slots)
         # Products in the upper triangle, and in the last column the sums of the terms.
         self._products = np.zeros((*blocks, size, size + 1))
-        self._used, self._excluded = np.zeros(blocks), np.zeros(blocks)
+        self._used, self._excluded, self._losses = np.zeros((3, *blocks))
         looped = len(part.shape.pairs) * (part.shape.is_ensemble and part.shape.has_closure)
         self._looped = np.zeros((*blocks, len(LoopSums._fields), looped))
-        self._all = (self._products, self._used, self._excluded, self._looped)
+        self._all = (self._products, self._used, self._excluded, self._losses, self._looped)
+        self.peaks = np.zeros((len(self.stretches), frame.slots, len(part.shape.pairs)))
         self.epochs_in_block = np.zeros(frame.slots, np.int64)
 
     def shift(self, slots: int) -> None:
-        for blocks in (*(one.swapaxes(0, 1) for one in self._all), self.epochs_in_block):
+        for blocks in (*(one.swapaxes(0, 1) for one in (*self._all, self.peaks)), self.epochs_in_block):
             blocks[:-slots] = blocks[slots:]
             blocks[-slots:] = 0
 
@@ -73,6 +83,18 @@ class Sums:
         for slot, inside in self.frame.pieces(oldest, looped.shape[2]):
             blocks[slot] += LoopSums.of(*looped[:, :, inside])
 
+    def file_losses(self, series: Series, oldest: int, losses: Floats) -> None:
+        for slot, inside in self.frame.pieces(oldest, len(losses)):
+            self._losses[self._places[series], slot] += losses[inside].sum()
+
+    def file_peaks(self, m: int, oldest: Integers, excursions: Floats) -> None:
+        """`oldest` must be in order."""
+        frame, peaks = self.frame, self.peaks[self.stretches.index(m)]
+        if oldest[-1] >= frame.first:
+            slots = np.arange(frame.slot_of(int(oldest[0])), frame.slot_of(int(oldest[-1])) + 1)
+            starts = oldest.searchsorted(frame.first + slots * frame.block)
+            peaks[slots] = np.maximum(peaks[slots], np.maximum.reduceat(excursions, starts, axis=1).T)
+
     def file_excluded(self, series: Series, oldest: Integers) -> None:
         frame = self.frame
         slots = (oldest[oldest >= frame.first] - frame.first) // frame.block
@@ -83,12 +105,13 @@ class Sums:
             blocks[self._places[series], slot:] = 0
 
     def moments(self) -> Moments:
-        total, used, excluded, looped = (blocks.sum(1) for blocks in self._all)
+        total, used, excluded, losses, looped = (blocks.sum(1) for blocks in self._all)
         products = total[:, :, :-1]
         return Moments(
             np.triu(products) + np.triu(products, 1).swapaxes(1, 2),
             total[:, :, -1],
             used,
             excluded,
+            losses,
             LoopSums(*looped.swapaxes(0, 1)) if looped.size else None,
         )

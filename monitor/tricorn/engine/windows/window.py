@@ -7,17 +7,20 @@ from tricorn.engine.part import Part
 from tricorn.engine.shape import Shape
 from tricorn.engine.windows.attendance import Attendance
 from tricorn.engine.windows.blocks import Frame, block_length, longest_span
-from tricorn.engine.windows.sums import Sums
-from tricorn.stats.variances.terms import Series
+from tricorn.engine.windows.sums import Contents, Sums
 
 # So many parts that are out of use are kept up until the next block, in case a choice is undone.
 SPARE_PARTS = 2
 
 
 class Window:
-    def __init__(self, length: int, shape: Shape, series: Sequence[Series], with_means: bool) -> None:
-        self.length, self._with_means = length, with_means
-        self.series = [one for one in series if one.reach < longest_span(length)]
+    def __init__(self, length: int, shape: Shape, contents: Contents) -> None:
+        self.length, span = length, longest_span(length)
+        series, stretches = (
+            (one for one in contents.series if one.reach < span),
+            (m for m in contents.stretches if m < span),
+        )
+        self._contents = Contents(list(series), list(stretches), contents.with_means)
         self.frame = Frame(block_length(length), longest_span(length) // block_length(length) + 2)
         self.attendance = Attendance(shape, self.frame)
         self.sums: dict[Part, Sums] = {}
@@ -37,9 +40,7 @@ class Window:
         """The sums that it did not have, which are still empty."""
         first, last_used = self.frame.first, self._last_used
         spare = [part for part in self.sums if part not in parts and last_used[part] == first][-SPARE_PARTS:]
-        new = [
-            Sums(part, self.frame, self.series, self._with_means) for part in parts if part not in self.sums
-        ]
+        new = [Sums(part, self.frame, self._contents) for part in parts if part not in self.sums]
         known = self.sums | {sums.part: sums for sums in new}
         self.sums = {part: known[part] for part in (*spare, *parts)}
         self._last_used = dict.fromkeys(self.sums, first)

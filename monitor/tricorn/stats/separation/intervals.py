@@ -34,6 +34,7 @@ class ClockInterval(NamedTuple):
     low95: float
     high95: float
     upper_limit: float
+    lower_limit: float
     resolved: bool
 
 
@@ -46,8 +47,8 @@ def clock_intervals(
         return None
     pairs = pair_variances(gcov, noise)
     share = math.sqrt(edf) / (edf + HEAVY_TAIL_EDF)
-    limits = (share * math.sqrt(pairs[clock]) * math.sqrt(pairs[clock - 1]) for clock in range(3))
-    found = marginals(gcov, noise, edf, method_for(edf), prior, known)
+    limits = [share * math.sqrt(pairs[clock]) * math.sqrt(pairs[clock - 1]) for clock in range(3)]
+    found = marginals(gcov, noise, edf, method_for(edf), prior, known, limits)
     return [_bounds(marginal, prior[0], limit) for marginal, limit in zip(found, limits, strict=True)]
 
 
@@ -62,8 +63,14 @@ def _bounds(marginal: Marginal, floor: float, detection_limit: float) -> ClockIn
         low95 if resolved else 0.0,
         high95,
         max(high95, math.sqrt(_upper_limit(marginal, detection_limit))),
+        min(low95, math.sqrt(_lower_limit(marginal))) if resolved else 0.0,
         resolved,
     )
+
+
+def _lower_limit(marginal: Marginal) -> float:
+    """What the log-uniform prior takes from a barely resolved clock, it gives to the other two."""
+    return math.exp(np.interp(0.025, marginal.guarded, marginal.log_variance))
 
 
 def _upper_limit(marginal: Marginal, detection_limit: float) -> float:

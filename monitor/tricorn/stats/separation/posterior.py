@@ -33,10 +33,14 @@ REFINEMENT = 6
 
 @dataclass(frozen=True)
 class Marginal:
-    """One clock's cumulative distribution, linear between knots in the log of its variance."""
+    """One clock's cumulative distribution, linear between knots in the log of its variance.
+
+    It is `guarded` if the other two clocks' priors are flat below their detection limits.
+    """
 
     log_variance: Floats
     cumulative: Floats
+    guarded: Floats
 
     def quantiles(self, probabilities: ArrayLike) -> Floats:
         logs: Floats = np.interp(np.asarray(probabilities, float), self.cumulative, self.log_variance)
@@ -72,6 +76,7 @@ def marginals(
     method: Method,
     prior: tuple[float, float],
     known: float = 0.0,
+    limits: Sequence[float] = (0.0, 0.0, 0.0),
 ) -> list[Marginal]:
     """The posterior of clocks A, B and C. A's GCov holds a `known` variance that is not the clock's."""
     order = sorted(range(3), key=lambda clock: -gcov[clock])
@@ -89,9 +94,9 @@ def marginals(
         axes, clear = _Grid(problem, axes, SURVEY_CELLS).refitted_axes()
         if clear:
             break
-    found = _Grid(problem, axes, FINAL_CELLS).marginals()
+    found = _Grid(problem, axes, FINAL_CELLS).marginals([limits[clock] / unit for clock in order])
     return [
-        Marginal(np.minimum(knots, problem.reach) + math.log(unit), cumulative / cumulative[-1])
+        Marginal(np.minimum(knots, problem.reach) + math.log(unit), *(cumulative / cumulative[:, -1:]))
         for knots, cumulative in (found[order.index(clock)] for clock in range(3))
     ]
 
@@ -203,11 +208,12 @@ class _Grid:
         ratio = np.exp(np.minimum(np.maximum(self.split_nodes, -limit), limit))
         c = np.exp(self.total_nodes)[:, None] / (1 + ratio)
         a = np.exp(self.a_nodes)[:, None]
-        variances = [a, (c * ratio).ravel(), c.ravel()]
+        self.variances = variances = [a, (c * ratio).ravel(), c.ravel()]
         a, b, c = (one + known if known else one for one, known in zip(variances, problem.known, strict=True))
         density = problem.log_likelihood(a, b, c, problem.gcov, problem.noise, problem.edf)
         density -= density.max()
         np.exp(np.maximum(density, -200.0, out=density), out=density)  # denormal numbers are slow
+        self.density = density
         self.a_density = density @ self.areas.ravel()
         self.pair_density = (self.a_widths @ density).reshape(self.areas.shape)
 
@@ -222,35 +228,51 @@ class _Grid:
         )
         return [a, total, split], a_clear and total_clear and split_clear
 
-    def marginals(self) -> list[tuple[Floats, Floats]]:
+    def marginals(self, limits: list[float]) -> list[tuple[Floats, Floats]]:
+        """Each clock's knots, and there its cumulative mass (2, knots): plain, and guarded."""
+        a, b, c = ((one / (one + limit)).ravel() for one, limit in zip(self.variances, limits, strict=True))
         edges, _ = self.axes[0].cells(len(self.a_nodes) * REFINEMENT)
-        fine = (_interpolation(len(self.a_nodes)) @ np.sqrt(self.a_density)) ** 2
-        result = [(edges, np.concatenate(([0.0], np.cumsum(fine * (edges[1:] - edges[:-1])))))]
+        densities = np.array([self.a_density, self.density @ (self.areas.ravel() * b * c)])
+        fine = (np.sqrt(densities) @ _interpolation(len(self.a_nodes)).T) ** 2
+        result = [(edges, _accumulated(fine * (edges[1:] - edges[:-1])))]
 
-        mass = self.pair_density * self.areas
-        held = mass > 1e-10 * mass.max()
-        rows = np.nonzero(held)[0]
+        mass, guarded = (
+            one.ravel() * self.areas.ravel()
+            for one in (self.pair_density, (self.a_widths * a) @ self.density)
+        )
+        held = np.flatnonzero(mass > 1e-10 * mass.max())
+        rows = held // self.areas.shape[1]
         total_widths = self.total_widths[rows]
         total_middles = self.total_edges[rows] + total_widths / 2
         log_c_share = -np.logaddexp(0.0, self.split_edges)
-        for log_share in (log_c_share + self.split_edges, log_c_share):
-            before, after = log_share[:, :-1][held], log_share[:, 1:][held]
-            widths = np.hypot(total_widths, after - before)
-            knots, cumulative = _spread(total_middles + (before + after) / 2, widths, mass[held])
+        for log_share, other in ((log_c_share + self.split_edges, c), (log_c_share, b)):
+            before, after = log_share.ravel()[held + rows], log_share.ravel()[held + rows + 1]
+            widths, masses = (
+                np.hypot(total_widths, after - before),
+                np.array([mass[held], (guarded * other)[held]]),
+            )
+            knots, cumulative = _spread(total_middles + (before + after) / 2, widths, masses)
             # Wide cells spill a little below the prior's floor; fold that back.
             floor = -self.problem.reach
-            cumulative -= np.interp(2 * floor - knots, knots, cumulative)
+            for row in cumulative if knots[0] < floor else ():
+                row -= np.interp(2 * floor - knots, knots, row)
             result.append((np.maximum(knots, floor), np.maximum(cumulative, 0.0)))
         return result
 
 
-def _spread(middles: Floats, widths: Floats, mass: Floats) -> tuple[Floats, Floats]:
-    """Knots and cumulative mass when each cell's mass lies evenly over its width."""
+def _spread(middles: Floats, widths: Floats, masses: Floats) -> tuple[Floats, Floats]:
+    """Knots and cumulative masses when each cell's mass lies evenly over its width."""
     knots = np.concatenate((middles - widths / 2, middles + widths / 2))
     order = np.argsort(knots)
-    knots, heights = knots[order], mass / widths
-    density = np.maximum(np.cumsum(np.concatenate((heights, -heights))[order]), 0.0)
-    return knots, np.concatenate(([0.0], np.cumsum(density[:-1] * (knots[1:] - knots[:-1]))))
+    knots, heights = knots[order], masses / widths
+    density = np.maximum(np.concatenate((heights, -heights), axis=1).take(order, 1).cumsum(1), 0.0)
+    return knots, _accumulated(density[:, :-1] * (knots[1:] - knots[:-1]))
+
+
+def _accumulated(masses: Floats) -> Floats:
+    cumulative = np.zeros((len(masses), masses.shape[1] + 1))
+    np.cumsum(masses, axis=1, out=cumulative[:, 1:])
+    return cumulative
 
 
 @cache

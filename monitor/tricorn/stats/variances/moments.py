@@ -1,11 +1,17 @@
 """Sums of products of terms, and their means. The first axis of every array is the series."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tricorn.arrays import Floats, Mask
+from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.thinning import unthinned
+
+Mend = Callable[[Floats, Floats], Floats]
 
 
 class LoopSums(NamedTuple):
@@ -36,13 +42,37 @@ class Means(NamedTuple):
 
 @dataclass(frozen=True)
 class Moments:
-    """Sums of products (rows, rows), sums (rows), and counts of the terms used and excluded."""
+    """Sums of products (rows, rows), sums (rows), and counts of the terms used and excluded.
+
+    `losses` are the sums of the terms' `Thinned.losses`.
+    """
 
     products: Floats
     sums: Floats
     terms: Floats
     excluded: Floats
+    losses: Floats
     loops: LoopSums | None = None
+
+    @property
+    def mean_losses(self) -> Floats:
+        return self.losses / np.maximum(self.terms, 1.0)
+
+    def unthinned(self, means: Means, series: Sequence[Series], of_clocks: bool) -> Means:
+        """In place. The rows are `of_clocks`, or else pairs and one more, which is a triangle's closure."""
+        losses = self.mean_losses
+        for place in np.flatnonzero(losses).tolist():
+            one, edf = series[place], max(float(self.terms[place]) / series[place].m, 1.0)
+            both = [place, series.index(Series("avar", one.m))]
+            mend = partial(unthinned, series=one, loss=float(losses[place]), edf=edf)
+            means.covariance[place] = (_of_clocks if of_clocks else _of_pairs)(mend, means.covariance[both])
+            if loops := means.loops:
+                found = _with_closure(
+                    mend, np.array([loops[:2], loops[1:]])[:, :, both].transpose(2, 3, 0, 1)
+                )
+                for field, mean in zip(loops, (found[:, 0, 0], found[:, 0, 1], found[:, 1, 1]), strict=True):
+                    field[place] = mean
+        return means
 
     def means(self, divisors: Floats, centred: Mask | None = None) -> Means:
         """A frequency drift adds one constant to all terms. `centred` series lose it with their mean."""
@@ -63,3 +93,22 @@ class Moments:
                 np.maximum(loops.residual_squares - share * loops.residuals**2, 0.0) * scale,
             ),
         )
+
+
+def _of_clocks(mend: Mend, both: Floats) -> Floats:
+    """What all rows share has no meaning, and is left alone."""
+    own = np.eye(both.shape[1]) - 1 / both.shape[1]
+    thinned, allan = own @ both @ own
+    mended: Floats = both[0] + mend(thinned, allan) - thinned
+    return mended
+
+
+def _of_pairs(mend: Mend, both: Floats) -> Floats:
+    return _with_closure(mend, both) if both.shape[1] > 2 else np.pad(mend(*both[:, :1, :1]), (0, 1))
+
+
+def _with_closure(mend: Mend, both: Floats) -> Floats:
+    """That is the last row. With few terms it would pass for a part of the clocks, so it is taken alone."""
+    mended = mend(*both)
+    mended[..., -1:, -1:] = mend(*both[..., -1:, -1:])
+    return mended

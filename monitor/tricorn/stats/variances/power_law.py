@@ -16,6 +16,8 @@ NAMES = ("white PM", "flicker PM", "white FM", "flicker FM", "random-walk FM")
 WHITE_PM, FLICKER_PM, WHITE_FM, FLICKER_FM, RANDOM_WALK_FM = range(5)
 # Beyond this lag a second difference loses more digits than its series expansion does.
 EXPAND_FROM = 32
+# Longer parabolic terms are this one, stretched.
+SCALED_FROM = 64
 
 
 def integral_covariance(lags: Floats) -> Floats:
@@ -45,6 +47,8 @@ def sample_covariance(lags: Floats) -> Floats:
 
 def term_covariance(series: Series, lags: Floats) -> Floats:
     """Between two terms of `series`, scaled so that lag 0 gives the variance it measures."""
+    if series.kernel == "pvar" and series.m > 1:
+        return _parabolic_covariance(series.m, lags)
     order, m = series.order, float(series.m)
     steps = np.arange(-order, order + 1)
     weights = np.array([(-1) ** abs(step) * math.comb(2 * order, order + step) for step in steps.tolist()])
@@ -53,6 +57,18 @@ def term_covariance(series: Series, lags: Floats) -> Floats:
     phase = average_covariance(shifted, m, m) * (m * m) if averaged else sample_covariance(shifted)
     result: Floats = phase @ weights / series.divisor
     return result
+
+
+def _parabolic_covariance(m: int, lags: Floats) -> Floats:
+    model = Series("pvar", min(m, SCALED_FROM))
+    scale, rising = m / model.m, np.arange(model.m) - (model.m - 1) / 2
+    weights = np.concatenate((-rising, rising))
+    known = np.arange(np.ceil(lags.max() / scale) + 2)
+    readings = sample_covariance(np.arange(1 - len(weights), len(known) + len(weights) - 1, dtype=float))
+    overlaps = np.correlate(weights, weights, "full") / model.divisor
+    rows = [np.interp(lags / scale, known, np.convolve(row, overlaps, "valid")) for row in readings]
+    scaled: Floats = np.array(rows) * scale ** (-1.0 - np.array(ALPHAS))[:, None]
+    return scaled
 
 
 def block_covariance(middles: Floats, lengths: Floats) -> Floats:

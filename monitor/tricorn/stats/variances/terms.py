@@ -1,4 +1,4 @@
-"""The terms whose mean square is an overlapping Allan, modified Allan or Hadamard variance."""
+"""The terms whose mean square is an overlapping Allan, modified Allan, Hadamard or parabolic variance."""
 
 from typing import Literal, NamedTuple
 
@@ -7,7 +7,8 @@ import numpy as np
 from tricorn.arrays import Floats
 
 # The time variance is the modified Allan variance rescaled, so it has no terms of its own.
-Kernel = Literal["avar", "mvar", "hvar"]
+Kernel = Literal["avar", "mvar", "hvar", "pvar"]
+# The noise is identified from these, so they are always summed.
 KERNELS: tuple[Kernel, ...] = ("avar", "mvar", "hvar")
 # Terms at a time: few enough to stay in the processor's cache, many enough to hide the cost of a numpy call.
 CHUNK = 65536
@@ -31,8 +32,15 @@ class Series(NamedTuple):
         return 3 * self.m - 1 if self.kernel == "mvar" else self.order * self.m
 
     @property
+    def is_averaged(self) -> bool:
+        """Whether a term is made of all its readings. At m = 1 these are Allan terms."""
+        return self.kernel in ("mvar", "pvar") and self.m > 1
+
+    @property
     def divisor(self) -> float:
         """What turns the terms' mean square into the variance, with tau0 = 1."""
+        if self.kernel == "pvar":
+            return float(self.m) ** 6 / 72 if self.m > 1 else 2.0
         return float(self.m) ** 2 * {"avar": 2.0, "mvar": 2.0 * self.m**2, "hvar": 6.0}[self.kernel]
 
 

@@ -1,0 +1,56 @@
+"""The coverage study on real noise. Disjoint slices of one record are the clocks, and its variance the truth.
+
+Run: python -m benchmarks.real_coverage [trials]
+"""
+
+import sys
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from benchmarks.common import in_parallel, table
+from benchmarks.coverage import KERNELS, SHARES, figures, judged
+from tests.support.batch import terms
+from tests.support.data import RECORDS
+from tests.support.noise import pairs_of
+from tests.support.shapes import triangle
+from tricorn.engine.plan import HatPlan
+
+REAL = {
+    "caesium": "cs5071a_vs_maser/5071A_phase.txt.gz",
+    "GPS": "gps_vs_maser/gps_1pps_phase_data.txt.gz",
+    "counter floor": "53230a_noise_floor/tic_phase.txt.gz",
+}
+# Epochs, and tau over tau0.
+SIZES = [(64, 1), (256, 16), (1024, 1), (1024, 16), (4096, 1), (4096, 64), (4096, 512)]
+
+
+@cache
+def phase_of(name):
+    return np.loadtxt(RECORDS / "single_pair" / REAL[name])
+
+
+def run(case):
+    name, (count, m), trials = case
+    phase, rng = phase_of(name), np.random.default_rng(0)
+    truth = np.sqrt([[np.mean(terms(phase[None], kernel, m, 1.0) ** 2) for kernel in KERNELS]] * 3)
+
+    def record():
+        while np.diff(np.sort(starts := rng.integers(len(phase) - count + 1, size=3))).min() < count:
+            pass
+        return pairs_of(phase[starts[:, None] + np.arange(count)] * rng.choice([-1, 1], (3, 1)))
+
+    plan = HatPlan("study", triangle(()), 1.0, (count,), (m,))
+    outcome = judged(plan, (record() for _ in range(trials)), truth, np.ones((3, 3)))
+    return [name, count, m, len(phase) // count, *figures(outcome)[:6]]
+
+
+def main():
+    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    header = ["record", "epochs", "m", "slices", "EDF", "trials", *SHARES[:4]]
+    table(header, in_parallel(run, list(product(REAL, SIZES, [trials]))))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,107 @@
+"""Makes the terms of each series from the history."""
+
+from functools import partial
+
+import numpy as np
+
+from tricorn.arrays import Floats, Mask
+from tricorn.engine.part import Part
+from tricorn.engine.windows.history import History
+from tricorn.engine.windows.long_sums import LongSums
+from tricorn.stats.variances import thinning
+from tricorn.stats.variances.terms import Series, moving_sums, second_differences, third_differences
+
+# Up to here, or up to half the terms asked for, summing a term's values afresh beats partial sums.
+LONGEST_SHORT_SUM = 1024
+NOTHING_SHARED: tuple[tuple[int, int, int], Floats] = (0, 0, 0), np.empty((0, 0))
+# So many differences tell their usual size.
+SAMPLED = 15
+
+
+class TermMaker:
+    """A new one is needed once the history's past has changed."""
+
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._long: dict[Series, LongSums] = {}
+        self._thinned: dict[tuple[Series, Part], LongSums] = {}
+        self._shared = NOTHING_SHARED
+
+    def rest(self) -> None:
+        """Between additions, nothing large is held for sharing."""
+        self._shared = NOTHING_SHARED
+
+    def keep_only(self, parts: set[Part]) -> None:
+        self._thinned = {key: sums for key, sums in self._thinned.items() if key[1] in parts}
+
+    def whole(self, series: Series, oldest: int, out: Floats) -> None:
+        """For each row of the record, with NaN where a reading is missing. Not for long parabolic terms."""
+        m, count, is_long = series.m, out.shape[1], series.is_averaged and series.m > LONGEST_SHORT_SUM
+        if 2 * m <= count or (series.is_averaged and not is_long):
+            differences = self._differences(m, oldest + count + series.reach, count)
+            if series.kernel == "hvar":
+                np.subtract(differences[:, -count:], differences[:, -count - m : -m], out=out)
+            else:
+                width = m if series.is_averaged else 1
+                moving_sums(differences[:, 1 - count - width :], width, out)
+        elif is_long:
+            if series not in self._long:
+                self._long[series] = LongSums(partial(self._bends, m), m)
+            self._long[series].fill(oldest, out)
+        else:
+            difference = third_differences if series.kernel == "hvar" else second_differences
+            difference(*self._history.spaced(oldest, count, m, series.order), out)
+
+    def thinned(self, series: Series, part: Part, oldest: int, out: Floats) -> Floats:
+        """From the epochs that have all rows of this part. Returns the terms' losses."""
+        m, (rows, count), is_modified = series.m, out.shape, series.kernel == "mvar"
+        values = partial(self._modified if is_modified else self._parabolic, m, part)
+        sums = np.empty((rows + 1 if is_modified else 2 * rows + 3, count))
+        if m <= LONGEST_SHORT_SUM:
+            moving_sums(values(oldest, oldest + count + m - 1, None), m, sums)
+        else:
+            self._thinned.setdefault((series, part), LongSums(values, m)).fill(oldest, sums)
+        out[:], losses = (thinning.modified_terms if is_modified else thinning.parabolic_terms)(sums, series)
+        # With a reading at both ends, a term lies inside the span that its window reports.
+        for end in (oldest, oldest + series.reach):
+            out[:, ~_present(self._history.view(end, end + count), part)] = np.nan
+        return losses
+
+    def is_whole_again(self, series: Series, part: Part) -> None:
+        if self._thinned:
+            self._thinned.pop((series, part), None)
+
+    def _differences(self, m: int, end: int, count: int) -> Floats:
+        """The second differences that the `count` terms before `end` need. All kernels share them."""
+        if self._shared[0] != (m, end, count):
+            phase = self._history.view(max(end - count - 3 * m, self._history.first), end)
+            self._shared = (m, end, count), second_differences(phase, m)
+        return self._shared[1]
+
+    def _bends(self, m: int, first: int, end: int, cut: int | None) -> Floats:
+        return second_differences(*self._history.spaced(first, end - first, m, 2))
+
+    def _modified(self, m: int, part: Part, first: int, end: int, cut: int | None) -> Floats:
+        bends = self._bends(m, first, end, cut)
+        return thinning.modified_values(bends, _present(bends, part))
+
+    def _rises(self, m: int, first: int, end: int) -> Floats:
+        return self._history.view(first + m, end + m) - self._history.view(first, end)
+
+    def _parabolic(self, m: int, part: Part, first: int, end: int, cut: int | None) -> Floats:
+        """Time restarts at the cut, and the usual rise is taken off, since an offset would cost digits."""
+        rises = self._rises(m, first, end)
+        if cut is None:
+            some, cut = rises[:, :: -(-(end - first) // SAMPLED)], first
+        else:
+            some = self._rises(m, max(cut - SAMPLED, self._history.first), cut)
+        some = some[:, _present(some, part)]
+        rises -= np.sort(some)[:, [some.shape[1] // 2]] if some.size else 0.0
+        return thinning.parabolic_values(
+            rises, _present(rises, part), np.arange(first - cut, end - cut, dtype=float)
+        )
+
+
+def _present(rows: Floats, part: Part) -> Mask:
+    found: Mask = ~np.isnan((rows if part.is_whole else rows[list(part.rows)]).sum(0))
+    return found
