@@ -31,9 +31,14 @@ def phase_of(name):
     return np.loadtxt(RECORDS / "single_pair" / REAL[name])
 
 
-def run(case):
-    name, (count, m), trials = case
-    phase, rng = phase_of(name), np.random.default_rng(0)
+def steadied(phase, rng):
+    """Gaussian noise of the same spectrum, whose level does not vary. The first reading may be wild."""
+    spectrum = np.abs(np.fft.rfft(np.diff(phase[1:])))[1:]
+    return np.fft.irfft(np.r_[0, spectrum * np.exp(2j * np.pi * rng.random(len(spectrum)))]).cumsum()
+
+
+def outcome(phase, count, m, trials):
+    rng = np.random.default_rng(0)
     truth = np.sqrt([[np.mean(terms(phase[None], kernel, m, 1.0) ** 2) for kernel in KERNELS]] * 3)
 
     def record():
@@ -42,13 +47,21 @@ def run(case):
         return pairs_of(phase[starts[:, None] + np.arange(count)] * rng.choice([-1, 1], (3, 1)))
 
     plan = HatPlan("study", triangle(()), 1.0, (count,), (m,))
-    outcome = judged(plan, (record() for _ in range(trials)), truth, np.ones((3, 3)))
-    return [name, count, m, len(phase) // count, *figures(outcome)[:6]]
+    return judged(plan, (record() for _ in range(trials)), truth, np.ones((3, 3)))
+
+
+def run(case):
+    name, size, trials = case
+    phase = phase_of(name)
+    real, control = (
+        figures(outcome(one, *size, trials)) for one in (phase, steadied(phase, np.random.default_rng(1)))
+    )
+    return [name, *size, real[0], *real[2:6], *control[2:4]]
 
 
 def main():
     trials = int(sys.argv[1]) if len(sys.argv) > 1 else 400
-    header = ["record", "epochs", "m", "slices", "EDF", "trials", *SHARES[:4]]
+    header = ["record", "epochs", "m", "EDF", *SHARES[:4], "control: above %", "below %"]
     table(header, in_parallel(run, list(product(REAL, SIZES, [trials]))))
 
 
