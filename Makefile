@@ -18,6 +18,7 @@ lint: .venv/tools
 
 bench: .venv/tools
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.telecom
 	$(BIN)/python -m benchmarks.live
 	$(BIN)/python -m benchmarks.endurance
 

@@ -113,7 +113,7 @@ def test_grafanas_own_code_turns_the_query_into_sigma_tau_curves(stack):
     output = subprocess.check_output([tool("node"), GRAFANA / "transform.cjs"], input=request, text=True)
     x, *curves = json.loads(output)
     assert x == {"name": "tau\\clock", "type": "number", "values": [2**power for power in range(11)]}
-    assert {"A", "A low95", "A high95", "counter noise"} <= {curve["name"] for curve in curves}
+    assert {"A", "A lower_limit", "A upper_limit", "counter noise"} <= {curve["name"] for curve in curves}
     assert {curve["type"] for curve in curves} == {"number"}
     drawn = {
         (one["name"], tau): y

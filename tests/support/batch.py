@@ -8,28 +8,35 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 
 def terms(phase, statistic, m, tau0, breaks=()):
-    """Normalised terms (rows, n), without those that touch a gap or straddle a break."""
+    """Normalised terms (rows, n), without those that lack too much or straddle a break."""
+    return _terms_and_shares(phase, statistic, m, tau0, breaks)[0]
+
+
+def _terms_and_shares(phase, statistic, m, tau0, breaks):
     reach = {"avar": 2 * m, "hvar": 3 * m}.get(statistic, 3 * m - 1)
     if phase.shape[1] <= reach:
-        return np.empty((len(phase), 0))
+        return np.empty((len(phase), 0)), np.empty(0)
     first = phase[:, m:] - phase[:, :-m]
-    z = first[:, m:] - first[:, :-m]
+    z, shares = first[:, m:] - first[:, :-m], np.ones(phase.shape[1] - reach)
     if statistic == "hvar":
         z = (z[:, m:] - z[:, :-m]) / np.sqrt(3)
     elif statistic != "avar":
-        z = _running_means(z, m)
+        present, read = ~np.isnan(z).any(0), ~np.isnan(phase).any(0)
+        shares = _running_sums(present[None] * 1.0, m)[0] / m
+        counts = np.where((shares >= 0.75) & read[:-reach] & read[reach:], shares * m, np.nan)
+        z = _running_sums(np.where(present, z, 0.0), m) / counts
     usable = ~np.isnan(z).any(0)
     for epoch in breaks:
         usable[max(epoch - reach, 0) : max(epoch, 0)] = False
-    return z[:, usable] / (np.sqrt(6) if statistic == "tvar" else np.sqrt(2) * m * tau0)
+    return z[:, usable] / (np.sqrt(6) if statistic == "tvar" else np.sqrt(2) * m * tau0), shares[usable]
 
 
-def _running_means(z, m):
+def _running_sums(z, m):
     if m <= 1024:
-        return sliding_window_view(z, m, axis=1).mean(2)
+        return sliding_window_view(z, m, axis=1).sum(2)
     # Running sums keep some rounding from a jump, but the direct way would take minutes.
-    sums, gaps = (np.pad(part.cumsum(1), ((0, 0), (1, 0))) for part in (np.nan_to_num(z), np.isnan(z)))
-    return np.where(gaps[:, m:] == gaps[:, :-m], (sums[:, m:] - sums[:, :-m]) / m, np.nan)
+    sums = np.pad(z.cumsum(1), ((0, 0), (1, 0)))
+    return sums[:, m:] - sums[:, :-m]
 
 
 def assert_equals_batch(snapshot, phase, start_time, breaks=(), remove_drift=False, factors=None):
@@ -44,12 +51,13 @@ def assert_equals_batch(snapshot, phase, start_time, breaks=(), remove_drift=Fal
     for statistic in ("avar", "mvar", "tvar", "hvar"):
         centred = remove_drift and statistic != "hvar"
         for m in factors or (2**power for power in range(len(complete).bit_length())):
-            z = terms(inside, statistic, m, tau0, [epoch - first for epoch in breaks])
+            z, shares = _terms_and_shares(inside, statistic, m, tau0, [epoch - first for epoch in breaks])
             if z.shape[1] > centred:
                 # A coarse counter's terms may all be zero, but for the error of arithmetic.
                 error = 1e-15 * np.nanmax(np.abs(inside)) / (1 if statistic == "tvar" else m * tau0)
                 z = z - z.mean(1, keepdims=True) if centred else z
-                _assert_entry(entries.pop((statistic, m)), z, error**2)
+                # Of what is missing, the correction takes off no more than it would for white phase noise.
+                _assert_entry(entries.pop((statistic, m)), z, error**2, np.mean(1 / shares - 1))
     assert not entries
 
 
@@ -64,21 +72,23 @@ def _as_used(snapshot, pairs):
     return np.where(np.arange(3)[:, None] == dead, -pairs[dead - 1] - pairs[dead - 2], pairs)
 
 
-def _assert_entry(entry, z, floor):
+def _assert_entry(entry, z, floor, corrected):
     variances = (z**2).mean(1)
     assert len(entry["clocks"]) == (3 if len(z) == 3 else 0)
     assert entry["terms"] == z.shape[1]
     assert [pair["variance"] for pair in entry["pairs"].values()] == pytest.approx(
-        variances, rel=1e-7, abs=floor
+        variances, rel=1e-7 + corrected, abs=floor
     )
     for index, clock in enumerate(entry["clocks"].values()):
         tch = (variances[index] + variances[index - 1] - variances[index - 2]) / 2
         expected = [-(z[index] * z[index - 1]).mean(), tch]
-        assert [clock["gcov"], clock["tch"]] == pytest.approx(expected, abs=1e-8 * variances.max() + floor)
+        assert [clock["gcov"], clock["tch"]] == pytest.approx(
+            expected, abs=(1e-7 + 1.5 * corrected) * variances.max() + floor
+        )
     if entry["counter_variance"] is not None:
         closure = (z.sum(0) ** 2).mean() / 3
         assert entry["counter_variance"] == pytest.approx(
-            closure, rel=1e-6, abs=1e-14 * variances.max() + floor
+            closure, rel=1e-6 + corrected, abs=1e-14 * variances.max() + floor
         )
 
 

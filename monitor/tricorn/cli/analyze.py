@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,13 +14,16 @@ from rich.progress import Progress
 from threadpoolctl import threadpool_limits
 
 from tricorn.cli.common import StatisticOption, duration_of, fail, say
+from tricorn.cli.masks import rules_of
 from tricorn.config.hat import SHORTEST_TAU0
+from tricorn.engine.alerts.by_tau import Verdict
 from tricorn.engine.events.event import Event, take_in
 from tricorn.engine.monitor import LARGEST_PIECE, HatMonitor
-from tricorn.engine.plan import variance_of
+from tricorn.engine.plan import USUAL_STATISTICS, checked_statistics, variance_of
 from tricorn.engine.shape import checked_clocks
 from tricorn.publish import tables, terminal
 from tricorn.publish.report import report as report_html
+from tricorn.publish.stability_tables import verdict_of
 from tricorn.records.assembling import Record, assemble
 from tricorn.records.describing import assumptions
 from tricorn.records.matching import match
@@ -57,6 +60,12 @@ def analyze(
         Path | None, typer.Option(metavar="FILE.html", help="Also write a self-contained report.")
     ] = None,
     statistic: StatisticOption = "adev",
+    mask: Annotated[
+        str | None,
+        typer.Option(
+            help="Judge TDEV and MTIE by G.811, PRTC-A or PRTC-B, or --statistic by tau:limit,tau:limit."
+        ),
+    ] = None,
     common_reference: Annotated[
         bool,
         typer.Option(
@@ -113,6 +122,8 @@ def analyze(
     if options.tau0 and not SHORTEST_TAU0 <= options.tau0 <= 1e8:
         fail(f"--tau0: must lie between {SHORTEST_TAU0:g} s and 1e8 s")
     form = _format(file_format, columns, decimal_comma, time)
+    rules = rules_of(mask, statistic)
+    statistics = checked_statistics([*USUAL_STATISTICS, statistic, *(rule.measure for rule in rules)])
     threadpool_limits(1)
     notes: list[str] = []
     size, messages = sum(file.stat().st_size for file in files if file.is_file()), Console(stderr=True)
@@ -127,6 +138,7 @@ def analyze(
             notes += [note for recording in recordings for note in recording.notes]
             matched = match(recordings, names, common_reference, options, notes)
             record = assemble(matched, options, notes)
+            record = replace(record, plan=replace(record.plan, statistics=statistics))
             notes += record.doubts
             monitor, events = _analysed(record, bar, detect=only_events or not json or report is not None)
             snapshot = monitor.snapshots()[0]
@@ -139,11 +151,15 @@ def analyze(
         for note in notes:
             say(f"Note: {note}")
     assumed = assumptions(matched, record, options)
+    judged: dict[str, list[Verdict]] = {name: [] for name in statistics}
+    for rule in rules:
+        title = rule.mask if isinstance(rule.mask, str) else "the mask"
+        judged[variance_of(rule.measure)].append(rule.verdict(title, record.plan, snapshot))
     if report:
         try:
             about = _about(files, assumed, options)
             report.write_text(
-                report_html(snapshot, monitor.traces(0), events, about, notes), "utf-8", "replace"
+                report_html(snapshot, monitor.traces(0), events, about, notes, judged), "utf-8", "replace"
             )
         except OSError as error:
             fail(f"--report: {report}: {error.strerror}")
@@ -159,6 +175,9 @@ def analyze(
             )
         if not only_events:
             console.print(terminal.overview(snapshot, variance_of(statistic), console.width))
+        for name, own in judged.items():
+            for verdict in own:
+                console.print(terminal.plain(verdict_of(name, verdict), "bold"))
         console.print(terminal.rendered(tables.events(events, None if only_events else tables.LISTED_EVENTS)))
 
 

@@ -183,6 +183,7 @@ def check_rule(rule: Rule, plans: list[HatPlan]) -> None:
     for key, known in (
         ("hats", [plan.name for plan in plans]),
         ("clocks", [c for plan in plans for c in plan.shape.clocks]),
+        ("pairs", [name for plan in plans for name in plan.shape.pair_names]),
     ):
         if unknown := [name for name in getattr(rule, key, None) or () if name not in known]:
             raise SettingsError(key, f'no "{unknown[0]}"; the {key} are {", ".join(dict.fromkeys(known))}')

@@ -124,4 +124,5 @@ class HatRunner:
             tuple(hat.alerts.firing),
             tuple(hat.events),
             hat.wiring_faults,
+            hat.alerts.rules,
         )

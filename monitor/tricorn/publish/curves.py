@@ -107,7 +107,7 @@ def _point(entry: Stability, name: str) -> Point:
     if clock := entry.clocks.get(name):
         found, edf = clock.deviation, clock.edf or entry.edf
         if found and clock.resolved:
-            return Point(entry, edf, clock, interval=found)
+            return Point(entry, edf, clock, interval=found.calibrated)
         reason = next((REASONS[one.kind] for one in entry.warnings if name in one.clocks), None)
         return Point(entry, edf, clock, limit=found.upper_limit if found else None, reason=reason)
     pair = entry.pairs.get(name)

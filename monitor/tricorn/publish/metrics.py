@@ -14,15 +14,16 @@ from tricorn.publish.status import Board, Results, Status
 from tricorn.wording import seconds_label
 from tricorn_adapters.settings import Settings
 
-Bound = Literal["median", "low68", "high68", "low95", "high95", "upper_limit"]
+Bound = Literal["median", "low68", "high68", "low95", "high95", "upper_limit", "lower_limit"]
 Labels = dict[str, str]
 
-TITLES = {"avar": "Allan", "mvar": "modified Allan", "tvar": "time", "hvar": "Hadamard"}
+TITLES = {"avar": "Allan", "mvar": "modified Allan", "tvar": "time", "hvar": "Hadamard", "pvar": "parabolic"}
 ESTIMATES = {
     "phase": ("pair_phase_seconds", "The pair's last reading"),
     "mean_phase": ("pair_mean_phase_seconds", "The pair's mean phase, unless it wanders"),
     "frequency_offset": ("pair_frequency_offset", "Fractional frequency at the middle of the window"),
     "frequency_drift": ("pair_frequency_drift", "Change of fractional frequency in a second"),
+    "mean_frequency": ("pair_mean_frequency", "Mean fractional frequency between the window's ends"),
     "mean_delay": ("closure_delay_seconds", "The summed delay of the counters and cables"),
     "drift": ("closure_drift", "Change of the closure, in seconds per second"),
 }
@@ -157,6 +158,10 @@ def _window(families: _Families, labels: Labels, snapshot: Snapshot) -> None:
         min(span.epochs * snapshot.tau0 / snapshot.window, 1),
     )
     add("window_last_timestamp_seconds", "Time of the newest epoch in the window", labels, span.last)
+    for entry in snapshot.mtie:
+        for name, value in entry.pairs.items():
+            own = labels | {"tau": seconds_label(entry.tau), "pair": name}
+            add("pair_mtie_seconds", "The pair's maximum time interval error", own, value)
     for name in snapshot.absent:
         add(
             "window_absent",

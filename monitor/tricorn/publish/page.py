@@ -4,14 +4,15 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+from tricorn.engine.alerts.by_tau import Verdict, verdicts
 from tricorn.engine.estimates.traces import Traces
 from tricorn.engine.shape import TRIANGLE
 from tricorn.publish import stability_tables, tables
 from tricorn.publish.curves import MOST_AT_FIRST, Curves
 from tricorn.publish.figures.history import history
 from tricorn.publish.figures.ranking import ranking
-from tricorn.publish.figures.sigma_tau import sigma_tau
-from tricorn.publish.stability_tables import DEVIATIONS
+from tricorn.publish.figures.sigma_tau import mtie, sigma_tau
+from tricorn.publish.stability_tables import TITLES
 from tricorn.publish.status import Board, HatStatus, Results, Status
 from tricorn.wording import date, duration, listed, seconds_label
 
@@ -34,13 +35,14 @@ def content(board: Board, query: dict[str, str]) -> dict[str, Any]:
     plan, results = hats.get(query.get("hat", "")) or next(iter(hats.values()))
     windows = {seconds_label(seconds): duration(seconds) for seconds in map(plan.seconds, plan.windows)}
     window = query["window"] if query.get("window") in windows else next(iter(windows))
-    statistic = query["statistic"] if query.get("statistic") in DEVIATIONS else "avar"
+    statistics: dict[str, str] = {name: TITLES[name] for name in plan.statistics}
+    statistic = query["statistic"] if query.get("statistic") in statistics else next(iter(statistics))
     index = list(windows).index(window)
     page: dict[str, Any] = {
         "choices": {
             "hat": {"options": [(name, name) for name in hats], "chosen": plan.name},
             "window": {"options": list(windows.items()), "chosen": window},
-            "statistic": {"options": list(DEVIATIONS.items()), "chosen": statistic},
+            "statistic": {"options": list(statistics.items()), "chosen": statistic},
         },
         "banners": _banners(everything, results, status.hats[plan.name], index) + _outages(status),
         "span": "",
@@ -55,6 +57,7 @@ def content(board: Board, query: dict[str, str]) -> dict[str, Any]:
     if results.snapshots:
         curves = Curves(results.snapshots[index], statistic)
         _add_results(page, curves, board.traces(plan.name, index), results, query)
+        _add_statistic(page, curves, verdicts(results.limits, plan, curves.snapshot, statistic), query)
         page["tables"]["windows"] = tables.windows(results.snapshots)
     return page
 
@@ -69,7 +72,7 @@ def _add_results(
     snapshot, taus = curves.snapshot, {seconds_label(entry.tau): entry for entry in curves.entries}
     entry = taus.get(query.get("tau", "")) or next(iter(taus.values()), None)
     picked = curves.first_pick(entry)
-    if curves.are_many:
+    if curves.are_many and curves.statistic != "mtie":
         picked += [alert.subject for alert in results.alerts if alert.about == "clock"][:MOST_AT_FIRST]
         # No name can hold a line break.
         asked = query["curves"].split("\n") if "curves" in query else picked
@@ -78,10 +81,9 @@ def _add_results(
     page["span"] = tables.span_of(snapshot)
     page["banners"] += [("caution", caution) for caution in curves.cautions()]
     page["figures"] = {
-        "sigma-tau": sigma_tau(curves, picked, query.get("estimates") == "1"),
-        **{one: history(snapshot, traces, picked, results.events, one) for one in ("phase", "frequency")},
+        one: history(snapshot, traces, picked, results.events, one) for one in ("phase", "frequency")
     }
-    page["tables"] |= {"drift": tables.drift(snapshot), "stability": stability_tables.by_tau(curves, picked)}
+    page["tables"]["drift"] = tables.drift(snapshot)
     if entry and len(curves.clocks) > TRIANGLE:
         page["choices"]["tau"] = {
             "options": [(tau, f"{tau} s") for tau in taus],
@@ -89,6 +91,22 @@ def _add_results(
         }
         page["figures"]["ranking"] = ranking(curves, entry)
         page["tables"]["ranks"] = stability_tables.ranking(curves, entry)
+
+
+def _add_statistic(
+    page: dict[str, Any], curves: Curves, judged: list[Verdict], query: dict[str, str]
+) -> None:
+    picked = page["curves"]["picked"] if page["curves"] else curves.names
+    if curves.statistic == "mtie":
+        figure, table = mtie(curves.snapshot, judged), stability_tables.mtie(curves.snapshot)
+    else:
+        figure = sigma_tau(curves, picked, query.get("estimates") == "1", judged)
+        table = stability_tables.by_tau(curves, picked)
+    page["figures"]["sigma-tau"], page["tables"]["stability"] = figure, table
+    page["banners"] += [
+        ("caution" if one.fails else "wait", stability_tables.verdict_of(curves.statistic, one))
+        for one in judged
+    ]
 
 
 def _banners(

@@ -1,10 +1,11 @@
 """One self-contained HTML file on a finished record."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 
 from pydantic_core import to_json
 
+from tricorn.engine.alerts.by_tau import Verdict
 from tricorn.engine.estimates.snapshot import STATISTICS, Snapshot
 from tricorn.engine.estimates.traces import Traces
 from tricorn.engine.events.event import Event
@@ -13,7 +14,7 @@ from tricorn.publish import stability_tables, tables
 from tricorn.publish.curves import Curves
 from tricorn.publish.figures.history import history
 from tricorn.publish.figures.ranking import ranking
-from tricorn.publish.figures.sigma_tau import sigma_tau
+from tricorn.publish.figures.sigma_tau import mtie, sigma_tau
 from tricorn.publish.page import asset, plotly_script
 from tricorn.publish.tables import Table
 from tricorn.wording import seconds_label
@@ -31,12 +32,19 @@ def report(
     events: Sequence[Event],
     about: Sequence[Table],
     notes: Sequence[str],
+    judged: Mapping[str, Sequence[Verdict]],
 ) -> str:
-    """`about` are tables of the settings and inputs."""
-    allan, *others = every = [Curves(snapshot, statistic) for statistic in STATISTICS]
+    """`about` are tables of the settings and inputs. `judged` has the masks of each statistic to show."""
+    allan, *others = every = [Curves(snapshot, statistic) for statistic in STATISTICS if statistic in judged]
     picked = allan.first_pick(next(iter(allan.entries), None))
     order = list(dict.fromkeys([*picked, *(name for curves in every for name in curves.names)]))
-    plots = {one.statistic: sigma_tau(one, [name for name in order if name in one.names]) for one in every}
+    plots = {
+        one.statistic: sigma_tau(
+            one, [name for name in order if name in one.names], False, judged[one.statistic]
+        )
+        for one in every
+    }
+    plots |= {"mtie": mtie(snapshot, judged["mtie"])} if "mtie" in judged else {}
     plots |= {one: history(snapshot, traces, order, events, one) for one in ("phase", "frequency")}
     rankings = [
         (f"{seconds_label(entry.tau)} s", ranking(allan, entry), stability_tables.ranking(allan, entry))
@@ -59,6 +67,7 @@ def report(
         *([] if choice else histories),
         *(_section(table) for table in (tables.drift(snapshot), tables.events(events, LISTED_EVENTS))),
         *map(_statistic, others),
+        _mtie(snapshot) * ("mtie" in judged),
         *(histories if choice else []),
         *map(_section, about),
     ]
@@ -69,6 +78,7 @@ def report(
 <title>{title}</title><link rel="icon" href="data:,"><style>{asset("style.css").decode()}</style></head>
 <body><header><h1>{title}</h1><p class="note">{escape(tables.span_of(snapshot))}</p></header>
 {"".join(f'<p class="banner wait">{escape(note)}</p>' for note in notes)}
+{"".join(_verdict(statistic, one) for statistic, own in judged.items() for one in own)}
 <main>{"".join(sections)}</main>
 <script type="application/json" id="content">{data}</script>
 {"".join(f"<script>{script.decode()}</script>" for script in scripts)}
@@ -86,6 +96,17 @@ def _statistic(curves: Curves, above: str = "") -> str:
     cautions = "".join(f'<p class="banner caution">{escape(caution)}</p>' for caution in curves.cautions())
     plot = f'<div class="sigma-tau" id="{curves.statistic}"></div><p class="note">{LEGEND}</p>'
     return f'<section class="wide"><h2>{table.title}</h2>{cautions}{above}{plot}{numbers}</section>'
+
+
+def _mtie(snapshot: Snapshot) -> str:
+    table = stability_tables.mtie(snapshot)
+    plot = '<div class="sigma-tau" id="mtie"></div>'
+    return f'<section class="wide"><h2>{table.title}</h2>{plot}{_table(table)}</section>'
+
+
+def _verdict(statistic: str, verdict: Verdict) -> str:
+    words = escape(stability_tables.verdict_of(statistic, verdict))
+    return f'<p class="banner {"stale" if verdict.fails else "wait"}">{words}</p>'
 
 
 def _section(table: Table) -> str:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from tricorn.engine.estimates.snapshot import Stability
+from tricorn.engine.alerts.by_tau import Verdict
+from tricorn.engine.estimates.snapshot import Snapshot, Stability
 from tricorn.publish.curves import Curves, Point
 from tricorn.publish.tables import ABSENT, Table
 from tricorn.stats.variances.power_law import ALPHAS, NAMES
@@ -14,10 +15,13 @@ DEVIATIONS = {
     "mvar": "Modified Allan deviation",
     "tvar": "Time deviation (s)",
     "hvar": "Hadamard deviation",
+    "pvar": "Parabolic deviation",
 }
-CELLS = 'Median and 95 % interval. "<" is the 97.5 % upper limit of an unresolved clock.'
+TITLES = DEVIATIONS | {"mtie": "MTIE (s)"}
+MOST_PAIRS = 6
+CELLS = 'Median and calibrated 95 % interval. "<" is the 97.5 % upper limit of an unresolved clock.'
 PAIR_CELLS = "Estimate and 95 % interval. A pair holds the noise of both its clocks and of its counter."
-NO_TAUS = "Too few epochs for any tau."
+NO_TAUS = "Too few epochs for any tau, or the hat does not compute this statistic."
 
 
 def noise_name(entry: Stability) -> str:
@@ -56,6 +60,34 @@ def by_clock(curves: Curves, most_taus: int | None = None) -> Table:
         [[name, *(cells[place] for place in places)] for name, cells in rows],
         note,
     )
+
+
+def verdict_of(statistic: str, verdict: Verdict) -> str:
+    return f"{TITLES[statistic].removesuffix(' (s)')} against {verdict.name}: {verdict.words}."
+
+
+def worst_pairs(snapshot: Snapshot) -> list[str]:
+    """By their largest MTIE, if they are many."""
+    largest = {name: value for entry in snapshot.mtie for name, value in entry.pairs.items()}
+    return (
+        list(largest)
+        if len(largest) <= MOST_PAIRS
+        else sorted(largest, key=lambda name: -largest[name])[:MOST_PAIRS]
+    )
+
+
+def mtie(snapshot: Snapshot) -> Table:
+    names = worst_pairs(snapshot)
+    rows = [
+        [
+            seconds_label(entry.tau),
+            *(f"{entry.pairs[name]:.3e}" if name in entry.pairs else ABSENT for name in names),
+        ]
+        for entry in snapshot.mtie
+    ]
+    note = "The largest peak-to-peak phase within tau, with nothing removed."
+    note += f" These are the worst {len(names)} pairs." * (len(snapshot.drift) > MOST_PAIRS)
+    return Table(TITLES["mtie"], ["tau (s)", *names], rows, note if rows else NO_TAUS)
 
 
 def ranking(curves: Curves, entry: Stability) -> Table:

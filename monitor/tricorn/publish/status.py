@@ -1,9 +1,11 @@
 """What the daemon shows of itself. Publishers read this, and nothing else."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from tricorn.engine.alerts.alert import Alert, RuleState
+from tricorn.engine.alerts.rule import Rule
 from tricorn.engine.align.diagnosis import WiringFault
 from tricorn.engine.estimates.snapshot import Frozen, Snapshot
 from tricorn.engine.estimates.traces import Traces
@@ -60,7 +62,10 @@ class Status(Frozen):
 
 @dataclass(frozen=True)
 class Results:
-    """One hat's latest, replaced as a whole. Without a `plan`, they are the daemon's own alerts."""
+    """One hat's latest, replaced as a whole. Without a `plan`, they are the daemon's own alerts.
+
+    `limits` are the rules themselves.
+    """
 
     plan: HatPlan | None
     rules: list[RuleState]
@@ -68,6 +73,7 @@ class Results:
     alerts: tuple[Alert, ...] = ()
     events: tuple[Event, ...] = ()
     wiring: tuple[WiringFault, ...] = ()
+    limits: Mapping[str, Rule] = field(default_factory=dict)
 
 
 class Board(Protocol):

@@ -13,6 +13,10 @@ from tricorn_adapters.units import DAY
 
 ABSENT = "-"
 DRIFT = "Phase, frequency and drift"
+TWO_FREQUENCIES = (
+    "The mean frequency is that of this very span, as well as the counters measure it; the frequency is what "
+    "the clocks keep to in the long run, as well as their noise lets it be known."
+)
 LISTED_EVENTS, LISTED_LOOPS = 50, 6
 
 
@@ -49,16 +53,17 @@ def _pair_drift(snapshot: Snapshot, brief: bool) -> Table:
                 _estimate(pair.frequency_offset),
                 _estimate(pair.frequency_drift, DAY),
             ),
-            *([] if brief else [_model(pair.frequency_drift)]),
+            *([] if brief else [_model(pair.frequency_drift), _estimate(pair.mean_frequency, digits=12)]),
         ]
         for name, pair in snapshot.drift.items()
     ]
     if closure := snapshot.closure:
         figures = [_estimate(closure.mean_delay), _estimate(closure.drift), ABSENT]
-        rows.append(["closure", *(figures if brief else [ABSENT, *figures, _model(closure.drift)])])
+        rows.append(["closure", *(figures if brief else [ABSENT, *figures, _model(closure.drift), ABSENT])])
     header = ["mean phase (s)", "frequency", "drift per day"]
-    header = ["pair", *(header if brief else ["phase (s)", *header, "noise model"])]
-    return Table(DRIFT, header, rows, "± is the 95 % half-width. A phase that wanders has no mean.")
+    header = ["pair", *(header if brief else ["phase (s)", *header, "noise model", "mean frequency"])]
+    note = "± is the 95 % half-width. A phase that wanders has no mean."
+    return Table(DRIFT, header, rows, note if brief else f"{note} {TWO_FREQUENCIES}")
 
 
 def _clock_drift(snapshot: Snapshot, brief: bool) -> Table:
@@ -95,11 +100,11 @@ def _against(estimate: ClockEstimate | None, factor: float = 1.0) -> str:
     return f"{_estimate(estimate, factor)} ({estimate.against})" if estimate else ABSENT
 
 
-def _estimate(estimate: Estimate | None, factor: float = 1.0) -> str:
+def _estimate(estimate: Estimate | None, factor: float = 1.0, digits: int = 7) -> str:
     if estimate is None:
         return ABSENT
     value, width = estimate.value * factor, estimate.half_width95 * factor
-    digits = next((count for count in range(1, 7) if abs(value) < width * 10**count), 7)
+    digits = next((count for count in range(1, digits) if abs(value) < width * 10**count), digits)
     return f"{value:+.{digits}e} ± {width:.1e}"
 
 

@@ -38,7 +38,9 @@ def rendered(table: tables.Table) -> RenderableType:
 
 def overview(snapshot: Snapshot, statistic: str, width: int, alerts: Iterable[Alert] = ()) -> RenderableType:
     brief, curves = width < WIDE_FROM, Curves(snapshot, statistic)
-    if curves.are_many:
+    if statistic == "mtie":
+        deviations = stability_tables.mtie(snapshot)
+    elif curves.are_many:
         room = width - max(map(len, ["least EDF", *curves.names]))
         deviations = stability_tables.by_clock(curves, max(room // CELL_WIDTH, 1))
     else:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from tricorn.engine.alerts.alert import Alert, Blindness, RuleState
+from tricorn.engine.alerts.by_tau import Mtie
 from tricorn.engine.alerts.events import Changes, Jumps
 from tricorn.engine.alerts.health import Archive, ChannelRule, Gaps, StaleSource, Wiring
 from tricorn.engine.alerts.noise import CounterNoise, Deviation, Model
@@ -17,6 +18,7 @@ RULES: dict[str, type[Rule]] = {
     "frequency_offset": FrequencyOffset,
     "phase": Phase,
     "deviation": Deviation,
+    "mtie": Mtie,
     "counter_noise": CounterNoise,
     "closure_drift": ClosureDrift,
     "jumps": Jumps,

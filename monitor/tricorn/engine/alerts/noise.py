@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import replace
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal
 
-import numpy as np
 from pydantic import model_validator
 
 from tricorn.engine.alerts.alert import About, Figures
+from tricorn.engine.alerts.by_tau import TauRule
 from tricorn.engine.alerts.rule import (
     NO_DATA,
     NO_LOOP,
@@ -15,65 +15,39 @@ from tricorn.engine.alerts.rule import (
     Evidence,
     Finding,
     Rule,
-    WindowRule,
     require_closure,
 )
 from tricorn.engine.estimates.snapshot import Interval, Snapshot, Stability
-from tricorn.engine.plan import HatPlan
-from tricorn_adapters.settings import Duration, Positive, SettingsError
+from tricorn.engine.plan import HatPlan, variance_of
+from tricorn_adapters.settings import Duration
 from tricorn_adapters.units import DAY
 
-TITLES = {"adev": "Allan", "mdev": "modified Allan", "tdev": "time", "hdev": "Hadamard"}
+TITLES = {"adev": "Allan", "mdev": "modified Allan", "tdev": "time", "hdev": "Hadamard", "pdev": "parabolic"}
 
 
-class NoiseRule(WindowRule):
-    """Either `limit` at `tau` (by default tau0), or a `mask` of [tau, limit] points, joined log-log."""
-
+class NoiseRule(TauRule):
     whose: ClassVar[dict[About, str]]
-    prefers_longest = False
-    statistic: Literal["adev", "mdev", "tdev", "hdev"] = "adev"
-    tau: Duration | None = None
-    limit: Positive | None = None
-    mask: tuple[tuple[Duration, Positive], ...] = ()
+    statistic: Literal["adev", "mdev", "tdev", "hdev", "pdev"] = "adev"
 
-    @model_validator(mode="after")
-    def _one_limit(self) -> Self:
-        if (self.limit is None) == (not self.mask) or (self.mask and self.tau):
-            raise ValueError("give either limit (with tau) or mask, as in mask = [[1, 1e-11], [1000, 3e-13]]")
-        return self
+    @model_validator(mode="before")
+    @classmethod
+    def _named_masks_are_for_tdev(cls, table: Any) -> Any:
+        return (
+            {"statistic": "tdev", **table}
+            if isinstance(table, dict) and isinstance(table.get("mask"), str)
+            else table
+        )
 
-    def check(self, plan: HatPlan) -> None:
-        super().check(plan)
-        taus = self._taus(plan)
-        if not any(self._limit_at(tau, plan.tau0) for tau in taus):
-            listed = ", ".join(f"{tau:g}" for tau in taus)
-            key = "mask" if self.mask else "tau"
-            raise SettingsError(
-                key, f"matches no tau of hat {plan.name!r} in that window; its taus are {listed} s"
-            )
+    @property
+    def measure(self) -> str:
+        return self.statistic
 
-    def _taus(self, plan: HatPlan) -> list[float]:
-        reach = 2 if self.statistic == "adev" else 3
-        return [plan.seconds(m) for m in sorted(plan.factors) if reach * m < self.window_in(plan)]
-
-    def _limit_at(self, tau: float, tau0: float) -> float | None:
-        if not self.mask:
-            return self.limit if math.isclose(tau, self.tau or tau0) else None
-        taus, limits = np.log(sorted(self.mask)).T
-        inside = taus[0] - 1e-9 <= math.log(tau) <= taus[-1] + 1e-9
-        return math.exp(np.interp(math.log(tau), taus, limits)) if inside else None
-
-    def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding]:
-        findings, lacking = [], [tau for tau in self._taus(plan) if self._limit_at(tau, plan.tau0)]
-        for entry in snapshot.stability:
-            if entry.statistic[0] == self.statistic[0] and entry.tau in lacking and entry.edf:
-                lacking.remove(entry.tau)
-                findings += self.judge_entry(plan, snapshot, entry)
-        if not lacking:
-            return findings
-        taus = " to ".join(f"{tau:g} s" for tau in dict.fromkeys((lacking[0], lacking[-1])))
-        blind = Finding.nothing_known(f"{self.statistic} has too few terms at a tau of {taus}")
-        return [*findings, replace(blind, undecided=not findings)]
+    def judge_at(self, plan: HatPlan, snapshot: Snapshot, tau: float, limit: float) -> list[Finding]:
+        wanted = (variance_of(self.statistic), tau)
+        entry = next(
+            (one for one in snapshot.stability if (one.statistic, one.tau) == wanted and one.edf), None
+        )
+        return self.judge_entry(plan, snapshot, entry) if entry else []
 
     def judge_entry(self, plan: HatPlan, snapshot: Snapshot, entry: Stability) -> list[Finding]:
         raise NotImplementedError
@@ -86,7 +60,7 @@ class NoiseRule(WindowRule):
         bounds: tuple[float, float, float],
     ) -> Finding:
         (snapshot, entry), (low, value, high) = where, bounds
-        limit, unit = self._limit_at(entry.tau, snapshot.tau0) or math.inf, " s" * (self.statistic == "tdev")
+        limit, unit = self.limit_at(entry.tau, snapshot.tau0) or math.inf, " s" * (self.statistic == "tdev")
         quantity = f"{TITLES[self.statistic]} deviation"
         size = f"{value:.2e}{unit} at {entry.tau:g} s over the last {snapshot.window:.12g} s"
         message = (
@@ -140,12 +114,11 @@ class Deviation(NoiseRule):
                 "the data refute the model" if entry.warnings else "the window has too few pairs with data"
             )
             return Finding.unknown("clock", name, reason)
-        found = self.finding("clock", name, (snapshot, entry), _bounds(clock.deviation))
-        at_most = found.at_most * clock.deviation.upper_limit / clock.deviation.high95
+        found = self.finding("clock", name, (snapshot, entry), _bounds(clock.deviation.calibrated))
         blind = "the clock is not resolved, and may lie above the limit" * (
-            at_most > 1 and not clock.resolved
+            found.at_most > 1 and not clock.resolved
         )
-        return replace(found, at_most=at_most, blind=blind)
+        return replace(found, blind=blind)
 
 
 def _bounds(interval: Interval) -> tuple[float, float, float]:
@@ -165,6 +138,8 @@ class Model(Rule):
         return max(self.hold, plan.seconds(min(plan.windows)) if plan else 0.0)
 
     def findings(self, evidence: Evidence) -> list[Finding]:
+        if evidence.plan and not evidence.plan.remove_drift and "hvar" not in evidence.plan.statistics:
+            return [Finding.nothing_known('it needs "hvar" among the hat\'s statistics')]
         found: dict[str, Finding] = {}
         low, high = self.ignored_taus or (0.0, 0.0)
         for snapshot in evidence.snapshots:

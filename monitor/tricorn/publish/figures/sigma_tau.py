@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+from tricorn.engine.alerts.by_tau import Verdict
+from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.publish.curves import Curves, Point
 from tricorn.publish.figures.style import COLOURS, GREY, Plot, axis, empty, minor, new_layout, text, trace
-from tricorn.publish.stability_tables import DEVIATIONS, noise_name
+from tricorn.publish.stability_tables import TITLES, noise_name, worst_pairs
 from tricorn.wording import seconds_label
 
 SYMBOLS = ("circle", "square", "diamond", "star", "hexagram")
-FAINT = "#b9bec4"
+FAINT, MASK = "#b9bec4", "#7a1f1f"
 
 
 class _Curve(NamedTuple):
@@ -24,9 +26,11 @@ class _Curve(NamedTuple):
         return COLOURS[self.style % len(COLOURS)]
 
 
-def sigma_tau(curves: Curves, picked: Sequence[str], with_estimates: bool = False) -> Plot:
+def sigma_tau(
+    curves: Curves, picked: Sequence[str], with_estimates: bool = False, verdicts: Sequence[Verdict] = ()
+) -> Plot:
     """Of many clocks, all are drawn faintly as well. The traces of a `picked` one have its name as `meta`."""
-    snapshot, entries = curves.snapshot, curves.entries
+    entries = curves.entries
     faint = [_faint(curves, name) for name in curves.clocks] if curves.are_many else []
     bands, lines = [], []
     for style, name in enumerate(picked):
@@ -40,21 +44,65 @@ def sigma_tau(curves: Curves, picked: Sequence[str], with_estimates: bool = Fals
         lines.append(trace(noise, hover, name="counter noise", mode="lines", line=line))
         # Counter noise falls so steeply that showing all of it would squash the clocks' bands.
         shown += [noise[0][1], max(noise[-1][1], min(shown, default=0) / 10)]
-    legend = {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom"}
-    layout = new_layout(
-        f"{snapshot.hat} {snapshot.window} {curves.statistic}", legend=legend, showlegend=True
+    layout = _layout(
+        curves.snapshot, curves.statistic, [entry.tau for entry in curves.entries], shown + _limits(verdicts)
     )
-    ticks = {"dtick": 1} if len(entries) > 7 else {"tickvals": [entry.tau for entry in entries]}
+    return {"data": faint + bands + lines + _masks(verdicts), "layout": layout}
+
+
+def mtie(snapshot: Snapshot, verdicts: Sequence[Verdict]) -> Plot:
+    lines = []
+    for style, name in enumerate(worst_pairs(snapshot)):
+        points = [(entry.tau, entry.pairs[name]) for entry in snapshot.mtie if name in entry.pairs]
+        hover = [
+            f"<b>{text(name)}</b> at τ = {seconds_label(tau)} s<br>{value:.3e} s" for tau, value in points
+        ]
+        look = {
+            "line": {"color": f"rgb({COLOURS[style]})"},
+            "marker": {"symbol": SYMBOLS[style % len(SYMBOLS)], "size": 7},
+        }
+        lines.append(trace(points, hover, name=text(name), mode="lines+markers", **look))
+    shown = [value for line in lines for value in line["y"]] + _limits(verdicts)
+    return {
+        "data": lines + _masks(verdicts),
+        "layout": _layout(snapshot, "mtie", [entry.tau for entry in snapshot.mtie], shown),
+    }
+
+
+def _layout(snapshot: Snapshot, statistic: str, taus: list[float], shown: list[float]) -> Plot:
+    legend = {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom"}
+    layout = new_layout(f"{snapshot.hat} {snapshot.window} {statistic}", legend=legend, showlegend=True)
+    if not shown:
+        return layout | empty("No intervals yet")
+    ticks = {"dtick": 1} if len(taus) > 7 else {"tickvals": taus}
     layout["xaxis"] = axis("Averaging time τ (s)", type="log", tickformat=".9~g", minor=minor(), **ticks)
-    layout["yaxis"] = axis(DEVIATIONS[curves.statistic], type="log", tickformat=".0e", minor=minor())
-    if shown:
-        # The range follows the medians and limits. A band may plunge, and rounding noise may lie far below.
-        top = math.log10(max(shown)) + 0.35
-        bottom = max(math.log10(min(shown)) - 0.25, top - 9)
-        layout["yaxis"] |= {"range": [bottom, top], "dtick": 1 if top - bottom > 2.2 else "D2"}
-    else:
-        layout |= empty("No intervals yet")
-    return {"data": faint + bands + lines, "layout": layout}
+    # The range follows the medians and limits. A band may plunge, and rounding noise may lie far below.
+    top = math.log10(max(shown)) + 0.35
+    bottom = max(math.log10(min(shown)) - 0.25, top - 9)
+    scale = {"range": [bottom, top], "dtick": 1 if top - bottom > 2.2 else "D2"}
+    layout["yaxis"] = axis(TITLES[statistic], type="log", tickformat=".0e", minor=minor(), **scale)
+    return layout
+
+
+def _limits(verdicts: Sequence[Verdict]) -> list[float]:
+    return [limit for verdict in verdicts for _, limit in verdict.outline]
+
+
+def _masks(verdicts: Sequence[Verdict]) -> list[Plot]:
+    look = {
+        "line": {"color": MASK, "width": 3, "dash": "longdash"},
+        "marker": {"color": MASK, "symbol": "line-ew-open", "size": 24},
+    }
+    return [
+        trace(
+            one.outline,
+            [f"{text(one.name)} at τ = {tau:.4g} s<br>limit {limit:.3e}" for tau, limit in one.outline],
+            name=text(f"{one.name}: {one.words.partition(';')[0]}"),
+            mode="lines" if len(one.outline) > 1 else "markers",
+            **look,
+        )
+        for one in verdicts
+    ]
 
 
 def _faint(curves: Curves, name: str) -> Plot:
