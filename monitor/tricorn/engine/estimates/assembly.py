@@ -20,7 +20,7 @@ from tricorn.engine.estimates.snapshot import (
     Stability,
 )
 from tricorn.engine.estimates.stability import StabilityEstimator
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.plan import USUAL_STATISTICS, HatPlan
 from tricorn.engine.shape import Shape
 from tricorn.engine.windows.attendance import Roll
 from tricorn.engine.windows.history import History
@@ -105,7 +105,8 @@ class SnapshotEstimator:
         ]
         pairs, loops = _first_of([one.pairs for one in drifts]), _first_of([one.loops for one in drifts])
         seconds = plan.seconds(window.length)
-        entries = [[entry for entry in own if entry.statistic in plan.statistics] for own in entries]
+        if not {*USUAL_STATISTICS} <= {*plan.statistics}:
+            entries = [[entry for entry in own if entry.statistic in plan.statistics] for own in entries]
         mties = [part.mtie(span, self._rolling) for part, span in zip(parts, spans, strict=True)]
         mtie = {
             m: _first_of([one.get(m, {}) for one in mties]) for m in sorted({m for one in mties for m in one})

@@ -10,6 +10,8 @@ from tricorn.stats.separation.intervals import ClockInterval, clock_intervals
 from tricorn.stats.separation.posterior import method_for
 from tricorn.stats.variances.terms import Series
 
+BOUNDS = tuple(Deviation.model_fields)
+
 
 @dataclass
 class Posterior:
@@ -22,11 +24,13 @@ class Posterior:
 
     def deviation(self, corner: int, scale: float) -> Deviation | None:
         """For a statistic that is `scale` times the series' own variance."""
-        if self.intervals and (corner, scale) not in self._published:
+        found = self._published.get((corner, scale))
+        if found is None and self.intervals:
             interval, factor = self.intervals[corner], math.sqrt(scale)
-            bounds = {key: getattr(interval, key) * factor for key in Deviation.model_fields}
-            self._published[corner, scale] = Deviation(**bounds)
-        return self._published.get((corner, scale))
+            found = self._published[corner, scale] = Deviation(
+                **{key: getattr(interval, key) * factor for key in BOUNDS}
+            )
+        return found
 
     def still_fits(self, gcov: list[float], noise: float, edf: float, known: float) -> bool:
         if self.intervals is None or abs(edf / self.edf - 1) > MOVED_EDF:

@@ -27,11 +27,12 @@ class PairIntervals:
     ) -> Published:
         """The deviations for `variances` (the pairs, then one counter), and each counter's `own` noise."""
         known = self._known.get(statistic)
-        if known and all(
-            abs(new - old) <= allowed * old
-            for new, old, allowed in zip(variances, known[0], self._allowed, strict=True)
-        ):
-            return known[1]
+        if known:
+            for new, old, allowed in zip(variances, known[0], self._allowed, strict=True):
+                if abs(new - old) > allowed * old:
+                    break
+            else:
+                return known[1]
         published = (
             list(map(_chi_square, variances, self._factors)),
             list(map(self._own_noise, range(len(own)), own, variances, closures)),

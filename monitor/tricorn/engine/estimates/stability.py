@@ -21,6 +21,7 @@ from tricorn.stats.variances.terms import Series
 from tricorn.stats.variances.thinning import kept_share
 
 ENTRIES = TypeAdapter(list[Stability])
+NO_BOUNDS: dict[str, Any] = {"resolved": False, "deviation": None}
 
 
 class StabilityEstimator:
@@ -41,6 +42,7 @@ class StabilityEstimator:
             ],
             bool,
         )
+        self._taus = [plan.seconds(one.m) for one in sums.series]
         self._pairs: dict[Series, PairIntervals] = {}
         self.forget()
 
@@ -77,7 +79,7 @@ class StabilityEstimator:
         found: dict[str, list[dict[str, Any]]] = {statistic: [] for statistic in STATISTICS}
         for place, worth in wanted.items():
             series, terms = all_series[place], counts[place]
-            tau, intervals = plan.seconds(series.m), self._intervals(series, worth)
+            tau, intervals = self._taus[place], self._intervals(series, worth)
             warnings = warner.warnings(series, separated[place].shared)
             common = {"tau": tau, "terms": terms, "excluded": int(sums.excluded[place]), "warnings": warnings}
             scales = {"mvar": 1.0, "tvar": tau * tau / 3} if series.kernel == "mvar" else {series.kernel: 1.0}
@@ -135,19 +137,18 @@ class StabilityEstimator:
         if not separated.clocks:
             edf, alpha = (pairs.edf[0], pairs.freedom.alpha) if has_noise else (None, None)
             return {"edf": edf, "alpha": alpha, "method": None, "clocks": {}}
-        withheld, clocks, edfs = {name for warning in warnings for name in warning.clocks}, {}, []
+        withheld = {name for warning in warnings for name in warning.clocks} if warnings else ()
+        clocks, edfs = {}, []
         for name, (gcov, tch, posterior, corner) in zip(self._shape.clocks, separated.clocks, strict=True):
-            intervals = posterior.intervals
-            is_given = intervals is not None and name not in withheld
-            edfs += [posterior.edf] * bool(intervals)
-            clocks[name] = {
-                "gcov": gcov * scale,
-                "tch": tch * scale,
-                "resolved": bool(is_given and intervals and intervals[corner].resolved),
-                "deviation": posterior.deviation(corner, scale) if is_given else None,
-                "terms": terms,
-                "edf": posterior.edf if intervals else None,
-            }
+            clock = clocks[name] = {"gcov": gcov * scale, "tch": tch * scale, "terms": terms, **NO_BOUNDS}
+            if intervals := posterior.intervals:
+                edfs.append(posterior.edf)
+                clock["edf"] = posterior.edf
+                if name not in withheld:
+                    clock["resolved"], clock["deviation"] = (
+                        intervals[corner].resolved,
+                        posterior.deviation(corner, scale),
+                    )
         edf = min(edfs, default=None)
         alpha, method = (pairs.freedom.alpha, method_for(edf)) if edf else (None, None)
         return {"edf": edf, "alpha": alpha, "method": method, "clocks": clocks}

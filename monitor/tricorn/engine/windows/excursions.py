@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from tricorn.arrays import Floats, Integers
 from tricorn.engine.windows.selection import Selection
@@ -46,8 +45,7 @@ class Excursions:
 
     def _sliding(self, m: int, floor: int, first: int, end: int) -> Floats:
         if end - first > m or m < BLOCK:
-            values = self._signed(first - m, end, floor)
-            return np.asarray(maximum_filter1d(values, m + 1, axis=1, origin=m // 2)[:, m:])
+            return _moving_maxima(self._signed(first - m, end, floor), m + 1)
         oldest = np.maximum.accumulate(self._signed(first - m, end - m, floor)[:, ::-1], axis=1)[:, ::-1]
         newest = np.maximum.accumulate(self._signed(first, end, floor), axis=1)
         return np.maximum(np.maximum(oldest, newest), self._extremes(max(end - m, floor), first)[:, None])
@@ -79,3 +77,16 @@ class Excursions:
                 self._blocks = {one: kept for one, kept in self._blocks.items() if one >= self._history.first}
             self._blocks[start] = self._signed(start, start + BLOCK, start).max(1)
         return self._blocks[start]
+
+
+def _moving_maxima(values: Floats, width: int) -> Floats:
+    """By doubling, which beats scipy's filter at the widths that fit into the processor's cache."""
+    spare, done = np.empty_like(values), 1
+    while done < width:
+        step = min(done, width - done)
+        values, spare = (
+            np.maximum(values[:, :-step], values[:, step:], out=spare[:, : values.shape[1] - step]),
+            values,
+        )
+        done += step
+    return values

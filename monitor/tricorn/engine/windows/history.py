@@ -57,11 +57,8 @@ class History:
         self.breaks = Marks()
         # What the user chose to exclude: single epochs, and the places of phase jumps or frequency steps.
         self.outliers, self.jumps, self.steps = Marks(), Marks(), Marks()
+        self.marks = (self.breaks, self.outliers, self.jumps, self.steps)
         self.excluded: Sequence[Extent] = ()
-
-    @property
-    def marks(self) -> tuple[Marks, ...]:
-        return self.breaks, self.outliers, self.jumps, self.steps
 
     def cuts(self, first: int, last: int) -> list[int]:
         """The epochs from which the phase does not follow on from before."""
