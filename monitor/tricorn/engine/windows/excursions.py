@@ -10,6 +10,7 @@ from tricorn.engine.windows.selection import Selection
 
 # The extremes of blocks this long are remembered, so that a long tau does not read all its epochs again.
 BLOCK = 4096
+LONG_AGO = -(2**62)
 
 
 class Excursions:
@@ -23,11 +24,12 @@ class Excursions:
         self._selection, self._history = selection, selection.history
         self._pairs = len(selection.shape.pairs)
         self._blocks: dict[int, Floats] = {}
+        self._doubled: tuple[tuple[int, ...], int, Floats] = (), 1, np.empty((0, 0))
 
     def ending_in(self, m: int, first: int, end: int) -> Iterator[tuple[Integers, Floats]]:
         """For the stretch that ends at each of these epochs: where it begins, and its excursions."""
         cuts = self._history.cuts(first - m + 1, end - 1)
-        for start, stop in pairwise([first - m, *cuts, end]):
+        for start, stop in pairwise([LONG_AGO, *cuts, end]):
             if stop > first:
                 low = max(start, first)
                 yield (
@@ -45,10 +47,21 @@ class Excursions:
 
     def _sliding(self, m: int, floor: int, first: int, end: int) -> Floats:
         if end - first > m or m < BLOCK:
-            return _moving_maxima(self._signed(first - m, end, floor), m + 1)
+            return self._by_doubling(m, floor, first, end)
         oldest = np.maximum.accumulate(self._signed(first - m, end - m, floor)[:, ::-1], axis=1)[:, ::-1]
         newest = np.maximum.accumulate(self._signed(first, end, floor), axis=1)
         return np.maximum(np.maximum(oldest, newest), self._extremes(max(end - m, floor), first)[:, None])
+
+    def _by_doubling(self, m: int, floor: int, first: int, end: int) -> Floats:
+        """Each longer tau goes on from where the last one stopped."""
+        key, width, maxima = self._doubled
+        if key != (floor, first, end) or width > m + 1 or maxima.shape[1] + width - 1 < end - first + m:
+            width, maxima = 1, self._signed(first - max(end - first, 4 * m), end, floor)
+        while 2 * width <= m + 1:
+            width, maxima = 2 * width, np.maximum(maxima[:, :-width], maxima[:, width:])
+        self._doubled = (floor, first, end), width, maxima
+        start, rest = maxima.shape[1] - (end - first), m + 1 - width
+        return np.maximum(maxima[:, start:], maxima[:, start - rest : maxima.shape[1] - rest])
 
     def _signed(self, first: int, end: int, floor: int) -> Floats:
         signed, start = (
@@ -77,16 +90,3 @@ class Excursions:
                 self._blocks = {one: kept for one, kept in self._blocks.items() if one >= self._history.first}
             self._blocks[start] = self._signed(start, start + BLOCK, start).max(1)
         return self._blocks[start]
-
-
-def _moving_maxima(values: Floats, width: int) -> Floats:
-    """By doubling, which beats scipy's filter at the widths that fit into the processor's cache."""
-    spare, done = np.empty_like(values), 1
-    while done < width:
-        step = min(done, width - done)
-        values, spare = (
-            np.maximum(values[:, :-step], values[:, step:], out=spare[:, : values.shape[1] - step]),
-            values,
-        )
-        done += step
-    return values

@@ -78,8 +78,10 @@ class RollingSums:
             for series, holders in self._holders.items():
                 self._file(series, holders, newest - series.reach, room)
         self._maker.rest()
-        for m in sorted({m for sums in all_sums for m in sums.stretches}):
-            self._file_peaks(m, all_sums, first, end)
+        factors = sorted({m for sums in all_sums for m in sums.stretches})
+        for newest in range(first, end, self._chunk):
+            for m in factors:
+                self._file_peaks(m, all_sums, newest, min(newest + self._chunk, end))
 
     def rolls(self) -> list[Roll]:
         """For each window, which then has the sums of those parts."""
