@@ -11,7 +11,7 @@ from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.estimates import bounds
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows import long_sums, rolling, sums
+from tricorn.engine.windows import long_sums, rolling, sums, term_maker
 from tricorn.stats.variances import terms
 
 

@@ -15,7 +15,8 @@ ABSENT = "-"
 DRIFT = "Phase, frequency and drift"
 TWO_FREQUENCIES = (
     "The mean frequency is that of this very span, as well as the counters measure it; the frequency is what "
-    "the clocks keep to in the long run, as well as their noise lets it be known."
+    "the clocks keep to in the long run, as well as their noise lets it be known. "
+    "A cut phase has no mean frequency."
 )
 LISTED_EVENTS, LISTED_LOOPS = 50, 6
 
