@@ -9,6 +9,7 @@ demo: .venv/product
 
 # Most tests wait for a daemon or an emulator, so more workers than cores pay.
 test: .venv/tools
+	$(BIN)/python -m compileall -q monitor adapters
 	$(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: .venv/tools
@@ -19,6 +20,7 @@ lint: .venv/tools
 bench: .venv/tools
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.telecom
+	$(BIN)/python -m benchmarks.files
 	$(BIN)/python -m benchmarks.live
 	$(BIN)/python -m benchmarks.endurance
 

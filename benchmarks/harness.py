@@ -11,10 +11,10 @@ EACH_SECOND = PUBLISH.replace("every = 0.1", "every = 1")
 
 
 @contextmanager
-def daemon(config, folder=None):
+def daemon(config, folder=None, **popen):
     with (
         tempfile.TemporaryDirectory() as scratch,
-        closing(Daemon(Path(folder or scratch), config, EACH_SECOND)) as running,
+        closing(Daemon(Path(folder or scratch), config, EACH_SECOND, **popen)) as running,
     ):
         yield running.started()
         running.stop()
@@ -23,6 +23,10 @@ def daemon(config, folder=None):
 def cpu_seconds(running):
     fields = Path(f"/proc/{running.process.pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def bytes_written(running):
+    return int(Path(f"/proc/{running.process.pid}/io").read_text().split("\nwrite_bytes:")[1].split()[0])
 
 
 def megabytes(running, key="VmRSS"):

@@ -4,19 +4,24 @@ import tempfile
 import time
 import tomllib
 from contextlib import ExitStack, closing
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.common import best_time, hardware, table
-from benchmarks.harness import cpu_seconds, daemon, megabytes
+from benchmarks.first_release import COMMIT, as_it_wrote, checked_out
+from benchmarks.harness import bytes_written, cpu_seconds, daemon, megabytes
 from tests.support.daemon import fetch, hat, simulated, tcp_source, until
+from tests.support.data import ROOT
+from tests.support.shapes import names
 from tests.support.streams import COLUMNS, START, STORAGE, TABLE, noise, rows
 from tests.support.wires import TcpEnd
 from tricorn.config.loading import from_table
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.storage.database import Database, SeriesKey
-from tricorn.storage.format import setup_of
+from tricorn.storage.format import FILE_NAME, setup_of
 from tricorn_adapters.simulator.lab import Lab, LabSettings
 
 DAY = 86400
@@ -25,7 +30,7 @@ WATCHED = 60
 
 
 def delay():
-    """From a reading's line leaving the counter to the last of its snapshots arriving."""
+    """From a reading's line leaving the counter to its shortest window's Snapshot arriving."""
     phase, sent, filled = noise(30 * DAY + WATCHED), {}, 30 * DAY
 
     def counter(wire):
@@ -44,7 +49,7 @@ def delay():
     ):
         running.snapshot(lambda one: one["span"]["last"] == START + filled - 1)
         time.sleep(4)
-        subscriber, sent["go"], delays = running.subscribe(f"snapshot/lab/{WINDOWS[-1]}/"), True, []
+        subscriber, sent["go"], delays = running.subscribe(f"snapshot/lab/{WINDOWS[0]}/"), True, []
         before = cpu_seconds(running)
         for epoch in range(filled, filled + WATCHED):
             subscriber.next("snapshot/", lambda one, last=START + epoch: one["span"]["last"] >= last)
@@ -54,63 +59,100 @@ def delay():
     print(f"Delay from reading to snapshot: median {np.median(delays):.0f} ms, longest {max(delays):.0f} ms.")
 
 
-def fill_archive(folder, config):
-    """With full windows of the simulator's clocks, which end where the simulator starts: now, at phase 0."""
+@cache
+def past(tau0, count, clocks):
+    """The simulator's clocks, ending where the simulator starts: at phase 0."""
+    noise = {"clocks": dict.fromkeys(names(clocks), "caesium"), "measure": "phases" if clocks > 3 else "ring"}
+    return Lab(LabSettings(seed=999, interval=tau0, **noise)).take(count)[:, ::-1]
+
+
+def fill_archive(folder, config, start):
     Path(folder, "state").mkdir()
     with closing(Database(Path(folder, "state"))) as archive:
         for name, one in from_table(tomllib.loads(config), Path(folder)).hats.items():
             tau0, count = one.plan.tau0, max(one.plan.windows)
-            phase = Lab(LabSettings(seed=999, interval=tau0)).take(count)[:, ::-1]
             key = SeriesKey(name, setup_of(one.plan, one.wiring), Grid(tau0))
             with archive.transaction():
-                archive.add_epochs(key, [Epochs(int(time.time() / tau0) - count, phase)])
+                archive.add_epochs(
+                    key, [Epochs(int(start / tau0) - count, past(tau0, count, len(one.plan.shape.clocks)))]
+                )
 
 
-def load(name, hats, tau0, windows):
-    config = STORAGE + "[limits]\nmemory_gb = 16\n"
-    for index in range(hats):
-        config += simulated(f"seed = {index}\ninterval = {tau0}", f"s{index}")
-        config += hat([f"s{index}.{pair}" for pair in ("A-B", "B-C", "C-A")], f"hat{index}", tau0, windows)
+class Load(NamedTuple):
+    name: str
+    hats: int = 1
+    tau0: float = 1
+    windows: tuple = WINDOWS
+    clocks: int = 3
+    storage: str = ""
+
+    def config(self):
+        config, clocks = f"{STORAGE}{self.storage}\n[limits]\nmemory_gb = 16\n", names(self.clocks)
+        for index in range(self.hats):
+            keys = f"seed = {index}\ninterval = {self.tau0}\n"
+            if self.clocks == 3:
+                channels = [f"s{index}.{pair}" for pair in ("A-B", "B-C", "C-A")]
+                config += simulated(keys, f"s{index}") + hat(channels, f"hat{index}", self.tau0, self.windows)
+                continue
+            kinds, phases = (
+                ", ".join(f'{one} = "{form.format(one)}"' for one in clocks)
+                for form in ("caesium", f"s{index}.{{}}")
+            )
+            config += simulated(f'{keys}measure = "phases"\nclocks = {{ {kinds} }}', f"s{index}")
+            config += f"[hats.hat{index}]\nclocks = {list(clocks)}\ntau0 = {self.tau0}\n"
+            config += f"windows = {list(self.windows)}\nphases = {{ {phases} }}\n"
+        return config
+
+
+def measured(load, first_release=None):
+    """`first_release` is its environment, if that is to run."""
     with ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory())
-        fill_archive(folder, config)
-        running = stack.enter_context(daemon(config, folder))
-
-        def lag():
-            asked, ends = time.time(), [one["span"]["last"] or 0 for one in running.get("snapshots")]
-            return asked - min(ends) if len(ends) == hats * len(windows) else np.inf
-
-        until(lambda: time.sleep(hats / 5) or lag() < 10, patience=3600)
-        time.sleep(10)
-        subscriber, before, began = (
-            running.subscribe("snapshot/hat0/"),
-            cpu_seconds(running),
-            time.monotonic(),
-        )
+        # The usual temporary folder may lie in memory, and count no writes.
+        folder = stack.enter_context(tempfile.TemporaryDirectory(dir=ROOT / ".venv"))
+        fill_archive(folder, load.config(), time.time())
+        if first_release:
+            as_it_wrote(Path(folder, "state", FILE_NAME))
+        running = stack.enter_context(daemon(load.config(), folder, env=first_release))
+        until(lambda: time.sleep(1) or fetch(f"{running.url}/readyz")[0] == 200, patience=3600)
+        time.sleep(10 + load.hats / 2)
+        subscriber, began = running.subscribe("snapshot/hat0/"), time.monotonic()
+        cpu, written = cpu_seconds(running), bytes_written(running)
         subscriber.next("snapshot/", lambda _: time.monotonic() > began + WATCHED)
-        share = (cpu_seconds(running) - before) / (time.monotonic() - began)
-        behind, scrape = lag(), best_time(lambda: fetch(f"{running.url}/metrics"))
+        seconds = time.monotonic() - began
+        cpu, written, memory = (
+            cpu_seconds(running) - cpu,
+            bytes_written(running) - written,
+            megabytes(running),
+        )
+        scrape = best_time(lambda: fetch(f"{running.url}/metrics"), 1)
         assert not any(any(one["rejected"].values()) for one in running.get("status")["sources"].values())
         return (
-            name,
-            f"{100 * share:.1f} %",
-            f"{megabytes(running):.0f} MB",
-            f"{behind:.1f} s",
-            len(running.scrape()),
+            load.name,
+            COMMIT if first_release else "this",
+            f"{100 * cpu / seconds:.2f} %",
+            f"{memory:.0f} MB",
+            f"{written / seconds * DAY / 1e6:.0f} MB",
             f"{1000 * scrape:.0f} ms",
         )
 
 
-CASES = [
-    ("one hat at 1 Hz; 1 h, 1 d, 30 d", 1, 1, WINDOWS),
-    ("one hat at 1 kHz; 1 min, 1 h", 1, 0.001, (60, 3600)),
-    ("50 hats at 1 Hz; 1 h, 1 d, 30 d", 50, 1, WINDOWS),
+# Each with whether the first release is measured beside it.
+LOADS = [
+    (Load("one hat"), True),
+    (Load('one hat, `commit_every = "1min"`', storage='commit_every = "1min"'), False),
+    (Load("one hat of 16 clocks", clocks=16), False),
+    (Load("one hat at 1 kHz; 1 min, 1 h", tau0=0.001, windows=(60, 3600)), False),
+    (Load("50 hats", hats=50), True),
 ]
+
+
+def results(loads):
+    with checked_out() as first_release:
+        for load, is_compared in loads:
+            yield from (measured(load, one) for one in [first_release] * is_compared + [None])
+
 
 if __name__ == "__main__":
     print(hardware())
     delay()
-    table(
-        ["load, with full windows", "of a core", "memory", "oldest snapshot", "series", "scrape"],
-        (load(*case) for case in CASES),
-    )
+    table(["load", "release", "of a core", "memory", "written in a day", "scrape"], results(LOADS))

@@ -46,3 +46,8 @@ def date(time: float | None) -> str:
 
 def is_date(time: float) -> bool:
     return 1e8 < time < 2e11
+
+
+def printable(text: str) -> str:
+    """Without control codes, for a terminal or a log."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)

@@ -41,6 +41,7 @@ def test_every_window_equals_the_batch_estimate(seed, tau0, windows, gap_share, 
     record = Epochs(first, phase, tuple(first + epoch for epoch in breaks))
     with pytest.MonkeyPatch.context() as patch:
         # Small limits, so that short records take the paths that long ones do.
+        patch.setattr(long_sums, "PIECE", 8)
         patch.setattr(term_maker, "LONGEST_SHORT_SUM", 8)
         patch.setattr(rolling, "CHUNK", 300)
         patch.setattr(long_sums, "CHUNK", 70)

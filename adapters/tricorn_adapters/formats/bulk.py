@@ -1,28 +1,98 @@
 """Many lines of plain numbers at once. Any doubt is left to the line-by-line parser."""
 
 import io
+import re
+import struct
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from pydantic_core import from_json
 
+from tricorn_adapters.formats import dates
 from tricorn_adapters.readings import Floats
 
 NUMBER_BYTES = b"0123456789+-.eE"
+SECONDS_OF_HOUR = re.compile(r"(?<=\d:)\d\d:\d\d(?:\.\d{1,9})?(?![\d:]|\.\d)", re.ASCII)
+# It stands for an empty cell, and counts as no reading.
+GAP = b"9e99"
+FROM_SEMICOLONS = bytes.maketrans(b",;", b".,")
 TO_COMMAS = bytes.maketrans(b" \t\n", b",,,")
 
 
-def table_in(lines: bytes, width: int, comma: bool) -> Floats | None:
+class Dated(NamedTuple):
+    """The `lines` with a zero in place of each date. Those from each of the `firsts` on share one of the
+    `hours`, and lie so many `seconds` into it."""
+
+    lines: bytes
+    firsts: list[int]
+    hours: list[dates.Moment]
+    seconds: Floats
+
+
+def without_dates(lines: bytes) -> Dated | None:
+    """For lines that begin with a date and time of one width, in any spelling."""
+    text = lines[: lines.find(b"\n")][:80].decode("latin-1")
+    found, clock = dates.find(text), SECONDS_OF_HOUR.search(text)
+    if not found or not clock or text[: found.start] not in ("", '"') or clock.end() > found.end:
+        return None
+    width, letters = found.end + found.start, np.frombuffer(bytearray(lines), np.uint8)
+    starts = np.append(0, np.flatnonzero(letters == ord("\n"))[:-1] + 1)
+    if np.diff(starts, append=len(letters)).min() <= width + 1:
+        return None
+    cells = sliding_window_view(letters, width + 1, writeable=True)
+    own, places = cells[starts], [place for place in range(*clock.span()) if text[place].isdigit()]
+    digits = own[:, places] - ord("0")
+    if digits.max() > 9 or digits[:, [0, 2]].max() > 5:
+        return None
+    own[:, places] = ord("0")
+    keys = own.view(f"V{width + 1}")[:, 0]
+    firsts = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist()]
+    hours = [_hour(own[first].tobytes().decode("latin-1"), text, found, clock) for first in firsts]
+    if None in hours:
+        return None
+    fraction = digits[:, 4:] @ 10.0 ** np.arange(len(places) - 4)[::-1] / 10.0 ** (len(places) - 4)
+    cells[starts, :width] = np.frombuffer(b"0.".ljust(width, b"0"), np.uint8)
+    return Dated(
+        letters.tobytes(), firsts, list(filter(None, hours)), digits[:, :4] @ [600.0, 60, 10, 1] + fraction
+    )
+
+
+def _hour(cell: str, sample: str, found: dates.Found, clock: re.Match[str]) -> dates.Moment | None:
+    """If it is laid out like the `sample`, and ends in the same separator."""
+    own, own_clock = dates.find(cell), SECONDS_OF_HOUR.search(cell)
+    is_alike = own and own_clock and (own[:2], own_clock.span()) == (found[:2], clock.span())
+    rest = slice(found.end, len(cell))
+    is_parted = cell[-1] in ",; \t" and (cell[: found.start], cell[rest]) == (
+        sample[: found.start],
+        sample[rest],
+    )
+    return own.moment if own and is_alike and is_parted and own.moment.seconds == own.moment.seconds else None
+
+
+def table_in(lines: bytes, width: int, delimiter: str | None) -> Floats | None:
     """`lines` as (rows, width), or None unless every line is a full row."""
+    comma = delimiter in (",", ";")
+    lines = lines.translate(FROM_SEMICOLONS) if delimiter == ";" else lines
+    table = _of_full_rows(lines, width, comma)
+    if table is None and comma and (b",," in lines or b",\n" in lines):
+        for empty in (b",,", b",,", b",\n"):
+            lines = lines.replace(empty, empty[:1] + GAP + empty[1:])
+        return _of_full_rows(lines, width, comma)
+    return table
+
+
+def _of_full_rows(lines: bytes, width: int, comma: bool) -> Floats | None:
     marks = lines.translate(None, NUMBER_BYTES)
-    if marks.translate(None, b" \t\n," if comma else b" \t\n") or not lines.strip():
+    if marks.translate(None, b" \t\n," if comma else b" \t\n") or len(marks) == len(lines):
         return None
     # The JSON reader rounds just as exactly as numpy's and is faster, but takes only the tidiest lines.
     row = (b"," if comma else marks[:1]) * (width - 1) + b"\n"
     if marks == row * marks.count(b"\n"):
-        with suppress(ValueError, OverflowError):
+        with suppress(ValueError, OverflowError, struct.error):
             numbers = from_json(b"[%b]" % lines[:-1].translate(TO_COMMAS))
-            return np.fromiter(numbers, float, len(numbers)).reshape(-1, width)
+            return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers)).reshape(-1, width)
     if b"\t" in marks and not _tabs_are_plain(lines):
         return None
     with suppress(ValueError):

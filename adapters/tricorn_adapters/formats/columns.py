@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import field_validator
 
 from tricorn_adapters.formats import cells, dates
-from tricorn_adapters.formats.bulk import table_in
+from tricorn_adapters.formats.bulk import Dated, table_in, without_dates
 from tricorn_adapters.formats.cells import Row
 from tricorn_adapters.formats.flags import flags_among
 from tricorn_adapters.formats.header import SCALES, Header
@@ -83,7 +83,7 @@ class ColumnsParser(Parser):
 
     def block(self, lines: bytes) -> None:
         """Plain numbers are read in bulk. What that refuses is halved until the odd line stands alone."""
-        if len(lines) < SMALLEST_BULK or (self.layout and self.layout.dates):
+        if len(lines) < SMALLEST_BULK or (self.layout and self.layout.dates > (self.layout.time == 0)):
             super().block(lines)
         elif self.layout is None or not self._read_in_bulk(lines, self.layout):
             middle = lines.find(b"\n", len(lines) // 2) + 1
@@ -94,14 +94,21 @@ class ColumnsParser(Parser):
                 super().block(lines)
 
     def _read_in_bulk(self, lines: bytes, layout: Layout) -> bool:
-        table = table_in(lines, layout.width, self._delimiter == "," and not self._decimal_comma)
+        dated = without_dates(lines) if layout.dates else None
+        if layout.dates and not dated:
+            return False
+        delimiter = None if self._decimal_comma and self._delimiter == "," else self._delimiter
+        table = table_in(dated.lines if dated else lines, layout.width, delimiter)
         if table is None:
             return False
         if any(_may_be_stamps(table[:, column.index_]) for column in layout.columns):
             super().block(lines)
             return True
         times, scale = None, self.scale
-        if layout.time is not None:
+        if dated:
+            if (times := self._times_of(dated)) is None:
+                return False
+        elif layout.time is not None:
             tags = table[:, layout.time]
             if not max(scale.low, -NO_READING) <= tags.min() <= tags.max() <= min(scale.high, NO_READING):
                 return False
@@ -117,6 +124,13 @@ class ColumnsParser(Parser):
         if flagged.any():
             self._parsed.reject("flagged", FLAGGED, int(flagged.sum()))
         return True
+
+    def _times_of(self, dated: Dated) -> Floats | None:
+        """None if a date does not exist, or its order is open."""
+        counts = np.diff([*dated.firsts, len(dated.seconds)])
+        known = [self.calendar.seconds(*one) for one in zip(dated.hours, counts.tolist(), strict=True)]
+        hours = np.array(known, float)
+        return None if np.isnan(hours).any() else np.repeat(hours, counts) + dated.seconds
 
     def line(self, text: str) -> None:
         bare = text.strip()

@@ -85,7 +85,8 @@ class Parser(ABC):
     def feed(self, data: bytes) -> Parsed:
         # Pieces no longer than a line, so that only the first line of each can be too long.
         for start in range(0, len(data), LONGEST_LINE):
-            self._take(data[start : start + LONGEST_LINE].replace(b"\r", b"\n"))
+            piece = data[start : start + LONGEST_LINE]
+            self._take(piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece)
         self.seal()
         parsed, self._parsed = self._parsed, Parsed()
         return parsed
@@ -164,6 +165,9 @@ class Parser(ABC):
 
     def stamp(self, channel: str, picoseconds: int, time: float | None = None) -> None:
         self._run(channel, time, stamped=True).stamps.append(picoseconds)
+
+    def stamps(self, channel: str, picoseconds: list[int]) -> None:
+        self._run(channel, None, stamped=True).stamps += picoseconds
 
     def _run(self, channel: str, time: float | None, *, stamped: bool) -> _Run:
         run = self._open.get(channel)

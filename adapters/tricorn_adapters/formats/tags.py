@@ -80,12 +80,12 @@ class Calendar:
         self._slots: dict[Moment, int] = {}
         self._rows: Counter[int] = Counter()
 
-    def seconds(self, moment: Moment) -> float | None:
+    def seconds(self, moment: Moment, rows: int = 1) -> float | None:
         """NaN if there is no such date, and None if its order is open. In a whole file, `resolve` them."""
         if len(moment.orders) == 1 or self._stated or not self._whole_file:
             return self.at_once(moment)
         slot = self._slots.setdefault(moment._replace(seconds=0.0), len(self._slots) + 1)
-        self._rows[slot] += 1
+        self._rows[slot] += rows
         return moment.seconds - slot * SLOT
 
     def at_once(self, moment: Moment) -> float | None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import compress
 from typing import Annotated
 
 from pydantic import Field
@@ -14,6 +15,11 @@ BANNER = "# TAPR TICC"
 # In debug mode the coarse count turns negative after 2.49 days.
 _DEBUG = rf"(?:\d{{6}} ){{5}}-?\d+ {DECIMAL} "
 STAMP = re.compile(rf"(?:{_DEBUG})?({DECIMAL})(?: (?:ch)?|[ ,;\t\"]+(?:ch|(?=[A-H])))(\S)", re.ASCII)
+# By whether the wrap is known. Until then, a leading zero would tell it.
+PLAIN_STAMPS = {
+    is_known: re.compile(rb"(?:%b\d{1,20}\.\d{12} ch[A-Z]\n)++" % (b"" if is_known else rb"(?!0\d)"))
+    for is_known in (False, True)
+}
 INTERVAL = re.compile(rf"({DECIMAL})[ ,;\t\"]+TI\(A->B\)", re.ASCII)
 # TimeLab mode's third line is computed from the other two, and each firmware gets it wrong in its own way.
 COMPUTED = re.compile(rf"{DECIMAL} ?chC \(.*", re.ASCII)
@@ -58,6 +64,20 @@ class TiccParser(LoggedParser):
     def _set_wrap(self, digits: int) -> None:
         self.seal()
         self.modulus = 10**digits * PICOSECONDS if digits else None
+
+    def block(self, lines: bytes) -> None:
+        """A file's plain stamps are read in bulk, once a line has shown what they are."""
+        end = lines.find(b"\n") + 1
+        super().block(lines[:end])
+        lines, is_plain = lines[end:], self._is_bare and not (self._periods or self._overflowed)
+        plain = PLAIN_STAMPS[self.modulus is not None or self._configured is not None]
+        if not (self.usage.whole_file and is_plain and plain.fullmatch(lines)):
+            super().block(lines)
+            return
+        cells = lines.replace(b".", b"").split()
+        stamps, channels = list(map(int, cells[::2])), cells[1::2]
+        for channel in dict.fromkeys(channels):
+            self.stamps(channel.decode(), list(compress(stamps, map(channel.__eq__, channels))))
 
     def understands(self, text: str, time: float | None) -> bool:
         if text.startswith("#"):

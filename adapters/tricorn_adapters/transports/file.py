@@ -9,8 +9,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from tricorn_adapters.decoding import TextFile
 from tricorn_adapters.settings import Duration, LocalPath
-from tricorn_adapters.transports.decoding import TextFile
 from tricorn_adapters.transports.link import READ_WAIT, CaughtUp, Finished, Link, NewFile, Transport
 
 # Untagged lines are timed by their arrival, so a followed file is looked at often.

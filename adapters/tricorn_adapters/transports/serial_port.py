@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Literal
 
-import serial
 from pydantic import PositiveInt
 
 from tricorn_adapters.settings import LocalPath
@@ -39,6 +38,8 @@ class Serial(Transport):
 
 class SerialLink(Link):
     def __init__(self, settings: Serial) -> None:
+        import serial  # it needs modules of its system, which reading a configuration must not
+
         framing = (settings.data_bits, settings.parity[0].upper(), settings.stop_bits)
         with _as_a_failure():
             self._port = serial.Serial(

@@ -1,33 +1,20 @@
 """`tricorn analyze`: recorded files as one window."""
 
-import hashlib
 import sys
-from dataclasses import asdict, replace
-from importlib.metadata import version
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from pydantic_core import to_json
-from rich.console import Console
-from rich.progress import Progress
 from threadpoolctl import threadpool_limits
 
 from tricorn.cli.common import StatisticOption, duration_of, fail, say
-from tricorn.cli.masks import rules_of
-from tricorn.config.hat import SHORTEST_TAU0
-from tricorn.engine.alerts.by_tau import Verdict
-from tricorn.engine.events.event import Event, take_in
-from tricorn.engine.monitor import LARGEST_PIECE, HatMonitor
-from tricorn.engine.plan import USUAL_STATISTICS, checked_statistics, variance_of
+from tricorn.engine.plan import SHORTEST_TAU0, USUAL_STATISTICS, checked_statistics
 from tricorn.engine.shape import checked_clocks
-from tricorn.publish import tables, terminal
-from tricorn.publish.report import report as report_html
-from tricorn.publish.stability_tables import verdict_of
-from tricorn.records.assembling import Record, assemble
-from tricorn.records.describing import assumptions
-from tricorn.records.matching import match
-from tricorn.records.reading import read_file
+from tricorn.records.analysis import Progress, Request, analysed
 from tricorn.records.record import InputError, Options
 from tricorn_adapters.formats import FORMATS
 from tricorn_adapters.formats.parser import Format
@@ -122,26 +109,23 @@ def analyze(
     if options.tau0 and not SHORTEST_TAU0 <= options.tau0 <= 1e8:
         fail(f"--tau0: must lie between {SHORTEST_TAU0:g} s and 1e8 s")
     form = _format(file_format, columns, decimal_comma, time)
-    rules = rules_of(mask, statistic)
+    rules = []
+    # What only a mask, a table or a report needs takes a tenth of a second to import.
+    if mask is not None:
+        from tricorn.cli.masks import rules_of
+
+        rules = rules_of(mask, statistic)
     statistics = checked_statistics([*USUAL_STATISTICS, statistic, *(rule.measure for rule in rules)])
+    finds_events = only_events or not json or report is not None
     threadpool_limits(1)
     notes: list[str] = []
-    size, messages = sum(file.stat().st_size for file in files if file.is_file()), Console(stderr=True)
     try:
-        with Progress(
-            console=messages, transient=True, disable=size < LONG_FROM_BYTES or not messages.is_terminal
-        ) as bar:
-            task = bar.add_task("Reading", total=size)
-            recordings = [
-                read_file(file, form, options, lambda count: bar.advance(task, count)) for file in files
-            ]
-            notes += [note for recording in recordings for note in recording.notes]
-            matched = match(recordings, names, common_reference, options, notes)
-            record = assemble(matched, options, notes)
-            record = replace(record, plan=replace(record.plan, statistics=statistics))
-            notes += record.doubts
-            monitor, events = _analysed(record, bar, detect=only_events or not json or report is not None)
-            snapshot = monitor.snapshots()[0]
+        with _progress(files) as progress:
+            found = analysed(
+                Request(files, form, options, names, common_reference, statistics, finds_events),
+                notes,
+                progress,
+            )
     except InputError as error:
         fail(error)
     except MemoryError:
@@ -150,35 +134,15 @@ def analyze(
         notes = list(dict.fromkeys(notes))
         for note in notes:
             say(f"Note: {note}")
-    assumed = assumptions(matched, record, options)
-    judged: dict[str, list[Verdict]] = {name: [] for name in statistics}
-    for rule in rules:
-        title = rule.mask if isinstance(rule.mask, str) else "the mask"
-        judged[variance_of(rule.measure)].append(rule.verdict(title, record.plan, snapshot))
-    if report:
-        try:
-            about = _about(files, assumed, options)
-            report.write_text(
-                report_html(snapshot, monitor.traces(0), events, about, notes, judged), "utf-8", "replace"
-            )
-        except OSError as error:
-            fail(f"--report: {report}: {error.strerror}")
+    if report or not json:
+        from tricorn.cli import presenting
+
+        if report:
+            presenting.write_report(report, found, rules, files, options, notes)
+        if not json:
+            presenting.print_tables(found, rules, None if only_events else statistic)
     if json:
-        sys.stdout.buffer.write(to_json(events if only_events else snapshot) + b"\n")
-    else:
-        console = Console(width=None if Console().is_terminal else terminal.WIDE_FROM + 50)
-        for line in assumed:
-            console.print(terminal.plain(line), soft_wrap=True)
-        if record.doubts:
-            console.print(
-                terminal.plain("These figures are in doubt: see the notes on standard error.", "bold red")
-            )
-        if not only_events:
-            console.print(terminal.overview(snapshot, variance_of(statistic), console.width))
-        for name, own in judged.items():
-            for verdict in own:
-                console.print(terminal.plain(verdict_of(name, verdict), "bold"))
-        console.print(terminal.rendered(tables.events(events, None if only_events else tables.LISTED_EVENTS)))
+        sys.stdout.buffer.write(to_json(found.events if only_events else found.snapshot) + b"\n")
 
 
 def _format(name: str, columns: str | None, decimal_comma: bool, time: str) -> Format:
@@ -196,29 +160,17 @@ def _format(name: str, columns: str | None, decimal_comma: bool, time: str) -> F
         fail(f"--{option}: {cause}")
 
 
-def _analysed(record: Record, bar: Progress, detect: bool) -> tuple[HatMonitor, list[Event]]:
-    monitor, events = HatMonitor(record.plan, record.grid, detect=detect), list[Event]()
-    task = bar.add_task("Analysing", total=sum(map(len, record.runs)))
-    for piece in (piece for run in record.runs for piece in run.pieces(LARGEST_PIECE)):
-        for event in monitor.add(piece):
-            take_in(events, event)
-        bar.advance(task, len(piece))
-    return monitor, sorted(events, key=lambda event: event.time)
+@contextmanager
+def _progress(files: list[Path]) -> Iterator[Progress]:
+    """A bar, if the work is long and somebody watches."""
+    if (
+        not sys.stderr.isatty()
+        or sum(file.stat().st_size for file in files if file.is_file()) < LONG_FROM_BYTES
+    ):
+        yield lambda title, size: lambda count: None
+        return
+    import rich.console
+    import rich.progress
 
-
-def _about(files: list[Path], assumed: list[str], options: Options) -> list[tables.Table]:
-    settings = [["Tricorn", version("tricorn")], *(["read as", line] for line in assumed)]
-    settings += [
-        [key.replace("_", " "), str(value)] for key, value in asdict(options).items() if value is not None
-    ]
-    return [
-        tables.Table("Settings", ["setting", "value"], settings),
-        tables.Table("Inputs", ["file", "SHA-256"], [[path.name, _sha256(path)] for path in files]),
-    ]
-
-
-def _sha256(path: Path) -> str:
-    if not path.is_file():
-        return "not a regular file"
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    with rich.progress.Progress(console=rich.console.Console(stderr=True), transient=True) as bar:
+        yield lambda title, size: partial(bar.advance, bar.add_task(title, total=size))

@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from tricorn.cli.common import ConfigPath, archive_folder, fail, loaded, say
+from tricorn.cli.common import fail, say
+from tricorn.cli.configured import ConfigPath, archive_folder, loaded
 from tricorn.storage.format import FILE_NAME, ArchiveError
 from tricorn.storage.reader import Reader
 

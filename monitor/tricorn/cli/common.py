@@ -1,5 +1,6 @@
 """What the commands share."""
 
+import os
 import stat
 import sys
 from collections.abc import Iterable
@@ -9,22 +10,18 @@ from typing import Annotated, Literal, NoReturn
 
 import typer
 
-from tricorn.config.loading import Config, ConfigError, load
-from tricorn.publish.terminal import plain
+from tricorn.wording import printable
 from tricorn_adapters.settings import seconds
 
 BAD_INPUT = 2
 
-ConfigPath = Annotated[
-    Path, typer.Argument(metavar="CONFIG", help="The TOML configuration file.", readable=False)
-]
 StatisticOption = Annotated[
     Literal["adev", "mdev", "tdev", "hdev", "pdev", "mtie"], typer.Option(help="The statistic to tabulate.")
 ]
 
 
 def say(message: object) -> None:
-    print(plain(str(message)).plain, file=sys.stderr)
+    print(printable(str(message)), file=sys.stderr)
 
 
 def fail(message: object) -> NoReturn:
@@ -32,23 +29,11 @@ def fail(message: object) -> NoReturn:
     raise typer.Exit(BAD_INPUT)
 
 
-def loaded(path: Path) -> Config:
-    try:
-        return load(path)
-    except ConfigError as error:
-        fail(error)
-
-
-def archive_folder(path: Path, config: Config) -> Path:
-    if config.storage is None:
-        fail(f"{path}: storage.path: is missing, so there is no archive")
-    return config.storage.path
-
-
 def secret_cautions(paths: Iterable[Path | None]) -> list[str]:
     """For each secret key that others than its owner can read. One that is missing fails where it is used."""
     exposed = []
-    for path in filter(None, paths):
+    # Windows keeps no such permissions.
+    for path in filter(None, paths) if os.name == "posix" else ():
         with suppress(OSError):
             exposed += [path] * bool(path.stat().st_mode & (stat.S_IRGRP | stat.S_IROTH))
     return [f"other users can read the secret key {path}; protect it with chmod 600" for path in exposed]

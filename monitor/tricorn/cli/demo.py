@@ -10,6 +10,7 @@ import numpy as np
 import typer
 
 from tricorn.cli.common import fail
+from tricorn.cli.configured import require_posix
 from tricorn.cli.watch import Screen
 from tricorn.config.loading import DEFAULT_HTTP, DEFAULT_ZEROMQ, Config, from_table
 from tricorn.daemon.logs import set_up_logging
@@ -31,6 +32,7 @@ def demo(
     ] = TRIANGLE,
 ) -> None:
     """Run the daemon on a simulated lab in which one clock has begun to drift, and another grows noisy."""
+    require_posix("demo")
     set_up_logging(logging.WARNING)
     config, daemon = _daemon(
         _lab(clocks), {key: address for key, address in (("http", http), ("zeromq", zeromq)) if address}

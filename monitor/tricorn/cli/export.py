@@ -12,7 +12,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from tricorn.cli.common import ConfigPath, archive_folder, fail, loaded, say
+from tricorn.cli.common import fail, say
+from tricorn.cli.configured import ConfigPath, archive_folder, loaded
 from tricorn.config.loading import Config
 from tricorn.storage.export import as_csv, as_doubtful_csv, as_readings, as_stable32
 from tricorn.storage.format import ArchiveError, Series, setup_of

@@ -6,10 +6,8 @@ from tricorn.engine.alerts.noise import Deviation
 from tricorn_adapters.settings import SettingsError, validated
 
 
-def rules_of(mask: str | None, statistic: str) -> list[TauRule]:
+def rules_of(mask: str, statistic: str) -> list[TauRule]:
     """A name stands for its TDEV and its MTIE, and points such as 1:2e-9,100:5e-9 for `statistic`."""
-    if mask is None:
-        return []
     points = [point.split(":") for point in mask.split(",")]
     given, measures = (points, [statistic]) if ":" in mask else (mask, ["tdev", "mtie"])
     try:

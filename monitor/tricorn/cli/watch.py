@@ -14,11 +14,12 @@ from rich.live import Live
 
 from tricorn.cli.common import StatisticOption, duration_of, fail, say, secret_cautions
 from tricorn.config.loading import DEFAULT_ZEROMQ
-from tricorn.daemon.service import REPEAT_ALERTS_EVERY
 from tricorn.engine.alerts.alert import Alert
 from tricorn.engine.estimates.snapshot import Snapshot
+from tricorn.engine.monitor import STALEST
 from tricorn.engine.plan import variance_of
 from tricorn.publish import terminal
+from tricorn.publish.zeromq import REPEAT_ALERTS_EVERY
 from tricorn_adapters.transports.zeromq import use_curve
 
 GONE_AFTER = 4.0
@@ -73,7 +74,7 @@ class _Watcher:
         elif self.snapshot is None:
             offered = f" Hats and windows on offer: {', '.join(self._offered)}." * bool(self._offered)
             warning = f"Waiting for a snapshot from {self._address}.{offered}"
-        elif now > self._changed + max(10.0, 3 * self.snapshot.tau0):
+        elif now > self._changed + max(10.0 + STALEST, 3 * self.snapshot.tau0):
             warning = f"The data are stale: no new epoch for {now - self._changed:.0f} s."
         firing = [
             alert

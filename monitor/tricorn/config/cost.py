@@ -6,6 +6,7 @@ from tricorn.engine.align.ledger import backlog_length
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.blocks import BLOCKS, longest_span
 from tricorn.engine.windows.history import SHORTEST, capacity
+from tricorn.engine.windows.long_sums import PIECE
 from tricorn.stats.variances.terms import KERNELS
 
 # Python with its libraries, and the queues between threads when they are full.
@@ -21,7 +22,7 @@ def memory_bytes(plans: Iterable[HatPlan]) -> float:
     total = BASE_BYTES
     for plan in plans:
         longest, factors = longest_span(max(plan.windows)), plan.factors | plan.octaves
-        partial_sums = sum(m for m in factors if 3 * m <= longest)
+        partial_sums = sum(min(m, PIECE) for m in factors if 3 * m <= longest)
         shape = plan.shape
         epoch = READING_BYTES * len(shape.row_names)
         total += epoch * (capacity(max(longest, SHORTEST)) + partial_sums)
@@ -30,7 +31,9 @@ def memory_bytes(plans: Iterable[HatPlan]) -> float:
         # Sums over gaps have a further row, and slopes two for each row and three more.
         total += (epoch + READING_BYTES) * partial_sums
         if "pvar" in plan.statistics:
-            total += (2 * epoch + 3 * READING_BYTES) * sum(m for m in plan.factors if 2 * m < longest)
+            total += (2 * epoch + 3 * READING_BYTES) * sum(
+                min(m, PIECE) for m in plan.factors if 2 * m < longest
+            )
         tau = TAU_BYTES * (len(shape.clocks) + len(shape.pairs)) / 2
         if shape.is_ensemble:
             tau += len(KERNELS) * BLOCKS * READING_BYTES * len(shape.clocks) ** 2

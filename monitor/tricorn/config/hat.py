@@ -9,15 +9,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from tricorn.config.exclusions import Excluded
 from tricorn.engine.align.channel import Channel
 from tricorn.engine.align.wiring import Wiring, WiringKind
-from tricorn.engine.plan import USUAL_STATISTICS, Computed, HatPlan, Taus, checked_statistics
+from tricorn.engine.plan import SHORTEST_TAU0, USUAL_STATISTICS, Computed, HatPlan, Taus, checked_statistics
 from tricorn.engine.shape import Shape, checked_clocks
 from tricorn.stats.separation.graph import groups
 from tricorn_adapters.settings import Duration, Positive, Seconds, Settings, SettingsError, seconds
 from tricorn_adapters.source import SourceSettings
 from tricorn_adapters.units import FREQUENCY_UNITS, NEEDING_NOMINAL, UNITS
 
-# Tags are float64 Unix seconds, which step by 0.24 us.
-SHORTEST_TAU0 = 1e-5
 SHORTEST_WINDOW = 4
 MOST_TAUS = 200
 Statistics = Annotated[tuple[Computed, ...], BeforeValidator(checked_statistics)]

@@ -35,6 +35,7 @@ from tricorn_adapters.settings import (
 from tricorn_adapters.source import SourceSettings
 
 Tables = dict[str, dict[str, Any]]
+COMMIT_EVERY = 0.5
 DEFAULT_HTTP, DEFAULT_ZEROMQ = "127.0.0.1:9753", "tcp://127.0.0.1:5753"
 
 
@@ -62,6 +63,7 @@ class Publish(Settings):
 class Storage(Settings):
     path: LocalPath
     retention: Duration | None = None
+    commit_every: Annotated[Duration, Field(ge=0.05, le=3600)] = COMMIT_EVERY
 
 
 class Limits(Settings):

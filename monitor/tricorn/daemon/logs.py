@@ -6,6 +6,7 @@ import sys
 import time
 
 from tricorn.engine.alerts.alert import Alert
+from tricorn.wording import printable
 
 PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3, logging.CRITICAL: 2}
 QUIET_FOR = 60.0
@@ -22,7 +23,7 @@ class _Formatter(logging.Formatter):
         prefix = (
             f"<{PRIORITIES.get(record.levelno, 6)}>" if self._for_journal else f"{stamp} {record.levelname} "
         )
-        lines = ["".join(letter if letter.isprintable() else "?" for letter in record.getMessage())]
+        lines = [printable(record.getMessage())]
         if record.exc_info:
             lines += self.formatException(record.exc_info).splitlines()
         return "\n".join(prefix + line for line in lines)

@@ -98,7 +98,7 @@ class HatRunner:
             self._keeper.keep_news(self._hat, news)
         for remedy, error in news.failures.items():
             self._brake.say(remedy, f"hat {name}: {remedy}", logging.ERROR, trace=error)
-        for snapshot in self._hat.snapshots if news.task else ():
+        for snapshot in news.snapshots:
             self._publisher.snapshot(snapshot)
         for event in news.events:
             self._publisher.event(event, event in news.headlines)

@@ -23,7 +23,7 @@ from tricorn.engine.past import Past
 from tricorn.publish.http import HttpServer
 from tricorn.publish.routes import routes
 from tricorn.publish.status import ArchiveStatus, Results, Status
-from tricorn.publish.zeromq import Publisher
+from tricorn.publish.zeromq import HEARTBEAT_EVERY, REPEAT_ALERTS_EVERY, Publisher
 from tricorn.storage.format import setup_of
 from tricorn.storage.reader import Reader
 from tricorn.storage.recall import recall
@@ -32,7 +32,6 @@ from tricorn_adapters.settings import SettingsError
 
 log = logging.getLogger(__name__)
 
-HEARTBEAT_EVERY, REPEAT_ALERTS_EVERY = 1.0, 5.0
 # No single step of the analysis takes more than a second or so.
 STUCK_AFTER = 60.0
 
@@ -109,8 +108,10 @@ class Daemon:
 
     def start(self) -> None:
         self._vital = [_started("analysis", self._analyse)]
-        if self._writer:
-            self._vital.append(_started("archive", self._writer.run))
+        if self._writer and self._config.storage:
+            self._vital.append(
+                _started("archive", partial(self._writer.run, self._config.storage.commit_every))
+            )
         if self.http:
             self._vital.append(_started("http", partial(self.http.serve_forever, 0.5)))
         self._source_threads = [

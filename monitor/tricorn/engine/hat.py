@@ -21,6 +21,7 @@ from tricorn.engine.events.detector import EVENTS_KEPT
 from tricorn.engine.events.event import CHANGES, Event, Kind, take_in
 from tricorn.engine.intake import Intake, Queued
 from tricorn.engine.monitor import LARGEST_PIECE, HatMonitor
+from tricorn.engine.numbering import Numbering
 from tricorn.engine.past import Past
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.schedule import Schedule, Task
@@ -42,11 +43,13 @@ class News:
 
     Earlier events from the time `rewound` on are void. `failures` are internal errors, by their remedy.
     The `headlines` among the `events` are new, or revised to another kind or culprit.
+    The `snapshots` are those to send.
     """
 
     task: Task | None = None
     rewound: float | None = None
     events: list[Event] = field(default_factory=list)
+    snapshots: list[Snapshot] = field(default_factory=list)
     headlines: set[Event] = field(default_factory=set)
     alerts: list[Alert] = field(default_factory=list)
     failures: dict[str, Exception] = field(default_factory=dict)
@@ -68,7 +71,8 @@ class Hat:
         self._judged = past.record.grid.time(past.record.end - 1) if past.record else -math.inf
         self.event_counts = dict.fromkeys(get_args(Kind), 0)
         self.snapshots: tuple[Snapshot, ...] = ()
-        self._sequence, self._has_epochs = 0, False
+        self._has_published = self._has_epochs = False
+        self._numbering = Numbering()
         self._monitor = HatMonitor(plan, Grid(plan.tau0))
         told = [alert.subject for alert in past.alerts if alert.kind == "wiring"]
         self._wiring = WiringWatch(plan, wiring.channels, told)
@@ -78,7 +82,7 @@ class Hat:
 
     @property
     def restoring(self) -> bool:
-        return self._restoring is not None or not self._sequence
+        return self._restoring is not None or not self._has_published
 
     @property
     def is_busy(self) -> bool:
@@ -200,19 +204,21 @@ class Hat:
         return None
 
     def _publish(self, task: Task, now: Instant, outages: Mapping[str, str], news: News) -> None:
-        monitor, health, snapshots = self._monitor, self.intake.health, self.snapshots
+        monitor, health, snapshots = self._monitor, self.intake.health, self._numbering.estimated
         events = self.events
         change = max(
             (one for one in events if one.kind in CHANGES), key=lambda one: one.begun_by, default=None
         )
         try:
             if task != "repeat":
-                snapshots = tuple(monitor.snapshots(afresh=task == "settle"))
+                snapshots = (
+                    monitor.snapshots(afresh=True) if task == "settle" else monitor.updated_snapshots()
+                )
             recent = self._since(change)
         except Exception as error:
-            news.failures["its results are withdrawn"], snapshots, recent = error, (), None
-        numbered = {"sequence": self._sequence + 1}
-        self.snapshots = tuple(snapshot.model_copy(update=numbered) for snapshot in snapshots)
+            news.failures["its results are withdrawn"], snapshots, recent = error, [], None
+        news.snapshots = self._numbering.to_send(snapshots, all_of_them=task == "repeat")
+        self.snapshots = tuple(self._numbering.numbered)
         time = monitor.grid.time(monitor.end - 1) if self._has_epochs else None
         faults = self._wiring.update(monitor.end, monitor.recent_phase(MOST_EPOCHS), health.wiring)
         self._announce(
@@ -240,4 +246,4 @@ class Hat:
         )
         self._judged = self._judged if time is None else time
         news.alerts = self.alerts.update(evidence, now)
-        self._sequence += 1
+        self._has_published = True

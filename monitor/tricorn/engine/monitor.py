@@ -15,6 +15,8 @@ from tricorn.engine.windows.curtain import Curtain, spans_of
 from tricorn.engine.windows.rolling import RollingSums
 
 LARGEST_PIECE = 1 << 16
+# A longer window is estimated again once this share of its epochs is new, or after so many seconds.
+UNSEEN, STALEST = 1 / 2000, 30.0
 
 
 class HatMonitor:
@@ -28,6 +30,7 @@ class HatMonitor:
         self._detector = EventDetector(plan, grid, history) if detect or plan.exclude_events else None
         self._curtain, self._recent = Curtain(history), RecentSpan(plan, grid, history)
         self._exclusions: Sequence[Exclusion] = ()
+        self._latest, self._latest_end = list[Snapshot](), 0
 
     @property
     def end(self) -> int:
@@ -65,6 +68,7 @@ class HatMonitor:
         """In place of the earlier ones, for the past too."""
         history, spans = self._history, spans_of(exclusions, self.grid)
         first = min((span.first for span in {*spans} ^ {*history.excluded}), default=history.end)
+        self._latest = []
         self._exclusions, runs = exclusions, self._curtain.moved_to(spans)
         return self._redo(runs, first) if history.first < history.end > first else []
 
@@ -75,6 +79,7 @@ class HatMonitor:
 
     def _forget_from(self, epoch: int) -> None:
         self._recent.forget()
+        self._latest = []
         for estimator in self._estimators:
             estimator.forget_from(epoch)
 
@@ -87,6 +92,7 @@ class HatMonitor:
         return map(self._curtain.blanked, epochs.pieces(min(self._history.length // 2, LARGEST_PIECE)))
 
     def _reported(self, events: list[Event]) -> list[Event]:
+        self._latest = [] if events else self._latest
         if self.plan.exclude_events:
             self._cut_out(events)
         return events
@@ -102,10 +108,23 @@ class HatMonitor:
         """One for each window. With `afresh`, no interval is carried over from an earlier call."""
         for estimator in self._estimators if afresh else ():
             estimator.forget()
-        rolls = self._sums.rolls()
-        return [
-            one.snapshot(roll, self._exclusions) for one, roll in zip(self._estimators, rolls, strict=True)
-        ]
+        self._latest, self._latest_end = (
+            [one.snapshot(self._exclusions) for one in self._estimators],
+            self.end,
+        )
+        return self._latest
+
+    def updated_snapshots(self) -> list[Snapshot]:
+        """The shortest window's is new. The others stay the same objects until a change could show."""
+        shortest, new = self._sums.windows.index(self._sums.shortest), self.end - self._latest_end
+        longer = (one for place, one in enumerate(self._latest) if place != shortest)
+        if new * self.plan.tau0 >= STALEST or new >= UNSEEN * min(
+            (one.span.epochs for one in longer), default=0
+        ):
+            return self.snapshots()
+        self._latest = [*self._latest]
+        self._latest[shortest] = self._estimators[shortest].snapshot(self._exclusions)
+        return self._latest
 
     def since(self, time: float) -> Snapshot | None:
         """Of the epochs from then on, or of the latest of them."""

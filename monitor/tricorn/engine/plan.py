@@ -8,6 +8,8 @@ from typing import Literal, get_args
 from tricorn.engine.shape import Shape
 from tricorn.engine.windows.blocks import longest_span
 
+# Tags are float64 Unix seconds, which step by 0.24 us.
+SHORTEST_TAU0 = 1e-5
 Taus = Literal["octave", "decade"] | tuple[int, ...]
 Computed = Literal["avar", "mvar", "tvar", "hvar", "pvar", "mtie"]
 USUAL_STATISTICS: tuple[Computed, ...] = ("avar", "mvar", "tvar", "hvar")

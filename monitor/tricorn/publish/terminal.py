@@ -11,7 +11,7 @@ from tricorn.engine.alerts.alert import Alert
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.publish import stability_tables, tables
 from tricorn.publish.curves import Curves
-from tricorn.wording import duration
+from tricorn.wording import duration, printable
 
 WIDE_FROM = 150
 # The columns that a brief deviation takes, on average.
@@ -19,7 +19,7 @@ CELL_WIDTH = 17
 
 
 def plain(text: str, style: str = "") -> Text:
-    return Text("".join(letter if letter.isprintable() else "?" for letter in text), style)
+    return Text(printable(text), style)
 
 
 def rendered(table: tables.Table) -> RenderableType:

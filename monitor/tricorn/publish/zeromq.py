@@ -19,6 +19,7 @@ from tricorn_adapters.transports.zeromq import read_key_pair
 
 # A slow subscriber loses the messages beyond this, and so cannot block us or grow our memory.
 QUEUED_MESSAGES = 300
+HEARTBEAT_EVERY, REPEAT_ALERTS_EVERY = 1.0, 5.0
 EPOCHS_IN_MESSAGE = 4096
 LONGEST_SUBSCRIPTION = 4096
 

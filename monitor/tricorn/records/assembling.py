@@ -1,7 +1,7 @@
 """Matched columns, put on one grid by the daemon's own aligner."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -24,6 +24,7 @@ from tricorn_adapters.units import FREQUENCY_UNITS
 
 # A record with more gaps than this, beyond three for each reading, is kept without them.
 MOST_GAPS_KEPT = 1 << 20
+PIECE = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -92,19 +93,32 @@ def assemble(matched: Matched, options: Options, notes: list[str]) -> Record:
     )
 
 
+def _segments(column: Column, start: int, stop: int) -> Iterator[Readings]:
+    piece, segments = (
+        Readings(column.name, column.values, column.times)[start:stop],
+        column.segments[start:stop],
+    )
+    cuts = (np.flatnonzero(np.diff(segments)) + 1).tolist()
+    for first, end in pairwise([0, *cuts, len(piece)]) if len(piece) else ():
+        yield replace(piece[first:end], segment=int(segments[first]))
+
+
 def _aligned(
     plan: HatPlan, wiring: Wiring, columns: Sequence[Column], notes: list[str]
 ) -> tuple[list[Epochs], Grid]:
     """From the first epoch with a pair to the last."""
     aligner = Aligner(plan, wiring, 0.0, vetted=True)
-    for channel, column in zip(wiring.channels, columns, strict=True):
-        whole, cuts = (
-            Readings(channel.name, column.values, column.times),
-            np.flatnonzero(np.diff(column.segments)),
-        )
-        for segment, (first, end) in enumerate(pairwise([0, *(cuts + 1).tolist(), len(whole)])):
-            aligner.add(channel.source, replace(whole[first:end], segment=segment), Instant(math.inf, 0.0))
-    changes = aligner.flush()
+    changes = []
+    # A table's columns go in side by side and in pieces, so that the aligner never holds much.
+    is_one_table = all(column.times is columns[0].times for column in columns)
+    longest = max(len(column.values) for column in columns)
+    size = PIECE if is_one_table else longest
+    for start in range(0, longest, size):
+        for channel, column in zip(wiring.channels, columns, strict=True):
+            for readings in _segments(column, start, start + size):
+                aligner.add(channel.source, readings, Instant(math.inf, 0.0))
+        changes += aligner.close_passed() if is_one_table else []
+    changes += aligner.flush()
     notes += [change.message for change in changes if isinstance(change, Event)]
     for leg, column in zip(aligner.legs, columns, strict=True):
         notes += [

@@ -15,7 +15,7 @@ from tricorn.records.timing import usual_step
 from tricorn_adapters.units import FREQUENCY_UNITS
 
 # Of a long record, so many readings are looked at in one go.
-PIECE = 1 << 20
+PIECE = 1 << 18
 # In seconds: a host tags the readings of one pulse within this time.
 LATENCY = 1.5
 
@@ -63,9 +63,12 @@ def _oddity(channel: Channel, column: Column, tau0: float) -> Oddity | None:
         )
         usable = np.abs(values) < 1e30
         # Only the longest segment, since the phase may be anywhere in the next.
-        usable &= summed or segments == np.bincount(segments).argmax()
-        epochs = np.cumsum(np.rint(np.diff(times[usable], prepend=times[0]) / tau0)).astype(np.int64)
-        phase = np.cumsum(values[usable] * tau0) if summed else values[usable]
+        if not summed and segments[0] != segments[-1]:
+            usable &= segments == np.bincount(segments).argmax()
+        if not usable.all():
+            values, times = values[usable], times[usable]
+        epochs = np.cumsum(np.rint(np.diff(times, prepend=times[:1]) / tau0)).astype(np.int64)
+        phase = np.cumsum(values * tau0) if summed else values
         if oddity := oddity_of(
             epochs, phase, tau0, wraps=bool(channel.wrap or column.stamping), summed=summed
         ):
@@ -77,7 +80,9 @@ def _time_apart(columns: Sequence[Column], tau0: float, summed: bool) -> float |
     """How far the files' readings lie from one another, if a host's delays do not explain it."""
     base, furthest = columns[0].times, 0.0
     assert base is not None
-    for times in (column.times for column in columns[1:] if column.times is not None):
+    for times in (
+        column.times for column in columns[1:] if column.times is not None and column.times is not base
+    ):
         times = times[(times >= base[0]) & (times <= base[-1])][:PIECE]
         offsets = (times - base[np.searchsorted(base, times, "right") - 1] + tau0 / 2) % tau0 - tau0 / 2
         furthest = max(furthest, float(np.quantile(np.abs(offsets), 0.75)) if len(offsets) else 0.0)

@@ -9,11 +9,11 @@ import numpy as np
 
 from tricorn.records import dating, stamping
 from tricorn.records.record import MOST_EPOCHS, Column, InputError, Options, Recording
+from tricorn_adapters.decoding import TextFile
 from tricorn_adapters.formats.columns import ColumnsParser
 from tricorn_adapters.formats.parser import Format, Parser, Usage
 from tricorn_adapters.formats.rinex import RinexParser
 from tricorn_adapters.readings import Parsed, Readings
-from tricorn_adapters.transports.decoding import TextFile
 
 # A row takes two bytes or more, and gzip shrinks a file by no more than this.
 GZIP_SHRINKS_BY = 1032
@@ -40,8 +40,8 @@ def read_file(path: Path, form: Format, options: Options, progress: Callable[[in
         columns = stamping.columns_of(path, runs, options.tau0, notes)
         columns = columns if isinstance(parser, ColumnsParser) else sorted(columns, key=lambda one: one.name)
     else:
-        channels = dict.fromkeys(run.channel for run in runs)
-        columns = [_column(path, [run for run in runs if run.channel == name], kind) for name in channels]
+        parsed.readings = []
+        columns = _columns(path, runs, kind)
     columns = [column for column in columns if not np.isnan(column.values).all()]
     _refuse_if_spoilt(path, parsed, max((len(one.values) for one in columns), default=0))
     if isinstance(parser, ColumnsParser):
@@ -71,7 +71,7 @@ def _parse(path: Path, parser: Parser, progress: Callable[[int], None]) -> Parse
 def _pieces(path: Path, file: TextFile) -> Iterator[bytes]:
     lines = 0
     while data := file.read():
-        lines += data.count(b"\n") or data.count(b"\r")
+        lines += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))) or data.count(b"\r")
         if lines > 1.001 * MOST_EPOCHS:
             raise InputError(f"{path}: more than {MOST_EPOCHS:g} rows, which is the limit; split the file")
         yield data
@@ -117,20 +117,35 @@ def _refuse_if_spoilt(path: Path, parsed: Parsed, rows: int) -> None:
         )
 
 
-def _column(path: Path, runs: list[Readings], kind: str | None) -> Column:
-    times = [run.times for run in runs if run.times is not None]
-    is_tagged, first = len(times) == len(runs), runs[0]
-    return Column(
-        path,
-        first.channel,
-        np.concatenate([run.values for run in runs]),
-        np.concatenate(times) if is_tagged else None,
-        np.repeat([run.segment for run in runs], [len(run) for run in runs]),
-        kind if is_tagged else None,
-        first.unit,
-        first.interval,
-        first.start,
-    )
+def _columns(path: Path, runs: list[Readings], kind: str | None) -> list[Column]:
+    """It empties `runs`, so that a long record is not held twice. Columns of one table share their times."""
+    channels: dict[str, list[Readings]] = {}
+    for run in runs:
+        channels.setdefault(run.channel, []).append(run)
+    runs.clear()
+    columns: list[Column] = []
+    while channels:
+        own = channels.pop(next(iter(channels)))
+        tagged, first = [run.times for run in own if run.times is not None], own[0]
+        times = np.concatenate(tagged) if len(tagged) == len(own) else None
+        if (
+            times is not None
+            and columns
+            and (last := columns[-1].times) is not None
+            and np.array_equal(last, times)
+        ):
+            times = last
+        values = np.concatenate([run.values for run in own])
+        segments = np.broadcast_to(first.segment, len(values))
+        if own[-1].segment != first.segment:
+            segments = np.repeat([run.segment for run in own], [len(run) for run in own])
+        tags = None if times is None else kind
+        columns.append(
+            Column(
+                path, first.channel, values, times, segments, tags, first.unit, first.interval, first.start
+            )
+        )
+    return columns
 
 
 def _as_the_header_says(parser: ColumnsParser, columns: list[Column]) -> list[Column]:

@@ -15,6 +15,7 @@ from tricorn_adapters.formats.tags import EARLIEST_DATE
 
 # In epochs: a first or last row that lies further from all others has a wild tag.
 FURTHEST_ALONE = 100
+PIECE = 1 << 16
 
 
 def timed(columns: Sequence[Column], stated: float | None, notes: list[str]) -> tuple[list[Column], float]:
@@ -94,7 +95,8 @@ def _tau0(columns: Sequence[Column], stated: float | None) -> float:
 
 def usual_step(column: Column) -> float | None:
     """The roundest number that the tags' jitter allows."""
-    times = np.empty(0) if column.times is None else column.times[~np.isnan(column.times)]
+    times = np.empty(0) if column.times is None else column.times
+    times = times[:2] if _is_even(times) else times[~np.isnan(times)]
     steps = np.diff(np.unique(times))
     if not len(steps):
         return None
@@ -110,10 +112,23 @@ def usual_step(column: Column) -> float | None:
     return rounded
 
 
+def _is_even(times: Floats) -> bool:
+    step = float(times[1] - times[0]) if len(times) > 1 else 0.0
+    return step > 0 and _steps_lie_between(times, step, step)
+
+
+def _steps_lie_between(times: Floats, least: float, most: float) -> bool:
+    """Most records pass, and need none of the costly care."""
+    pieces = (np.diff(times[first : first + PIECE + 1]) for first in range(0, len(times) - 1, PIECE))
+    return len(times) > 1 and all(least <= steps.min() and steps.max() <= most for steps in pieces)
+
+
 def in_order(column: Column, tau0: float, notes: list[str]) -> Column:
     """Sorted by time, without the rows whose tags are wild."""
     times = column.times
     assert times is not None
+    if _steps_lie_between(times, tau0 / 2, FURTHEST_ALONE * tau0):
+        return column
     rows: Integers = np.flatnonzero(~np.isnan(times))
     rows = rows[~_out_of_place(times[rows], tau0)]
     rows = rows[np.argsort(times[rows], kind="stable")]

@@ -15,7 +15,16 @@ from pydantic_core import to_json
 from tricorn.engine.changes import SetApart
 from tricorn.engine.epochs import Epochs, Grid, joined
 from tricorn.engine.events.event import Event
-from tricorn.storage.format import CHUNKS_BETWEEN, FILE_NAME, MIGRATIONS, VERSION, checksum, packed, unpacked
+from tricorn.storage.format import (
+    CHUNKS_BETWEEN,
+    FILE_NAME,
+    MIGRATIONS,
+    PAGE_SIZE,
+    VERSION,
+    checksum,
+    packed,
+    unpacked,
+)
 
 # Each commit adds a small chunk, and these are merged once they hold this many epochs.
 MERGE_FROM, LARGEST_CHUNK = 1024, 16384
@@ -45,7 +54,9 @@ class Database:
         self._tails: dict[SeriesKey, _Tail] = {}
         try:
             if not self._number("PRAGMA page_count"):
-                self._connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
+                self._connection.executescript(
+                    f"PRAGMA page_size = {PAGE_SIZE}; PRAGMA auto_vacuum = INCREMENTAL"
+                )
             for setting in ("journal_mode = WAL", "synchronous = FULL", "journal_size_limit = 8000000"):
                 self._connection.execute(f"PRAGMA {setting}")
             if (version := self._number("PRAGMA user_version")) < VERSION:

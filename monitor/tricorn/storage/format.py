@@ -13,6 +13,8 @@ from tricorn.engine.plan import HatPlan
 from tricorn.engine.shape import Shape
 
 FILE_NAME = "archive.sqlite"
+# A commit writes a few whole pages, so small ones spare the disk. Files with any size can be read.
+PAGE_SIZE = 512
 APPLICATION_ID = int.from_bytes(b"TRCN")
 _FORMAT_1 = f"""
 CREATE TABLE series (

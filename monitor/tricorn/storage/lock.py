@@ -1,6 +1,5 @@
 """Keeps a second daemon out of an archive's folder."""
 
-import fcntl
 import os
 from pathlib import Path
 
@@ -15,6 +14,8 @@ class FolderLock:
         self._descriptor: int | None = None
 
     def acquire(self) -> None:
+        import fcntl  # Windows has none, and must get as far as being told so
+
         self._folder.mkdir(parents=True, exist_ok=True)
         if self._descriptor is not None and os.path.samestat(os.fstat(self._descriptor), self._folder.stat()):
             return

@@ -18,6 +18,7 @@ from tricorn.storage.format import (
     APPLICATION_ID,
     CHUNKS_BETWEEN,
     FILE_NAME,
+    PAGE_SIZE,
     VERSION,
     ArchiveError,
     Series,
@@ -216,6 +217,7 @@ class Reader:
         if self._connection is None:
             raise ArchiveError(f"{self.path} does not exist, or holds nothing yet.")
         try:
+            self._connection.execute(f"PRAGMA page_size = {PAGE_SIZE}")
             self._connection.execute("VACUUM INTO ?", (str(path),))
         except sqlite3.Error as error:
             raise ArchiveError(f"{self.path} cannot be copied to {path.parent}: {error}.") from None

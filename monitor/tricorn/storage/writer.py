@@ -22,7 +22,7 @@ from tricorn.storage.reader import ALERTS, Reader
 
 log = logging.getLogger(__name__)
 
-COMMIT_EVERY, RETRY_EVERY, PRUNE_EVERY = 0.2, 1.0, 600.0
+RETRY_EVERY, PRUNE_EVERY = 1.0, 600.0
 # Sources that outrun a healthy disk wait at the first limit. The second is 50 MB, or 24 days at 1 Hz.
 BUSY_FROM, MOST_HELD = 1 << 17, 1 << 21
 MOST_EVENTS_HELD = 10_000
@@ -113,12 +113,12 @@ class Writer:
         self._stopping = True
         self._wake.set()
 
-    def run(self) -> None:
+    def run(self, commit_every: float) -> None:
         while not self._stopping:
             self._wake.clear()
             self.commit(time.monotonic())
             if not self._stopping:
-                self._wake.wait(RETRY_EVERY if self.error else COMMIT_EVERY)
+                self._wake.wait(RETRY_EVERY if self.error else commit_every)
         self.finish(time.monotonic())
 
     def commit(self, now: float) -> None:

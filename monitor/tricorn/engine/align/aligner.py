@@ -125,11 +125,18 @@ class Aligner:
         self._remembered = (-math.inf, None)
         return self._changes(now)
 
+    def close_passed(self) -> list[Change]:
+        """In the midst of a record, the epochs that every channel has passed."""
+        return self._closed_through(min(leg.passed for leg in self.legs))
+
     def flush(self) -> list[Change]:
         """Everything, at the end of a record."""
         for leg in self.legs:
             leg.release(all_of_them=True)
-        self._close_through(max(leg.passed for leg in self.legs))
+        return self._closed_through(max(leg.passed for leg in self.legs))
+
+    def _closed_through(self, epoch: float) -> list[Change]:
+        self._close_through(epoch)
         changes, self._ledger.changes = self._ledger.changes, []
         return changes
 

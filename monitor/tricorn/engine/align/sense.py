@@ -9,7 +9,7 @@ from tricorn.engine.align.placing import LONGEST_PLAIN_STEP
 
 Odd = Literal["wrap", "edges", "offset", "dead_time"]
 
-FEWEST_READINGS = 20
+FEWEST_READINGS, SAMPLED = 20, 8192
 # In the scatter of the moves: a wrap stands out by the first, and is known to within the second.
 CLEAR, SLACK = 30.0, 6.0
 # No oscillator that is worth a hat is further off frequency, and no time scale further from another.
@@ -33,7 +33,7 @@ def oddity_of(epochs: Integers, phase: Floats, tau0: float, *, wraps: bool, summ
     plain = moves[steps == 1]
     if len(plain) < FEWEST_READINGS:
         return None
-    rate = float(np.median(plain))
+    rate = _typical(plain)
     if not summed and (gap := _alternation(plain)):
         seen = f"alternates between two values {duration(gap)} apart, as both edges of a pulse would"
         advice = "have the counter trigger on one slope, or if it is the pulses' period"
@@ -47,14 +47,19 @@ def oddity_of(epochs: Integers, phase: Floats, tau0: float, *, wraps: bool, summ
         return Oddity(
             "wrap", f"wraps at {text}, and is not unwrapped", f"give --wrap {text}", f'set wrap = "{text}"'
         )
-    if abs(rate) > max(LARGEST_RATE * tau0, 5 * float(np.median(np.abs(plain - rate)))):
+    if abs(rate) > max(LARGEST_RATE * tau0, 5 * _typical(np.abs(plain - rate))):
         return _large_rate(rate / tau0, summed)
-    if not summed and abs(level := float(np.median(phase))) > LARGEST_OFFSET:
+    if not summed and abs(level := _typical(phase)) > LARGEST_OFFSET:
         seen = f"lies at {level:.3g} s, so large an offset that its scaling is in doubt"
         return Oddity(
             "offset", seen, "see --unit, --frequency and --nominal", "see its unit, scale and nominal"
         )
     return None
+
+
+def _typical(values: Floats) -> float:
+    """The median, of a sample if they are many. An odd stride takes both turns of an alternation."""
+    return float(np.median(values[:: len(values) // SAMPLED | 1]))
 
 
 def _large_rate(offset: float, summed: bool) -> Oddity:
@@ -111,21 +116,24 @@ def duration(seconds: float) -> str:
 
 
 def _alternation(moves: Floats) -> float | None:
-    size, twice = float(np.median(np.abs(moves))), float(np.median(np.abs(moves[1:] + moves[:-1])))
-    flips = np.mean(np.sign(moves[1:]) * np.sign(moves[:-1]) < 0)
-    return float(f"{size:.3g}") if flips > 0.9 and size > CLEAR * twice and size > 1e-9 else None
+    if np.mean(moves[1:] * moves[:-1] < 0) <= 0.9:
+        return None
+    size, twice = _typical(np.abs(moves)), _typical(np.abs(moves[1:] + moves[:-1]))
+    return float(f"{size:.3g}") if size > CLEAR * twice and size > 1e-9 else None
 
 
 def _wrap(phase: Floats, moves: Floats, rate: float, tau0: float) -> float | None:
     """`moves` are less the usual one. A true jump would leave the range to which a counter keeps."""
     sizes = np.abs(moves)
+    if not sizes.max() > 0.9 * np.ptp(phase) - abs(rate):
+        return None
     real = sizes[sizes > 1e-14 * np.abs(phase).max()]
     # Readings that hover at the edge wrap at every other move. A coarse counter's mostly do not move.
     scatter = max(3 * float(np.quantile(sizes, 0.25)), float(real.min()) / 4 if len(real) > 2 else 0.0)
     leaps = moves[sizes > max(0.9 * np.ptp(phase) - abs(rate), CLEAR * scatter)]
     if not len(leaps) or (len(real) <= 2 and not rate):
         return None
-    size, slack = float(np.median(np.abs(leaps))), SLACK * scatter
+    size, slack = _typical(np.abs(leaps)), SLACK * scatter
     period, digits = _roundest(size, slack + 1e-6 * size)
     low, high = float(phase.min()), float(phase.max())
     ranges = ((0.0, period), (-period, 0.0), (-period / 2, period / 2))

@@ -22,7 +22,6 @@ from tricorn.engine.estimates.snapshot import (
 from tricorn.engine.estimates.stability import StabilityEstimator
 from tricorn.engine.plan import USUAL_STATISTICS, HatPlan
 from tricorn.engine.shape import Shape
-from tricorn.engine.windows.attendance import Roll
 from tricorn.engine.windows.history import History
 from tricorn.engine.windows.rolling import RollingSums
 from tricorn.engine.windows.selection import Selection
@@ -92,7 +91,8 @@ class SnapshotEstimator:
         for estimator in self._estimators.values():
             estimator.drift.forget(epoch)
 
-    def snapshot(self, roll: Roll, exclusions: Sequence[Exclusion] = ()) -> Snapshot:
+    def snapshot(self, exclusions: Sequence[Exclusion] = ()) -> Snapshot:
+        roll = self._rolling.roll(self._window)
         plan, window, shape = self._plan, self._window, self._plan.shape
         self._estimators = {
             sums: self._estimators.get(sums) or _PartEstimator(plan, window.length, sums, self._history)

@@ -38,4 +38,4 @@ class RecentSpan:
         for own, given in zip(sums.history.marks, self._history.marks, strict=True):
             own.pinned = given.between(span.start, span.stop)
         sums.add(Epochs(span.start, self._history.view(span.start, span.stop)))
-        return SnapshotEstimator(plan, self._grid, sums.windows[0], sums).snapshot(sums.rolls()[0])
+        return SnapshotEstimator(plan, self._grid, sums.windows[0], sums).snapshot()

@@ -11,7 +11,7 @@ from tricorn.engine.epochs import ALL_ROWS, Epochs, Extent, Rows
 from tricorn.stats.changes.bridge import Samples, newest
 
 # Spare room, so that the copy which makes space again is rare.
-SLACK = 0.125
+SLACK, LEAST_SLACK = 1 / 64, 4096
 # Event detection needs some history, however short the windows are.
 SHORTEST = 1 << 15
 
@@ -176,4 +176,4 @@ class History:
 
 
 def capacity(length: int) -> int:
-    return length + int(SLACK * length) + 64
+    return length + max(int(SLACK * length), LEAST_SLACK)

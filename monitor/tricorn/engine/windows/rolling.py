@@ -26,6 +26,8 @@ from tricorn.stats.variances.terms import (
 )
 from tricorn.stats.variances.thinning import LEAST_SHARE
 
+# A few epochs cost nearly as much to file as hundreds, so the longer windows get them when they are asked.
+FEW, MOST_WAITING = 256, 2048
 # For each series, the sums that it is filed in, by their part.
 Holders = dict[Series, dict[Part, list[Sums]]]
 
@@ -46,7 +48,11 @@ class RollingSums:
         self.history = (SparseHistory if filled else History)(rows, max(map(longest_span, lengths)))
         # So that many rows still stay in the processor's cache.
         self._chunk = CHUNK // max(len(shape.pairs) // 4, 1)
-        self._holders = _holders(self._all_sums)
+        self._holders: dict[tuple[Window, ...], Holders] = {}
+        self.shortest = min(self.windows, key=lambda window: window.length)
+        self._longer = tuple(window for window in self.windows if window is not self.shortest)
+        # The longer windows have not been given the epochs from this one on.
+        self._waiting_from: int | None = None
         self._maker = TermMaker(self.history)
         self._excursions: dict[Part, Excursions] = {}
 
@@ -55,17 +61,31 @@ class RollingSums:
             self._excursions[part] = Excursions(Selection(self.history, part))
         return self._excursions[part]
 
-    @property
-    def _all_sums(self) -> list[Sums]:
-        return [sums for window in self.windows for sums in window.sums.values()]
-
     def add(self, epochs: Epochs, final_end: int | None = None) -> None:
         """If the epochs are known to go on to `final_end`, no window is given what it would drop by then."""
+        is_put_off = len(epochs) < FEW and epochs.first == self.history.end and final_end is None
+        if not is_put_off or (
+            self._waiting_from is not None and epochs.end - self._waiting_from > MOST_WAITING
+        ):
+            self._catch_up()
         self.history.append(epochs)
-        for window in self.windows:
+        if is_put_off and self._waiting_from is None:
+            self._waiting_from = epochs.first
+        self._give((self.shortest,) if is_put_off else tuple(self.windows), epochs, final_end)
+
+    def _catch_up(self) -> None:
+        first, self._waiting_from = self._waiting_from, None
+        if first is not None and self._longer:
+            self._give(self._longer, Epochs(first, self.history.view(first, self.history.end)), None)
+
+    def _give(self, windows: tuple[Window, ...], epochs: Epochs, final_end: int | None) -> None:
+        all_sums = [sums for window in windows for sums in window.sums.values()]
+        if windows not in self._holders:
+            self._holders[windows] = _holders(all_sums)
+        for window in windows:
             window.advance(epochs.end if final_end is None else final_end)
             window.attendance.count(epochs.first, epochs.phase)
-        first, end, all_sums = epochs.end, epochs.first, self._all_sums
+        first, end = epochs.end, epochs.first
         for part in {sums.part for sums in all_sums}:
             complete = Selection(self.history, part).complete_epochs(epochs.first, epochs.end)
             if len(complete):
@@ -75,7 +95,7 @@ class RollingSums:
                     sums.count(complete)
         for newest in range(first, end, self._chunk):
             room = self._room(end - newest)
-            for series, holders in self._holders.items():
+            for series, holders in self._holders[windows].items():
                 self._file(series, holders, newest - series.reach, room)
         self._maker.rest()
         factors = sorted({m for sums in all_sums for m in sums.stretches})
@@ -83,21 +103,24 @@ class RollingSums:
             for m in factors:
                 self._file_peaks(m, all_sums, newest, min(newest + self._chunk, end))
 
-    def rolls(self) -> list[Roll]:
-        """For each window, which then has the sums of those parts."""
-        rolls, before = [window.attendance.roll() for window in self.windows], {*self._all_sums}
-        for window, roll in zip(self.windows, rolls, strict=True):
-            if new := window.use(roll.parts):
-                self._recount(new, 0)
-                self._refile(new, window.frame.first)
-        if {*self._all_sums} != before:
-            self._holders, parts = _holders(self._all_sums), {sums.part for sums in self._all_sums}
+    def roll(self, window: Window) -> Roll:
+        """The window is then up to date, and has the sums of those parts."""
+        if window is not self.shortest:
+            self._catch_up()
+        roll, before = window.attendance.roll(), [*window.sums.values()]
+        if new := window.use(roll.parts):
+            self._recount(new, 0)
+            self._refile(new, window.frame.first)
+        if {*window.sums.values()} != {*before}:
+            parts = {sums.part for one in self.windows for sums in one.sums.values()}
+            self._holders.clear()
             self._maker.keep_only(parts)
             self._excursions = {part: one for part, one in self._excursions.items() if part in parts}
-        return rolls
+        return roll
 
     def replace(self, runs: Sequence[Epochs], first: int) -> None:
         """Epochs from `first` to the history's end have gained or lost readings, or marks."""
+        self._catch_up()
         history = self.history
         for run in runs:
             history.replace(run)
@@ -113,6 +136,7 @@ class RollingSums:
 
     def refile_from(self, epoch: int) -> None:
         """Redo every term that ends at `epoch` or later, after something there has changed."""
+        self._catch_up()
         self._excursions.clear()
         for window in self.windows:
             self._refile(list(window.sums.values()), epoch)

@@ -6,8 +6,7 @@ import os
 import zlib
 from pathlib import Path
 
-from tricorn_adapters.transports.link import READ_SIZE
-
+PIECE = 1 << 18
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,7 +38,7 @@ class TextFile:
     def read(self) -> bytes:
         """b"" at the end of what has been written so far."""
         try:
-            data = self._stream.read1(READ_SIZE)
+            data = self._stream.read1(PIECE)
         except (EOFError, zlib.error) as error:
             raise OSError(f"the gzip data are damaged or cut short ({error})") from error
         if self._start is not None:

@@ -1,0 +1,101 @@
+"""`analyze` beside a script with pandas and AllanTools, and the start-up beside the first release's.
+
+Run: python -m benchmarks.files
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas
+
+from benchmarks.common import hardware, table
+from benchmarks.first_release import checked_out, compile_in
+from tests.support.daemon import TRICORN
+from tests.support.data import ROOT
+from tests.support.streams import START, noise
+
+SCRIPT = """
+import sys, allantools, pandas
+table = pandas.read_csv(sys.argv[1])
+pandas.to_datetime(table["time"], unit=None if "iso" in sys.argv[1] else "s")
+pairs = [table[name].to_numpy() for name in table.columns[1:]]
+for row in range(3):
+    for deviation in (allantools.oadev, allantools.mdev, allantools.ohdev):
+        deviation(pairs[row], taus="octave")
+    allantools.gcodev(pairs[row], pairs[row - 1], taus="octave")
+"""
+# A child's peak memory counts from its parent's, so a small process stands between.
+METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss * 1024e-6)
+"""
+MILLION = 10**6
+
+
+def write(path, millions):
+    pairs = noise(MILLION)
+    for million in range(millions):
+        times = START + million * MILLION + np.arange(MILLION)
+        times = np.datetime_as_string(times.astype("M8[s]"), timezone="UTC") if "iso" in path.name else times
+        # There and back, so that the phase carries on.
+        columns = dict(zip(("A-B", "B-C", "C-A"), pairs[:, :: 1 - 2 * (million % 2)], strict=True))
+        pandas.DataFrame({"time": times, **columns}).to_csv(
+            path, mode="a", header=not million, index=False, float_format="%.12e"
+        )
+    return path
+
+
+def cost(command, environment=None, repeats=3):
+    """Processor seconds and megabytes, of the quickest run."""
+    metered = [sys.executable, "-c", METER, *command]
+    return min(
+        tuple(map(float, subprocess.check_output(metered, env=environment).split())) for _ in range(repeats)
+    )
+
+
+def row(work, theirs, ours, target):
+    return (
+        work,
+        f"{theirs[0]:.2f} s",
+        f"{ours[0]:.2f} s",
+        f"{ours[0] / theirs[0]:.2f}",
+        target,
+        f"{ours[1]:.0f} MB",
+    )
+
+
+def rows(folder):
+    for tags in ("unix", "iso"):
+        file = write(folder / f"{tags}.csv", 1)
+        ours = cost([*TRICORN, "analyze", file, "--json"])
+        script = cost([sys.executable, "-c", SCRIPT, file], os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+        yield row(f"`analyze --json`, 1e6 rows, {tags} tags; against the script", script, ours, 0.5)
+        file = write(folder / f"long-{tags}.csv", 10)
+        yield row(
+            "the same on 1e7 rows; against 1e6",
+            ours,
+            cost([*TRICORN, "analyze", file, "--json"], repeats=1),
+            12,
+        )
+        file.unlink()
+    with checked_out() as first_release:
+        for flag in ("--version", "--help"):
+            yield row(
+                f"`{flag}`; against the first release",
+                cost([*TRICORN, flag], first_release),
+                cost([*TRICORN, flag]),
+                0.25,
+            )
+
+
+if __name__ == "__main__":
+    print(hardware())
+    compile_in(ROOT)
+    with tempfile.TemporaryDirectory() as scratch:
+        table(["work", "baseline", "Tricorn", "ratio", "target", "memory"], rows(Path(scratch)))
