@@ -1,9 +1,10 @@
+import os
 import re
 import subprocess
 import sys
 import zipfile
 
-from tests.support.daemon import TRICORN, hat, tcp_source
+from tests.support.daemon import TRICORN, fetch, hat, tcp_source
 from tests.support.data import ROOT
 from tests.support.seccomp import settings
 from tests.support.streams import STORAGE, lines, noise
@@ -44,13 +45,25 @@ def test_the_unit_allows_a_raspberry_pis_serial_ports():
     assert {("DeviceAllow", "char-ttyAMA rw"), ("DeviceAllow", "char-ttyS rw")} <= {*settings(UNIT)}
 
 
-def test_the_wheel_is_pure_python_and_holds_every_file(tmp_path):
+def test_the_wheel_is_pure_python_holds_every_file_and_runs_the_demo(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
     )
     (wheel,) = tmp_path.glob("*-py3-none-any.whl")
     with zipfile.ZipFile(wheel) as archive:
         packed = {name for name in archive.namelist() if ".dist-info" not in name}
+        archive.extractall(tmp_path / "site")
+    where = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}, "text": True}
+    found = subprocess.check_output(
+        [sys.executable, "-c", "import tricorn; print(tricorn.__file__)"], **where
+    )
+    assert found.startswith(str(tmp_path))
+    addresses = ["--http", "127.0.0.1:0", "--zeromq", "tcp://127.0.0.1:0"]
+    with subprocess.Popen([*TRICORN, "demo", *addresses], stdout=subprocess.PIPE, **where) as demo:
+        try:
+            assert "<h1>Tricorn" in fetch(demo.stdout.readline().split()[-1])[1]
+        finally:
+            demo.kill()
     assert packed == {
         path.relative_to(ROOT / root).as_posix()
         for root in ("monitor", "adapters")

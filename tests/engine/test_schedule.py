@@ -3,6 +3,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from tests.support.batch import assert_equals_batch
+from tests.support.shapes import triangle
+from tests.support.streams import noise
+from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.monitor import HatMonitor
+from tricorn.engine.numbering import Numbering
+from tricorn.engine.plan import HatPlan
 from tricorn.engine.schedule import Schedule
 
 
@@ -37,3 +44,18 @@ def test_costly_estimates_leave_time_to_catch_up():
     schedule = Schedule(1.0, 1.0, 0.0)
     schedule.cost = 0.5
     assert len(tasks(schedule, range(3000), 30, behind=True)) == 6
+
+
+def test_a_long_window_is_estimated_and_sent_seldom_and_still_equals_the_batch():
+    phase, numbering, sent = noise(30_060), Numbering(), []
+    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (30_000, 600)), Grid(1.0), detect=False)
+    monitor.add(Epochs(0, phase[:, :30_000]))
+    for piece in Epochs(30_000, phase[:, 30_000:]).pieces(1):
+        monitor.add(piece)
+        sent += numbering.to_send(monitor.updated_snapshots(), all_of_them=False)
+    long, short = ([one for one in sent if one.window == window] for window in (30_000, 600))
+    assert [one.span.last for one in short] == list(range(30_000, 30_060))
+    assert [one.sequence for one in long] == list(range(1, len(long) + 1)) and len(
+        {one.span.last for one in long}
+    ) == 4
+    assert_equals_batch(long[-1].model_dump(), phase, 0)

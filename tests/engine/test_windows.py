@@ -44,7 +44,6 @@ def test_every_window_equals_the_batch_estimate(seed, tau0, windows, gap_share, 
         patch.setattr(long_sums, "PIECE", 8)
         patch.setattr(term_maker, "LONGEST_SHORT_SUM", 8)
         patch.setattr(rolling, "CHUNK", 300)
-        patch.setattr(long_sums, "CHUNK", 70)
         patch.setattr(terms, "GROUPED_FROM", 20)
         patch.setattr(sums, "DOTS_FROM", 5)
         patch.setattr(bounds, "clock_intervals", lambda *_: None)

@@ -140,3 +140,10 @@ def test_readings_that_were_kept_apart_can_be_exported(config, command, tmp_path
         *(f"{START + 3}.0,{pair},1.0,withdrawn" for pair in ("A-B", "B-C", "C-A")),
     ]
     assert archived(tmp_path).shape[1] == 3
+
+
+def test_seldom_commits_lose_nothing_at_a_clean_stop(daemon, command, tmp_path):
+    running = daemon(STORAGE + 'commit_every = "1h"\n' + simulated("speed = 100") + hat(SIMULATED))
+    seen = running.snapshot(lambda one: one["span"]["epochs"] > 150)["span"]["epochs"]
+    assert running.get("status")["archive"]["waiting"] > 100 and running.stop() == 0
+    assert command("export", running.config, "--hat", "lab").stdout.count("\n") > seen

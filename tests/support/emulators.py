@@ -42,6 +42,7 @@ class ScpiCounter:
     """Reads 9.91E37 unless it was set up as 1 PPS needs. `answer` gives None while it has nothing to say."""
 
     NO_ERROR = '+0,"No error"'
+    IDENTITY = "ACME,Counter 9,0,1.0"
     KNOWN = ""
     NEEDED = ()
 
@@ -54,6 +55,8 @@ class ScpiCounter:
             text = text.strip().lstrip(":").upper()
             if text == "*RST":
                 self.settings, self._awaited = [], None
+            elif text == "*IDN?":
+                self._reply = self.IDENTITY
             elif text == "*CLS":
                 self.errors.clear()
             elif text == "SYST:ERR?":
@@ -92,6 +95,7 @@ class ScpiCounter:
 
 
 class Keysight53230A(ScpiCounter):
+    IDENTITY = "Agilent Technologies,53230A,MY00000001,02.05"
     KNOWN = r"SYST:TIM .+|INP[12]:(PROB|COUP|IMP|SLOP|LEV) .+|(TRIG|SAMP):COUN .+"
     NEEDED = ("CONF", "INP1:LEV", "INP2:LEV", "INP1:COUP DC", "SYST:TIM [2-9]", "SAMP:COUN 1E6")
     _next = None

@@ -28,6 +28,7 @@ class AutoParser(Parser):
         super().__init__(usage)
         self._columns = columns
         self._chosen: Parser | None = None
+        self.found: Format | None = None
         self._name = ""
         self._waiting: deque[str] = deque()
 
@@ -67,7 +68,7 @@ class AutoParser(Parser):
         return parsed
 
     def _choose(self, found: Format) -> None:
-        self._chosen = found.parser(self.usage)
+        self.found, self._chosen = found, found.parser(self.usage)
         self._chosen.begin(self._name)
         self._parsed.extend(self._chosen.feed("".join(f"{text}\n" for text in self._waiting).encode()))
         self._waiting.clear()

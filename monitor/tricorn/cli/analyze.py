@@ -11,9 +11,8 @@ import typer
 from pydantic_core import to_json
 from threadpoolctl import threadpool_limits
 
-from tricorn.cli.common import StatisticOption, duration_of, fail, say
+from tricorn.cli.common import StatisticOption, clocks_of, duration_of, fail, say
 from tricorn.engine.plan import SHORTEST_TAU0, USUAL_STATISTICS, checked_statistics
-from tricorn.engine.shape import checked_clocks
 from tricorn.records.analysis import Progress, Request, analysed
 from tricorn.records.record import InputError, Options
 from tricorn_adapters.formats import FORMATS
@@ -91,10 +90,7 @@ def analyze(
     """Analyse recorded files as one window."""
     if unit is not None and unit not in UNITS:
         fail(f"--unit: no unit {unit!r}; choose one of {', '.join(UNITS)}")
-    try:
-        names = None if clocks is None else checked_clocks(tuple(name.strip() for name in clocks.split(",")))
-    except ValueError as error:
-        fail(f"--clocks: {error}, as in --clocks H1,H2,Cs")
+    names = clocks_of(clocks)
     if report and report.exists() and any(file.exists() and report.samefile(file) for file in files):
         fail(f"--report: {report} is one of the inputs; choose another name")
     options = Options(

@@ -10,6 +10,7 @@ from typing import Annotated, Literal, NoReturn
 
 import typer
 
+from tricorn.engine.shape import checked_clocks
 from tricorn.wording import printable
 from tricorn_adapters.settings import seconds
 
@@ -47,3 +48,10 @@ def duration_of(option: str, text: str | None) -> float | None:
     if value is not None and value <= 0:
         fail(f"{option}: must be above 0")
     return value
+
+
+def clocks_of(text: str | None) -> tuple[str, ...] | None:
+    try:
+        return None if text is None else checked_clocks(tuple(name.strip() for name in text.split(",")))
+    except ValueError as error:
+        fail(f"--clocks: {error}, as in --clocks H1,H2,Cs")

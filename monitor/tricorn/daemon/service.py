@@ -12,6 +12,7 @@ from importlib.metadata import version
 from typing import Any
 
 from tricorn.config.loading import Config, WiredHat
+from tricorn.daemon import memory
 from tricorn.daemon.clock import now
 from tricorn.daemon.logs import log_alert
 from tricorn.daemon.reader import SourceReader
@@ -34,6 +35,8 @@ log = logging.getLogger(__name__)
 
 # No single step of the analysis takes more than a second or so.
 STUCK_AFTER = 60.0
+# Time-outs are noticed within this many seconds.
+LONGEST_TICK = 0.5
 
 
 class Daemon:
@@ -44,7 +47,7 @@ class Daemon:
         self._vital: list[threading.Thread] = []
         self._source_threads: list[threading.Thread] = []
         self._stepped = time.monotonic()
-        self._next_heartbeat = self._next_repeat = 0.0
+        self._next_tick = self._next_heartbeat = self._next_repeat = 0.0
         with ExitStack() as undo:
             self._writer = self._claim_archive(undo)
             self._archive = Reader(config.storage.path) if config.storage else None
@@ -120,10 +123,12 @@ class Daemon:
 
     def tick(self) -> None:
         """Call it several times a second."""
-        for hat in self._hats.values():
-            hat.inlet.tick()
-        self._watch_the_archive()
         moment = time.monotonic()
+        if moment >= self._next_tick:
+            self._next_tick = moment + min(self._config.publish.every / 2, LONGEST_TICK)
+            for hat in self._hats.values():
+                hat.inlet.tick()
+            self._watch_the_archive()
         if moment >= self._next_heartbeat:
             self._next_heartbeat = moment + HEARTBEAT_EVERY
             firing = [alert for results in self.results() for alert in results.alerts]
@@ -214,7 +219,7 @@ class Daemon:
         return {name: cause for name, source in self._sources.items() if (cause := source.outage)}
 
     def _analyse(self) -> None:
-        nap = min(self._config.publish.every / 4, 0.25)
+        nap, was_busy = min(self._config.publish.every / 4, 0.25), False
         while not self._stopping.is_set():
             self._wake.clear()
             busy, outages = False, self._outages()
@@ -224,7 +229,10 @@ class Daemon:
             if self._archive and self.ready():
                 self._archive.close()
                 self._archive = None
-            if not busy:
+            # A restore or a backlog goes through large pieces.
+            if was_busy and not busy:
+                memory.trim()
+            if not (was_busy := busy):
                 self._wake.wait(nap)
 
 

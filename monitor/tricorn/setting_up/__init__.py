@@ -1,0 +1,1 @@
+"""From the ports that a user names to a first configuration."""

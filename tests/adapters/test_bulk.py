@@ -1,0 +1,64 @@
+"""Reading in bulk gives what reading line by line gives."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from tricorn_adapters.formats import columns
+from tricorn_adapters.formats.auto import Auto
+from tricorn_adapters.formats.parser import Parser, Usage
+from tricorn_adapters.formats.ticc import TiccParser
+
+SPELLINGS = [
+    "%s", "%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S.%f", '"%Y-%m-%dT%H:%M:%S+05:30"', "%d.%m.%Y %H:%M:%S",
+    "%m/%d/%Y %I:%M:%S %p", "%d-%b-%Y %H:%M:%S", "%Y-%m-%d{}%H:%M:%S",
+]  # fmt: skip
+ODD = ["# note", "", "garbage 7", "2026-02-30T00:00:00Z,1,2", "2026-01-13 25:61:00,1,2", "\x00\x01"]
+
+
+def read(data, piece):
+    parser = Auto().parser(Usage(counting=True, whole_file=True))
+    parsed = parser.feed(b"")
+    for start in range(0, len(data), piece):
+        parsed.extend(parser.feed(data[start : start + piece]))
+    parsed.extend(parser.finish())
+    parser.actual.calendar.resolve()
+    found = {reason: problem.count for reason, problem in parsed.problems.items()}
+    for run in parsed.readings:
+        times = (
+            [None] * len(run) if run.times is None else parser.actual.calendar.resolved(run.times).round(6)
+        )
+        found.setdefault(run.channel, []).extend(map(str, zip(times, run.stamps or run.values, strict=True)))
+    return found
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_tables(monkeypatch, spelling, delimiter):
+    rng, lines = np.random.default_rng(0), [delimiter.join(["time", "A-B", "B-C"])]
+    for row in range(700):
+        moment = datetime.fromtimestamp(1768260000 + 17.25 * row, UTC)
+        cells = [
+            f"{value:.9e}".replace(".", "," if delimiter == ";" else ".") for value in rng.standard_normal(2)
+        ]
+        cells[row % 2] *= delimiter == " " or row % 53 != 7
+        lines += [delimiter.join([moment.strftime(spelling.format(delimiter)), *cells])]
+        lines += [ODD[row // 100]] if row % 100 == 50 and row < 600 else []
+    data, by_line, one_line = "\r\n".join(lines).encode(), [], columns.ColumnsParser.line
+    monkeypatch.setattr(columns.ColumnsParser, "line", lambda *both: by_line.append(one_line(*both)))
+    in_bulk = read(data, 9000)
+    assert len(by_line) < 350
+    monkeypatch.setattr(columns, "SMALLEST_BULK", 10**9)
+    assert in_bulk == read(data, 9000)
+
+
+@pytest.mark.parametrize("digits", [1, 4])
+def test_ticc_stamps(monkeypatch, digits):
+    seconds = [9990 + row // 2 if digits == 1 else (9900 + row // 2) % 10000 for row in range(900)]
+    lines = [f"{second:0{digits}}.{7 * row:012} ch{'AB'[row % 2]}" for row, second in enumerate(seconds)]
+    lines[500:500] = ["# TAPR TICC Timestamp Counter", "12.00000000 chA", "-0.000000000012 chB"]
+    data = "\n".join(lines).encode()
+    in_bulk = read(data, 1000)
+    monkeypatch.setattr(TiccParser, "block", Parser.block)
+    assert in_bulk == read(data, 1000) and len(in_bulk["chA"]) == 451
