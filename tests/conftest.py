@@ -1,3 +1,4 @@
+import importlib
 from contextlib import ExitStack, closing
 
 import pytest
@@ -10,6 +11,8 @@ from tricorn.cli import app
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+# It reaches only the libraries that are loaded, and scipy brings a BLAS of its own.
+importlib.import_module("scipy.linalg")
 threadpool_limits(1)
 
 

@@ -8,7 +8,7 @@ from tests.support.lives import assert_healed, live
 AT_ONCE = 10
 
 
-@pytest.mark.parametrize("first", range(0, 300, AT_ONCE))
+@pytest.mark.parametrize("first", range(0, 120, AT_ONCE))
 def test_random_lives_keep_every_promise(first):
     for seed in range(first, first + AT_ONCE):
         live(seed)

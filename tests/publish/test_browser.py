@@ -34,8 +34,8 @@ def page():
         yield page
 
 
-def assert_names_stay_text(page, plot):
-    expect(page.locator(f"{plot} .legendtext")).to_have_text([*NAMES, "counter noise"])
+def assert_names_stay_text(page, plot, *more):
+    expect(page.locator(f"{plot} .legendtext")).to_have_text([*NAMES, "counter noise", *more])
     for name in NAMES:
         assert name in page.locator("th").all_text_contents()
     assert page.trouble == []
@@ -48,7 +48,7 @@ def test_the_page_follows_the_daemon(page, daemon):
     )
     page.goto(running.url)
     expect(page.locator(".banner.alarm").first).to_contain_text(f"clock {NAMES[0]} is")
-    assert_names_stay_text(page, "#sigma-tau")
+    assert_names_stay_text(page, "#sigma-tau", re.compile("loud: FAIL for .*<b>C"))
     assert {one.labels["clock"] for one in running.scrape() if one.name == "tricorn_clock_adev"} == set(NAMES)
 
     page.select_option("#window", "1800")

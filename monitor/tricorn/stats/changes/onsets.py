@@ -32,11 +32,14 @@ class Residual(NamedTuple):
     @classmethod
     def of(cls, phase: Floats, nuisances: Floats) -> "Residual":
         """`phase` is (1, n), and `nuisances` (k, n) may repeat each other or be 0."""
-        basis = np.zeros(nuisances.shape)
-        for place in range(nuisances.shape[-2]):
-            basis[..., place : place + 1, :] = _unit(
-                nuisances[..., place : place + 1, :], basis[..., :place, :]
-            )[0]
+        lengths = np.sqrt(np.vecdot(nuisances, nuisances))[..., None]
+        units = nuisances / np.where(lengths > 0, lengths, np.inf)
+        sizes, turns = np.linalg.eigh(units @ units.swapaxes(-2, -1))
+        is_real = sizes > DEGENERATE**2
+        basis = (turns / np.sqrt(np.where(is_real, sizes, np.inf))[..., None, :]).swapaxes(-2, -1) @ units
+        # The squares have cost half the digits, which two Newton steps bring back.
+        for _ in range(2):
+            basis = 1.5 * basis - 0.5 * basis @ basis.swapaxes(-2, -1) @ basis
         return cls(_without(phase, basis), basis)
 
     def filters(self, whitened_shapes: Floats) -> tuple[Floats, Floats]:

@@ -56,7 +56,7 @@ def _improves(fresh: Event, old: Event, may_move: bool) -> bool:
     # A further change nearby blurs the culprit.
     if 0 < len(old.candidates) < len(fresh.candidates):
         return False
-    if fresh.kind != old.kind:
+    if fresh.kind != old.kind or 0 < len(fresh.candidates) < len(old.candidates):
         return True
     size, width, old_size, old_width = (
         value or 0.0 for one in (fresh, old) for value in (one.size, one.half_width95)
@@ -67,4 +67,4 @@ def _improves(fresh: Event, old: Event, may_move: bool) -> bool:
     # Later on, a size that has moved shows a further change.
     if is_apart:
         return may_move and width < old_width
-    return width < NARROWER * old_width or 0 < len(fresh.candidates) < len(old.candidates)
+    return width < NARROWER * old_width

@@ -25,7 +25,8 @@ PROVEN, URGENT = 6.0, 8.0
 BEATS_RIVAL, BEATS_KIND = 10.0, 5.0
 # False noise changes that are allowed for in a hat-year, at each length of block.
 NOISE_ALARMS = 0.01
-# Windows with gaps are looked at no more often than this, in seconds, nor in blocks under a quarter of it.
+# Windows with gaps are looked at no more often than this, in seconds, nor in blocks under a quarter of it,
+# and at every other block.
 PATCHY_EVERY = 64.0
 # A change is refined in blocks of which it is at most this many old.
 OLDEST_REFINED = 20
@@ -89,7 +90,7 @@ class Inquiry:
         ends = (run.numbers[run.before(first) : run.before(end)] + 1) * m
         if not len(ends := ends[ends % self._stride == 0]):
             return iter(())
-        every = self._patchy_every if 4 * m >= self._patchy_every else 2**62
+        every = max(self._patchy_every, 2 * m) if 4 * m >= self._patchy_every else 2**62
         trends = self._screens[m].suspects(run, ends, self._knots, every) if m in self._screens else ()
         noises = self._noises[m].suspects(run, first, end, self._stride) if m in self._noises else ()
         return merge(
