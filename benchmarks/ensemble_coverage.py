@@ -34,7 +34,7 @@ def cells():
 
 def main():
     study = cells()
-    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 300
+    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     results, doubtful = outcomes(list(study), trials)
     print("# Coverage in ensembles, cell by cell\n")
     print(f"Made by `python -m benchmarks.ensemble_coverage` on {hardware()}.")
