@@ -1,6 +1,9 @@
 # Each target sets up what it needs in .venv. PYTHON must be 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
+# Compiling only the modules that are used saves minutes, provided that the result is kept.
+INSTALL := $(BIN)/pip install --quiet --no-compile --editable
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench calibration lives clean
 
@@ -9,7 +12,6 @@ demo: .venv/product
 
 # Most tests wait for a daemon or an emulator, so more workers than cores pay.
 test: .venv/tools
-	$(BIN)/python -m compileall -q monitor adapters
 	$(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: .venv/tools
@@ -44,9 +46,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/product: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) .
 	touch $@
 
 .venv/tools: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(INSTALL) '.[dev]'
 	touch $@ .venv/product

@@ -8,7 +8,17 @@ import numpy as np
 import pytest
 
 from tests.support.batch import assert_equals_batch
-from tests.support.daemon import SIMULATED, TRICORN, fetch, hat, simulated, tcp_source, tricorn, until
+from tests.support.daemon import (
+    ONE_TAU,
+    SIMULATED,
+    TRICORN,
+    fetch,
+    hat,
+    simulated,
+    tcp_source,
+    tricorn,
+    until,
+)
 from tests.support.data import REFERENCE, ROOT, record
 from tests.support.noise import pairs_of
 from tests.support.streams import START, lines, noise
@@ -160,7 +170,7 @@ def test_one_daemon_feeds_another(daemon, counters, tmp_path):
 
 @pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_it_cleanly(daemon, sign):
-    running = daemon(simulated("speed = 0") + hat(SIMULATED))
+    running = daemon(simulated("speed = 0") + hat(SIMULATED, extra=ONE_TAU))
     running.snapshot(lambda one: one["stability"])
     assert running.stop(sign) == 0
     assert "Traceback" not in running.log

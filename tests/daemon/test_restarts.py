@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.support.batch import assert_equals_batch
-from tests.support.daemon import SIMULATED, Daemon, hat, simulated, tcp_source, tricorn
+from tests.support.daemon import ONE_TAU, SIMULATED, Daemon, hat, simulated, tcp_source, tricorn
 from tests.support.streams import COLUMNS, START, STORAGE, TABLE, archived, noise, rows
 from tests.support.wires import TcpEnd
 
@@ -28,7 +28,7 @@ def test_twenty_kills_under_load_lose_at_most_a_second_each(daemon, cleanup, tmp
             wire.sleep(0.01)
 
     end, stored = cleanup(TcpEnd(logger)), 0
-    config = STORAGE + tcp_source("log", end, COLUMNS) + hat(TABLE, windows=(3000,))
+    config = STORAGE + tcp_source("log", end, COLUMNS) + hat(TABLE, windows=(3000,), extra="taus = [1, 512]")
     for kill in range(21):
         running = daemon(config)
         if kill:
@@ -36,6 +36,7 @@ def test_twenty_kills_under_load_lose_at_most_a_second_each(daemon, cleanup, tmp
                 running.snapshot(lambda one, last=START + stored - 1: one["span"]["last"] == last),
                 phase,
                 START,
+                factors=(1, 512),
             )
         if kill == 20:
             break
@@ -111,9 +112,9 @@ def test_alerts_and_events_outlast_a_restart_without_a_second_notice(daemon):
 def test_a_changed_set_up_neither_mixes_nor_destroys(daemon):
     source = STORAGE + simulated(f"start = {START}\nhistory = 500\nduration = 1")
     for table, epochs in (
-        (hat(SIMULATED), 501),
-        (hat(SIMULATED, tau0=2), 251),
-        (hat(SIMULATED, options=", scale = 2"), 501),
+        (hat(SIMULATED, extra=ONE_TAU), 501),
+        (hat(SIMULATED, tau0=2, extra="taus = [2]"), 251),
+        (hat(SIMULATED, options=", scale = 2", extra=ONE_TAU), 501),
     ):
         running = daemon(source + table)
         running.snapshot(lambda one, epochs=epochs: abs(one["span"]["epochs"] - epochs) < 9)

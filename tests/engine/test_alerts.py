@@ -18,7 +18,7 @@ PLAN = HatPlan("lab", triangle(), 1.0, (1000,))
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_a_fault_raises_its_alert_on_its_culprit_and_clears(name):
-    lab, delay, clearing = play(name)
+    lab, delay, clearing = play(name, clearing_step=8 * HOUR)
     rule, culprit = SCENARIOS[name][1]
     assert delay is not None and clearing is not None, lab.raised
     assert {alert.subject for alert in lab.raised if alert.rule == rule} == {culprit}

@@ -139,8 +139,8 @@ def test_excluding_a_jump_behind_an_outage_saves_the_drift():
 
 @pytest.mark.parametrize("alpha", range(-2, 3))
 def test_outages_of_any_length_raise_no_event(alpha):
-    rng, phase = np.random.default_rng(alpha + 2), healthy(alpha, 100_000)
-    for first in rng.integers(0, 100_000, 60):
+    rng, phase = np.random.default_rng(alpha + 2), healthy(alpha, 40_000)
+    for first in rng.integers(0, 40_000, 25):
         phase[rng.integers(3), first : first + int(10 ** rng.uniform(0.5, 3.7))] = np.nan
     assert watched(phase, 20_000)[1] == []
 

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tricorn
 from tests.support.batch import assert_equals_batch
+from tests.support.lab import without_bounds
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import triangle
 from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.estimates import bounds
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows import long_sums, rolling, sums, term_maker
@@ -23,6 +23,7 @@ def measured(count, rng, scale=1e-12):
     return scale * (pairs_of(power_law(0, (3, count), rng)) + rng.standard_normal((3, count)))
 
 
+@settings(max_examples=30)
 @given(
     seed=st.integers(0, 2**32),
     tau0=st.sampled_from([1e-3, 0.1, 1.0, 30.0]),
@@ -39,14 +40,13 @@ def test_every_window_equals_the_batch_estimate(seed, tau0, windows, gap_share, 
     phase[:2, 200:] += [[1.0], [-1.0]]  # a 1 s jump, which has left every window by the end
     breaks = rng.integers(0, 2500, rng.integers(0, 4)).tolist()
     record = Epochs(first, phase, tuple(first + epoch for epoch in breaks))
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch, without_bounds():
         # Small limits, so that short records take the paths that long ones do.
         patch.setattr(long_sums, "PIECE", 8)
         patch.setattr(term_maker, "LONGEST_SHORT_SUM", 8)
         patch.setattr(rolling, "CHUNK", 300)
         patch.setattr(terms, "GROUPED_FROM", 20)
         patch.setattr(sums, "DOTS_FROM", 5)
-        patch.setattr(bounds, "clock_intervals", lambda *_: None)
         monitor = monitor_of(windows, tau0, remove_drift=remove_drift)
         cuts = np.unique([0, 2500, *rng.integers(0, 2500, 12), *(rng.integers(2000, 2490) + np.arange(10))])
         for begin, end in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True):

@@ -73,7 +73,7 @@ def test_a_coarse_counter_raises_nothing(lab_with, step, clocks):
 
 
 def test_rounding_that_refutes_the_model_is_not_put_down_to_the_clocks(lab_with):
-    lab = lab_with(tau0=1)
+    lab = lab_with(tau0=1, with_bounds=True)
     for logger in lab.loggers:
         logger.step = 25e-12
     lab.run(2 * HOUR)

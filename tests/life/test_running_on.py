@@ -70,7 +70,7 @@ def test_an_ensemble_goes_on_without_a_clock_and_across_a_restart(lab_with):
 
 
 def test_a_dead_counter_takes_only_its_loops(lab_with):
-    lab = lab_with(clocks=caesiums(4), measure="all")
+    lab = lab_with(clocks=caesiums(4), measure="all", with_bounds=True)
     lab.loggers[0].off = True
     lab.run(2 * SHORT)
     lab.wait(MINUTE)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.batch import assert_equals_batch
-from tests.support.daemon import PUBLISH, SIMULATED, hat, simulated, tricorn
+from tests.support.daemon import ONE_TAU, PUBLISH, SIMULATED, hat, simulated, tricorn
 from tests.support.data import REFERENCE
 from tests.support.streams import START, STORAGE, archived
 from tricorn.engine.epochs import Epochs, Grid
@@ -94,7 +94,7 @@ def test_any_commits_give_back_every_bit(tmp_path_factory, seed):
 def test_only_a_retention_deletes_and_never_inside_a_window(daemon, tmp_path, retention, fewest):
     for history in (90_000 - 1, 90_000):
         source = simulated(f"start = {START + history}\nhistory = {history}\nduration = 1")
-        running = daemon(STORAGE + retention + source + hat(SIMULATED, windows=(30_000,)))
+        running = daemon(STORAGE + retention + source + hat(SIMULATED, windows=(30_000,), extra=ONE_TAU))
         running.snapshot(lambda one, last=START + history: one["span"]["last"] == last)
         running.stop()
     assert fewest <= np.isfinite(archived(tmp_path)[0]).sum() < fewest + 20_000

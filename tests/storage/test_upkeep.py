@@ -10,7 +10,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from tests.support.daemon import SIMULATED, TRICORN, hat, simulated, tricorn
+from tests.support.daemon import ONE_TAU, SIMULATED, TRICORN, hat, simulated, tricorn
 from tests.support.data import REFERENCE
 from tests.support.streams import START, STORAGE, archived, noise
 from tricorn.engine.changes import Rewound, SetApart
@@ -86,7 +86,7 @@ def test_a_migration_that_is_killed_leaves_the_old_format_whole(tmp_path, comman
 
 
 def test_a_backup_of_a_busy_archive_is_whole(daemon, tmp_path):
-    running = daemon(STORAGE + simulated(f"start = {START}\nspeed = 0") + hat(SIMULATED))
+    running = daemon(STORAGE + simulated(f"start = {START}\nspeed = 0") + hat(SIMULATED, extra=ONE_TAU))
     running.until(lambda: running.get("status")["archive"]["written"] > 300_000)
     assert tricorn("backup", running.config, tmp_path / "copy" / "state").returncode == 0
     running.stop()

@@ -22,10 +22,12 @@ DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def until(condition, what="the condition", patience=PATIENCE):
-    deadline = time.monotonic() + patience
+    deadline, spent = time.monotonic() + patience, time.thread_time()
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what() if callable(what) else what}"
-        time.sleep(0.05)
+        # A costly condition must leave the processor to the daemon that it waits for.
+        time.sleep(min(0.05 + 3 * (time.thread_time() - spent), 1.0))
+        spent = time.thread_time()
     return result
 
 
@@ -63,6 +65,8 @@ def simulated(keys="", name="sim"):
 
 
 SIMULATED = ("sim.A-B", "sim.B-C", "sim.C-A")
+# For a hat whose statistics are beside the point, since each tau costs a posterior.
+ONE_TAU = "taus = [1]"
 
 
 class Daemon:

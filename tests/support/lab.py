@@ -1,8 +1,9 @@
 """A lab in simulated time: clocks, counters and loggers that misbehave, one whole hat, the real archive."""
 
 import math
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, field
+from unittest import mock
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from tests.support.batch import assert_equals_batch
 from tricorn.config.loading import from_table
 from tricorn.engine.align.placing import Instant
 from tricorn.engine.changes import Remark
+from tricorn.engine.estimates import bounds
 from tricorn.engine.events.event import take_in
 from tricorn.engine.hat import Hat
 from tricorn.engine.past import Past
@@ -76,16 +78,22 @@ class Logger:
         return [table, *backlog] if self.live_first else [*backlog, table]
 
 
+def without_bounds():
+    return mock.patch.object(bounds, "clock_intervals", lambda *_: None)
+
+
 class Lab:
     """`hat`, `pair` and `storage` are further keys of the configuration. The archive needs a `folder`.
 
     The counters `measure` the clocks as in the simulator.
     With a `speed` above 1 the readings are a replay. `host_error` is how far the host's date is off.
+    The clocks' bounds take most of a hat's time, so they are made only for a deviation rule, or `with_bounds`.
     """
 
     def __init__(
         self, folder=None, *, tau0=10, seed=0, clocks=MASERS, counters=None, tagged=True, speed=1.0,
         hat=None, pair=None, storage=None, alerts=None, every=HOUR, start=True, measure="ring", shared=(),
+        with_bounds=False,
     ):  # fmt: skip
         noise = {"clocks": clocks, "counters": counters or {"white_pm": 2e-12}, "shared": shared}
         settings = simulator.LabSettings(seed=seed, interval=tau0, measure=measure, **noise)
@@ -99,6 +107,7 @@ class Lab:
         }
         self.config = from_table(table, folder)
         self.plan, self.wiring = self.config.hats["lab"].plan, self.config.hats["lab"].wiring
+        self.with_bounds = with_bounds or any(rule.kind == "deviation" for rule in self.config.rules.values())
         self.parts, self.loggers = self._clocks.parts, [Logger() for _ in self._wires]
         self.tau0, self._tagged, self._speed, self._every, self._folder = tau0, tagged, speed, every, folder
         self.host_error, self._elapsed = 0.0 if speed == 1 else 10.0 * YEAR, 0.0
@@ -222,7 +231,8 @@ class Lab:
         while True:
             if publish:
                 hat.schedule = type(hat.schedule)(self._every, self.tau0, self.now.monotonic)
-            news = hat.step(self.now, {})
+            with nullcontext() if self.with_bounds else without_bounds():
+                news = hat.step(self.now, {})
             for error in news.failures.values():
                 raise error
             self.notices = self.notices + news.alerts

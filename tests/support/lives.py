@@ -92,7 +92,7 @@ def apply(lab, faults, epoch):
 def live(seed):
     """Raises AssertionError if the life breaks a promise."""
     rng = np.random.default_rng(seed)
-    options = options_of(rng) | {"seed": seed}
+    options = options_of(rng) | {"seed": seed, "with_bounds": seed % 4 == 0}
     faults = faults_of(rng, options["tau0"])
     with tempfile.TemporaryDirectory(dir=SCRATCH) as folder, closing(lab_of(Path(folder), **options)) as lab:
         try:

@@ -46,7 +46,7 @@ SCENARIOS = {
 }
 
 
-def play(name, seed=0):
+def play(name, seed=0, clearing_step=600):
     """The lab afterwards, the delay of the alert, and the time from the repair until nothing fires."""
     fault, alert, step = SCENARIOS[name]
     lab = example_lab(seed)
@@ -54,4 +54,4 @@ def play(name, seed=0):
     fault(lab, 1)
     delay = lab.run(min(200 * step, 3 * DAY), step, until=lambda: alert in lab.firing())
     fault(lab, -1)
-    return lab, delay, lab.run(4 * DAY, max(step, 600), until=lambda: not lab.firing())
+    return lab, delay, lab.run(4 * DAY, max(step, clearing_step), until=lambda: not lab.firing())

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from tricorn_adapters.readings import Floats
 from tricorn_adapters.settings import Seconds, Settings, SettingsError
+from tricorn_adapters.simulator.flicker import Flicker
 from tricorn_adapters.units import DAY
 
 Level = Annotated[float, Field(ge=0, lt=1e3)]
@@ -19,8 +20,6 @@ PRESETS = {
     "ocxo": {"white_pm": 3e-13, "flicker_fm": 1e-12, "random_walk_fm": 2e-14},
     "gnss": {"white_pm": 4e-9, "flicker_pm": 1e-9},
 }
-# Poles four times apart give 1/f within a few per cent, here down to 1e-8 of the sampling rate.
-FLICKER_POLES = 1.5 / 4.0 ** np.arange(14)
 
 
 class Noise(Settings):
@@ -54,29 +53,6 @@ class Noise(Settings):
         return PRESETS[table["preset"]] | table
 
 
-class _Flicker:
-    """Noise whose one-sided density is 1/f."""
-
-    def __init__(self, rng: np.random.Generator) -> None:
-        self._rng = rng
-        poles, zeros = np.exp(-FLICKER_POLES), np.exp(-2 * FLICKER_POLES)
-        self._sections = np.array(
-            [[1, -zero, 0, 1, -pole, 0] for zero, pole in zip(zeros, poles, strict=True)]
-        )
-        frequency = 1e-3
-        turn = np.exp(-2j * math.pi * frequency)
-        self._gain = 1 / (
-            math.sqrt(2 * frequency) * float(np.abs((1 - zeros * turn) / (1 - poles * turn)).prod())
-        )
-        self._state = np.zeros((len(poles), 2))
-
-    def take(self, count: int) -> Floats:
-        from scipy.signal import sosfilt  # slow to import, and only simulations need it
-
-        noise, self._state = sosfilt(self._sections, self._rng.standard_normal(count), zi=self._state)
-        return np.asarray(noise * self._gain, float)
-
-
 def _room_temperature(days: Floats) -> Floats:
     """The same for all parts of a lab. It rises faster than it falls, and no two days are alike."""
     turn = 2 * math.pi * days
@@ -92,7 +68,7 @@ class Oscillator:
         self._noise, self._tau0 = noise, tau0
         # A stream for each noise type, so that the result does not depend on the size of the pieces.
         self._white_pm, self._white_fm, self._walk, *flickers = rng.spawn(5)
-        self._flicker_pm, self._flicker_fm = map(_Flicker, flickers)
+        self._flicker_pm, self._flicker_fm = map(Flicker, flickers)
         self.phase, self.frequency = noise.phase_offset, noise.frequency_offset
         self.drift = noise.drift_per_day / DAY
         self.noise_scale, self._epoch = 1.0, 0
