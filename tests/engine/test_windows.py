@@ -9,6 +9,7 @@ from tests.support.lab import without_bounds
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import triangle
 from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.estimates import bounds
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows import long_sums, rolling, sums, term_maker

@@ -87,7 +87,7 @@ class Lab:
 
     The counters `measure` the clocks as in the simulator.
     With a `speed` above 1 the readings are a replay. `host_error` is how far the host's date is off.
-    The clocks' bounds take most of a hat's time, so they are made only for a deviation rule, or `with_bounds`.
+    The clocks' bounds are costly, so they are made only for a deviation rule, or `with_bounds`.
     """
 
     def __init__(
