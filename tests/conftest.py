@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
 from tests.support.daemon import Daemon
+from tests.support.lab import without_bounds
 from tricorn.cli import app
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -21,6 +22,13 @@ def cleanup():
     """Takes anything with a close method, gives it back, and closes it after the test."""
     with ExitStack() as stack:
         yield lambda thing: stack.enter_context(closing(thing))
+
+
+@pytest.fixture
+def no_bounds():
+    """For tests that never look at the clocks' bounds, which take most of a Snapshot's time."""
+    with without_bounds():
+        yield
 
 
 @pytest.fixture

@@ -10,6 +10,8 @@ from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
 from tricorn.stats.variances.power_law import ALPHAS, NAMES
 
+pytestmark = pytest.mark.usefixtures("no_bounds")
+
 TIMES = 10.0 * np.arange(2000)
 
 

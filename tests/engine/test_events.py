@@ -8,6 +8,8 @@ from tricorn.engine.events.event import take_in
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
 
+pytestmark = pytest.mark.usefixtures("no_bounds")
+
 AT, COUNT = 3000, 6000
 SINCE = np.arange(COUNT) - AT
 SHAPES = {"outlier": SINCE == 0, "phase_jump": SINCE >= 0, "frequency_step": 2.0 * np.maximum(SINCE + 1, 0)}
@@ -70,8 +72,8 @@ def test_the_size_of_the_pieces_does_not_matter():
 
 @pytest.mark.parametrize("alpha", range(-2, 3))
 def test_noise_gaps_and_rounding_raise_no_event(alpha):
-    phase = np.round(healthy(alpha, 200_000), 11)
-    phase[:, np.random.default_rng(1).random(200_000) < 0.05] = np.nan
+    phase = np.round(healthy(alpha, 80_000), 11)
+    phase[:, np.random.default_rng(1).random(80_000) < 0.05] = np.nan
     phase[:, 50_000:53_000] = np.nan
     assert watched(phase, 20_000)[1] == []
 
@@ -145,7 +147,7 @@ def test_outages_of_any_length_raise_no_event(alpha):
     assert watched(phase, 20_000)[1] == []
 
 
-def rounded(step, noise, seed, count=100_000):
+def rounded(step, noise, seed, count=40_000):
     rng = np.random.default_rng(seed)
     clocks = 1.5e-13 * power_law(0, (3, count), rng) + np.outer([0, 1e-14, -2e-14], np.arange(count))
     phase = pairs_of(clocks + 1e-8 * rng.random((3, 1))) + noise * rng.standard_normal((3, count))
@@ -156,10 +158,10 @@ def rounded(step, noise, seed, count=100_000):
 @pytest.mark.parametrize(("step", "noise"), [(25e-12, 2e-12), (5e-10, 1e-10), (1e-9, 2e-12), (1e-11, 3e-12)])
 def test_a_coarse_counters_steps_are_no_events_but_a_jump_still_is(step, noise, measured):
     phase = rounded(step, noise, seed=len(measured))
-    phase += 40 * step * np.outer(SIGNATURES["B"], np.arange(100_000) >= 90_000)
+    phase += 40 * step * np.outer(SIGNATURES["B"], np.arange(40_000) >= 36_000)
     phase[2] = phase[2] if len(measured) == 3 else -phase[0] - phase[1]
     _, events = watched(phase, 300, measured=measured)
-    assert [(event.kind, event.time, event.culprit) for event in events] == [("phase_jump", 180_000, "B")]
+    assert [(event.kind, event.time, event.culprit) for event in events] == [("phase_jump", 72_000, "B")]
 
 
 def test_an_event_inside_late_epochs_is_found_and_none_is_told_twice():

@@ -50,6 +50,7 @@ def figures(snapshot):
 @pytest.mark.parametrize(
     "source", [2, -1, "gps_vs_maser/gps_1pps_phase_data", "cs5071a_vs_maser/5071A_phase"]
 )
+@pytest.mark.usefixtures("no_bounds")
 def test_pdev_and_mtie_agree_with_allantools(source):
     is_real = isinstance(source, str)
     phase = np.loadtxt(record(f"single_pair/{source}.txt.gz"))[:5000] if is_real else lab(5000, source)[0]
@@ -108,6 +109,7 @@ def summed(phase):
 
 
 @pytest.mark.parametrize("alpha", range(-2, 3))
+@pytest.mark.usefixtures("no_bounds")
 def test_a_loss_of_5_per_cent_biases_no_pair_and_no_closure_by_2(alpha):
     records = [lab(8000, alpha, seed, counters=0.3) for seed in range(30)]
     ratios = sum(summed(thinned(one, 0.05, seed)) for seed, one in enumerate(records)) / sum(
@@ -135,6 +137,7 @@ def test_an_ensemble_is_not_biased_either(layout):
 
 
 @pytest.mark.parametrize(("share", "piece"), [(0.0, 997), (0.02, 997), (0.02, 30_000)])
+@pytest.mark.usefixtures("no_bounds")
 def test_rolling_equals_batch_after_a_year_with_a_frequency_offset(share, piece):
     first, count = 31_536_000, 60_000
     phase = thinned(lab(count), share) + np.outer([1e-7, -1e-7, 0], first + np.arange(count))

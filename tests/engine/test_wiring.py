@@ -9,6 +9,8 @@ from tricorn.engine.align.channel import Channel
 from tricorn.engine.align.diagnosis import closure_faults
 from tricorn.engine.plan import HatPlan
 
+pytestmark = pytest.mark.usefixtures("no_bounds")
+
 PLAN = HatPlan("lab", triangle(), 1.0, (100,))
 CHANNELS = [Channel(f"tic{row}", "ti", row) for row in range(3)]
 ONE_PAIR = """[hats.lab]

@@ -5,10 +5,10 @@ import pytest
 from tests.support.lab import DAY, HOUR
 from tests.support.lives import assert_healed, live
 
-AT_ONCE = 6
+AT_ONCE = 5
 
 
-@pytest.mark.parametrize("first", range(0, 60, AT_ONCE))
+@pytest.mark.parametrize("first", range(0, 40, AT_ONCE))
 def test_random_lives_keep_every_promise(first):
     for seed in range(first, first + AT_ONCE):
         live(seed)

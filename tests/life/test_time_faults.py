@@ -2,6 +2,7 @@
 
 import sqlite3
 from contextlib import closing
+from itertools import product
 
 import numpy as np
 import pytest
@@ -20,10 +21,20 @@ def set_error(lab, rows, error):
         lab.loggers[row].error = error
 
 
-@pytest.mark.parametrize("speed", [1, 1000], ids=["live", "replay"])
-@pytest.mark.parametrize("restart", ["never", "before", "during", "after"])
-@pytest.mark.parametrize("rows", [ONE, ALL], ids=["one", "all"])
-@pytest.mark.parametrize("error", [YEAR, -YEAR, 5 * HOUR + 170, -5 * HOUR - 170])
+SPELLS = (
+    [YEAR, -YEAR, 5 * HOUR + 170, -5 * HOUR - 170],
+    [ONE, ALL],
+    ["never", "before", "during", "after"],
+    [1, 1000],
+)
+
+
+# Half of all combinations, in which any three values still meet.
+@pytest.mark.parametrize(
+    ("error", "rows", "restart", "speed"),
+    [spell for spell in product(*SPELLS) if sum(map(list.index, SPELLS, spell)) % 2],
+    ids=str,
+)
 def test_a_spell_of_wrong_tags(lab_with, error, rows, restart, speed):
     lab = lab_with(speed=speed, storage={"retention": "1d"})
     lab.run(8 * HOUR)

@@ -65,7 +65,7 @@ def test_the_page_follows_the_daemon(page, daemon):
     assert page.evaluate(RANGES) == zoomed
 
     page.check("#estimates")
-    expect(page.locator("#sigma-tau .legendtext")).to_have_count(10)
+    expect(page.locator("#sigma-tau .legendtext")).to_have_count(11)
     assert page.trouble == []
     assert all(url.startswith(running.url) for url in page.asked)
 

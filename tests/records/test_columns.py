@@ -8,6 +8,8 @@ from tests.support.noise import pairs_of
 from tests.support.streams import START
 from tests.support.tables import PHASE, TIMES, dated, mjd, table
 
+pytestmark = pytest.mark.usefixtures("no_bounds")
+
 ONES, FREQUENCY = np.ones(120), np.diff(PHASE) / 10
 
 

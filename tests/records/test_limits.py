@@ -14,6 +14,8 @@ from tricorn.records import assembling, reading
 from tricorn.storage.export import as_csv
 from tricorn.storage.format import Series
 
+pytestmark = pytest.mark.usefixtures("no_bounds")
+
 
 def test_too_many_rows_are_refused_before_any_is_parsed(analysis, monkeypatch):
     monkeypatch.setattr(reading, "MOST_EPOCHS", 100_000)

@@ -10,6 +10,8 @@ from tests.support.noise import pairs_of
 from tests.support.streams import START
 from tests.support.tables import table
 
+pytestmark = pytest.mark.usefixtures("no_bounds")
+
 RNG, SECONDS = np.random.default_rng(3), np.arange(600.0)
 WANDERING = 1e-11 * RNG.standard_normal((9, 600)).cumsum(1)
 PAIRS = pairs_of(WANDERING[:3]) + 1e-12 * RNG.standard_normal((3, 600))

@@ -10,6 +10,8 @@ from tests.support.batch import assert_equals_batch
 from tests.support.streams import START
 from tests.support.tables import PHASE, dated, mjd
 
+pytestmark = pytest.mark.usefixtures("no_bounds")
+
 # What a title says, the factor on seconds, and the option that goes with it.
 UNITS = [
     ("", 1, ""),

@@ -8,6 +8,8 @@ from tests.support.noise import pairs_of
 from tests.support.streams import START
 from tests.support.tables import dated
 
+pytestmark = pytest.mark.usefixtures("no_bounds")
+
 SECOND, COUNT = 10**12, 150
 AHEAD = np.random.default_rng(0).integers(-40, 40, (2, COUNT))
 PAIRS = 1e-12 * pairs_of(np.vstack((AHEAD, np.zeros(COUNT))))

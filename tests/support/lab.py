@@ -181,17 +181,21 @@ class Lab:
             # At 1 Hz, three readings at a time still show a steady pace.
             count = min(left, 3) if singly > SINGLY and self._tagged else count
             left, singly = left - count, singly - count
-            self._pulses(count)
+            # A hat that seldom publishes may as well take single readings in by the dozen.
+            is_put_off = count <= 3 < left and self._every >= HOUR and not until
+            self._pulses(count, is_put_off)
             if until and until():
                 return self.time - began
         return None
 
-    def _pulses(self, count):
+    def _pulses(self, count, is_put_off):
         pulses = self._clocks.epoch + np.arange(count)
         values = self._clocks.take(count)
         self._elapsed += (count - 0.9) * self.tau0 / self._speed
         self._measure(pulses, values)
-        if self.hat:
+        if self.hat and is_put_off and self.hat.intake.queued < 24:
+            self._keep(self.hat.intake.tick(self.now))
+        elif self.hat:
             self._work()
         self._elapsed += 0.9 * self.tau0 / self._speed
 
