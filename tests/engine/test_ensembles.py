@@ -135,3 +135,22 @@ def test_a_clocks_drift_is_its_own():
 def test_bad_arguments_name_the_cause(phases, given_names, cause):
     with pytest.raises(ValueError, match=cause):
         tricorn.analyze_clocks(phases, 1.0, given_names)
+
+
+@pytest.mark.parametrize(("alphas", "statistic"), [((2, 0, -2), "avar"), ((-2,), "mvar")])
+def test_the_upper_limit_holds_at_a_third_of_the_record(alphas, statistic):
+    """The four noisy clocks set their own EDF and their own prior there."""
+    rng, sizes = np.random.default_rng(0), np.sqrt([1] * 4 + [1000] * 4)[:, None]
+    scales = {
+        alpha: np.mean(terms(power_law(alpha, (200, 400), rng), "avar", 16, 1.0) ** 2) ** -0.5
+        for alpha in alphas
+    }
+    noise = sum(scale * power_law(alpha, (150 * 8, 400), rng) for alpha, scale in scales.items())
+    truth = (1000 * np.mean(terms(noise, statistic, 16, 1.0) ** 2)) ** 0.5
+    plan, limits = HatPlan("study", wired("phases", 8), 1.0, (50,), (16,), statistics=(statistic,)), []
+    for record in noise[:, -50:].reshape(-1, 8, 50):
+        monitor = HatMonitor(plan, Grid(1.0), detect=False)
+        monitor.add(Epochs(0, sizes * record))
+        (entry,) = monitor.snapshots()[0].stability
+        limits += [entry.clocks[name].deviation.upper_limit for name in "EFGH"]
+    assert np.mean(np.array(limits) < truth) < 0.035

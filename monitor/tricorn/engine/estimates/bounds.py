@@ -52,7 +52,8 @@ class Posterior:
 
 
 class Bounds:
-    def __init__(self) -> None:
+    def __init__(self, headroom: float = 1.0) -> None:
+        self._headroom = headroom
         self._posteriors: dict[Series, Posterior] = {}
 
     def of(
@@ -61,6 +62,6 @@ class Bounds:
         """The arguments are those of `clock_intervals`."""
         found = self._posteriors.get(series)
         if found is None or not found.still_fits(gcov, noise, edf, known):
-            intervals = clock_intervals(gcov, noise, edf, known)
+            intervals = clock_intervals(gcov, noise, edf, known, self._headroom)
             found = self._posteriors[series] = Posterior(gcov, noise, edf, known, intervals)
         return found

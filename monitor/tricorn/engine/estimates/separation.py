@@ -1,6 +1,6 @@
 """Each clock's own variance and posterior: not at all for a pair, and otherwise through triangles."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -70,10 +70,10 @@ class Separation:
             measured.end, measured.terms, np.column_stack((raw.pairs, raw.closures.max(1)))
         )
 
-    def _clock_edf(self, key: tuple[int, int], freedom: Freedom, shares: Floats = EQUAL_COUNTERS) -> float:
+    def _clock_edf(self, key: tuple[int, int], freedom: Freedom, of: Callable[[Freedom], float]) -> float:
         known = self._clock_edfs.get(key)
         if known is None or known[0] is not freedom:
-            known = self._clock_edfs[key] = freedom, freedom.of_clocks(shares)
+            known = self._clock_edfs[key] = freedom, of(freedom)
         return known[1]
 
 
@@ -99,7 +99,9 @@ class TriangleSeparation(Separation):
         for place, terms in measured.wanted.items():
             series, gcov = self._series[place], gcovs[place]
             freedom = self.noise.freedom(series, terms)
-            edfs[place] = edf = self._clock_edf((place, 0), freedom, self._counter_shares)
+            edfs[place] = edf = self._clock_edf(
+                (place, 0), freedom, lambda one: one.of_clocks(self._counter_shares)
+            )
             kept = freedom.kept_of_pairs
             posterior = self._bounds.of(series, [one / kept for one in gcov], counters[place] / kept, edf)
             found[place] = [
@@ -113,7 +115,7 @@ class EnsembleSeparation(Separation):
     def __init__(self, plan: HatPlan, shape: Shape, series: Sequence[Series], chance: float) -> None:
         super().__init__(plan, shape, series, chance)
         self._noises = [NoiseTracker(plan, series) for _ in shape.clocks]
-        self._bounds = [Bounds() for _ in shape.clocks]
+        self._bounds = [Bounds(ensemble.HEADROOM) for _ in shape.clocks]
         self._factors = np.array([one.m for one in series])
 
     def pair_variances(self, means: Means) -> PairVariances:
@@ -170,7 +172,7 @@ class EnsembleSeparation(Separation):
             noise.follow(measured.end, measured.terms, raw[:, clock].diagonal(axis1=1, axis2=2).clip(0.0))
             for place, terms in measured.wanted.items():
                 freedom = noise.freedom(self._series[place], terms)
-                edfs[place, clock] = self._clock_edf((place, clock), freedom)
+                edfs[place, clock] = self._clock_edf((place, clock), freedom, Freedom.of_one_clock)
                 kept[place, clock] = freedom.kept_of_pairs
         return edfs, kept
 

@@ -18,6 +18,8 @@ from tricorn.stats.variances.terms import Series
 # With fewer terms at tau0 the noise type cannot be told, and the one with the fewest EDF is assumed.
 FEWEST_TO_IDENTIFY = 16
 EQUAL_COUNTERS = np.full(3, 1 / 3)
+# Slow noise may make up this share of a variance, divided by its EDF, and yet by chance not show.
+UNSEEN_SLOW = 0.5
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,12 @@ class Freedom:
             if method_for(honest) == method:
                 break
         return max(float(honest), 1.0)
+
+    def of_one_clock(self) -> float:
+        """For a clock with two composites. Where its slow noise does not show, its variance comes out low
+        and its EDF high, and no other clock's lower EDF makes up for that."""
+        slowest = float(self.inverse.diagonal().max())
+        return max(1 / (1 / self.of_clocks() + (UNSEEN_SLOW * slowest) ** 2 * slowest), 1.0)
 
 
 @dataclass(frozen=True)

@@ -39,10 +39,14 @@ class ClockInterval(NamedTuple):
 
 
 def clock_intervals(
-    gcov: Sequence[float], noise: float, edf: float, known: float = 0.0
+    gcov: Sequence[float], noise: float, edf: float, known: float = 0.0, headroom: float = 1.0
 ) -> list[ClockInterval] | None:
-    """The bounds of A, B and C, or None where a pair shows no noise at all. `known` is as in `marginals`."""
-    prior = default_prior(gcov, noise)
+    """The bounds of A, B and C, or None where a pair shows no noise at all.
+
+    `known` is as in `marginals`, and the prior's ceiling is raised `headroom` times.
+    """
+    floor, ceiling = default_prior(gcov, noise)
+    prior = floor, headroom * ceiling
     if not within_reach(gcov, noise, prior):
         return None
     pairs = pair_variances(gcov, noise)
