@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tricorn
-from tests.support.batch import assert_ensemble_fits
+from tests.support.batch import assert_ensemble_fits, terms
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import names, wired
 from tricorn.engine.epochs import Epochs, Grid
