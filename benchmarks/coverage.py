@@ -201,7 +201,7 @@ def outcomes(study, trials):
 
 
 def main():
-    trials, study = int(sys.argv[1]) if len(sys.argv) > 1 else 400, cells()
+    trials, study = int(sys.argv[1]) if len(sys.argv) > 1 else 200, cells()
     results, doubtful = outcomes(study, trials)
     print(f"# Coverage, cell by cell\n\nMade by `python -m benchmarks.coverage` on {hardware()}.")
     print("[Calibration](calibration.md) explains it.\n\n## Median and worst cell")

@@ -60,7 +60,7 @@ def run(case):
 
 
 def main():
-    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 300
     header = ["record", "epochs", "m", "EDF", *SHARES[:4], "control: above %", "below %"]
     table(header, in_parallel(run, list(product(REAL, SIZES, [trials]))))
 
