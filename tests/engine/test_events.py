@@ -147,7 +147,7 @@ def test_outages_of_any_length_raise_no_event(alpha):
     assert watched(phase, 20_000)[1] == []
 
 
-def rounded(step, noise, seed, count=40_000):
+def rounded(step, noise, seed, count):
     rng = np.random.default_rng(seed)
     clocks = 1.5e-13 * power_law(0, (3, count), rng) + np.outer([0, 1e-14, -2e-14], np.arange(count))
     phase = pairs_of(clocks + 1e-8 * rng.random((3, 1))) + noise * rng.standard_normal((3, count))
@@ -157,11 +157,13 @@ def rounded(step, noise, seed, count=40_000):
 @pytest.mark.parametrize("measured", [(0, 1, 2), (0, 1)])
 @pytest.mark.parametrize(("step", "noise"), [(25e-12, 2e-12), (5e-10, 1e-10), (1e-9, 2e-12), (1e-11, 3e-12)])
 def test_a_coarse_counters_steps_are_no_events_but_a_jump_still_is(step, noise, measured):
-    phase = rounded(step, noise, seed=len(measured))
-    phase += 40 * step * np.outer(SIGNATURES["B"], np.arange(40_000) >= 36_000)
+    # Each counter must have moved, or its step is not known.
+    count = 100_000 if step == 1e-9 else 40_000
+    phase = rounded(step, noise, len(measured), count)
+    phase += 40 * step * np.outer(SIGNATURES["B"], np.arange(count) >= 0.9 * count)
     phase[2] = phase[2] if len(measured) == 3 else -phase[0] - phase[1]
     _, events = watched(phase, 300, measured=measured)
-    assert [(event.kind, event.time, event.culprit) for event in events] == [("phase_jump", 72_000, "B")]
+    assert [(event.kind, event.time, event.culprit) for event in events] == [("phase_jump", 1.8 * count, "B")]
 
 
 def test_an_event_inside_late_epochs_is_found_and_none_is_told_twice():

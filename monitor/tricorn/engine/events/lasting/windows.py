@@ -17,6 +17,8 @@ MIDDLES: Floats = np.arange(-WINDOW, 0, dtype=np.float64) + 0.5
 SPREAD = np.full(WINDOW, 1 / 12)
 # In blocks. With lengths an octave apart, the ages lie a factor of about 1.4 apart.
 AGES, YOUNGEST_AGES = np.array([5.0, 7.0]), np.array([2.0, 3.5, 5.0, 7.0])
+# A hole moves its block's mean by the frequency there. Where that wanders, it would pass for a sure change.
+WANDERS = np.cos(np.pi * np.outer(np.arange(1, 5), MIDDLES) / WINDOW)
 # The lowest score that is worth a closer look.
 SUSPECT = 5.0
 FEWEST_BLOCKS, MOST_KNOTS = 24, 10
@@ -44,6 +46,8 @@ class Window:
         if WINDOW - missing.sum() < FEWEST_BLOCKS or len(knots) > MOST_KNOTS or missing[-1]:
             return None
         columns = [means.shifts, times**2 + means.spreads, *np.eye(WINDOW)[missing]]
+        if (moved := np.where(missing, 0.0, means.shifts)).any():
+            columns += list(moved * WANDERS)
         applies = [np.ones(len(usual.signals), bool)] * len(columns)
         for knot in knots:
             first, last = ((epoch - end) // m + WINDOW for epoch in knot[:2])
