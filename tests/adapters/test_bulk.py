@@ -7,6 +7,7 @@ import pytest
 
 from tricorn_adapters.formats import columns
 from tricorn_adapters.formats.auto import Auto
+from tricorn_adapters.formats.bulk import table_in
 from tricorn_adapters.formats.parser import Parser, Usage
 from tricorn_adapters.formats.ticc import TiccParser
 
@@ -62,3 +63,23 @@ def test_ticc_stamps(monkeypatch, digits):
     in_bulk = read(data, 1000)
     monkeypatch.setattr(TiccParser, "block", Parser.block)
     assert in_bulk == read(data, 1000) and len(in_bulk["chA"]) == 451
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        "3,true",
+        "3,false",
+        "3,null",
+        "3,NaN",
+        "3,-Infinity",
+        '3,"4"',
+        "3,[4]",
+        "3],[4",
+        "3\n4,5,6",
+        "3,4,5,6,7",
+    ],
+)
+def test_what_only_json_takes_for_a_row_is_left_to_the_careful_reader(odd):
+    assert table_in(b"1,2\n3, 4\n", 2, ",").tolist() == [[1, 2], [3, 4]]
+    assert table_in(f"1,2\n{odd}\n".encode(), 2, ",") is None

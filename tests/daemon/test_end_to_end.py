@@ -213,3 +213,15 @@ def test_subscribers_show_the_results(daemon, tmp_path, command, expected):
             assert until(lambda: expected in output.read_text())
         finally:
             watcher.terminate()
+
+
+def test_a_hat_that_nobody_has_watched_answers_with_its_latest_epoch(daemon):
+    running = daemon(simulated("history = 3600\nspeed = 5") + hat(SIMULATED, extra=ONE_TAU))
+    running.snapshot(lambda one: one["span"]["epochs"] >= 3600)
+    for _ in range(3):
+        epochs = running.subscribe("epochs/")
+        times = [epochs.next("epochs/")["first"] for _ in range(8)]
+        # The last ones may still be on their way to the analysis.
+        assert running.get("snapshots")[0]["span"]["last"] >= times[3]
+    subscriber = running.subscribe("snapshot/")
+    assert len({subscriber.next("snapshot/")["span"]["last"] for _ in range(10)}) > 2

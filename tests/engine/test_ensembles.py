@@ -13,6 +13,7 @@ from tests.support.shapes import names, wired
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
+from tricorn.engine.shape import Shape
 
 
 def white_fm(variances, count, seed=0):
@@ -154,3 +155,22 @@ def test_the_upper_limit_holds_at_a_third_of_the_record(alphas, statistic):
         (entry,) = monitor.snapshots()[0].stability
         limits += [entry.clocks[name].deviation.upper_limit for name in "EFGH"]
     assert np.mean(np.array(limits) < truth) < 0.035
+
+
+def test_a_kept_interval_stays_close_to_a_fresh_one():
+    rng = np.random.default_rng(5)
+    phases = 1e-12 * np.arange(1, 7)[:, None] * rng.standard_normal((6, 2040)).cumsum(1)
+    monitor = HatMonitor(
+        HatPlan("lab", Shape.of_clocks(names(6)), 1.0, (2000,), (1, 64)), Grid(1.0), detect=False
+    )
+    monitor.add(Epochs(0, phases[:, :2000]))
+    for piece in Epochs(2000, phases[:, 2000:]).pieces(2):
+        monitor.add(piece)
+        (kept,) = monitor.snapshots()
+    shifts = [
+        abs(old.deviation.upper_limit - new.deviation.upper_limit)
+        / (new.deviation.upper_limit - new.deviation.lower_limit)
+        for one, other in zip(kept.stability, monitor.snapshots(afresh=True)[0].stability, strict=True)
+        for old, new in zip(one.clocks.values(), other.clocks.values(), strict=True)
+    ]
+    assert 0 < max(shifts) < 0.08

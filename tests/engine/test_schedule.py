@@ -1,4 +1,5 @@
 from itertools import pairwise
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.numbering import Numbering
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.schedule import Schedule
+from tricorn.engine.windows.sums import Sums
 
 
 def tasks(schedule, readings, until, behind=False):
@@ -59,3 +61,30 @@ def test_a_long_window_is_estimated_and_sent_seldom_and_still_equals_the_batch()
         {one.span.last for one in long}
     ) == 4
     assert_equals_batch(long[-1].model_dump(), phase, 0)
+
+
+def test_a_window_that_nobody_watches_is_estimated_seldom_and_still_equals_the_batch():
+    phase, ends = noise(1040), set()
+    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0), detect=False)
+    monitor.add(Epochs(0, phase[:, :1000]))
+    for piece in Epochs(1000, phase[:, 1000:]).pieces(1):
+        monitor.add(piece)
+        (seen,) = monitor.updated_snapshots(is_watched=False)
+        ends.add(seen.span.last)
+    assert len(ends) == 4 and not monitor.is_up_to_date
+    assert_equals_batch(seen.model_dump(), phase, 0)
+    (seen,) = monitor.updated_snapshots()
+    assert seen.span.last == 1039 and monitor.is_up_to_date
+    assert_equals_batch(seen.model_dump(), phase, 0)
+
+
+def test_sums_that_an_error_has_left_incomplete_are_never_used():
+    phase = noise(1002)
+    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0), detect=False)
+    monitor.add(Epochs(0, phase[:, :1000]))
+    monitor.add(Epochs(1000, phase[:, 1000:1001]))
+    with mock.patch.object(Sums, "file", side_effect=MemoryError), pytest.raises(MemoryError):
+        monitor.snapshots()
+    for use in (monitor.snapshots, lambda: monitor.add(Epochs(1001, phase[:, 1001:]))):
+        with pytest.raises(RuntimeError, match="incomplete"):
+            use()

@@ -25,7 +25,9 @@ def test_three_full_windows_stay_under_3000_series():
     monitor = HatMonitor(plan, Grid(1.0), detect=False)
     monitor.add(Epochs(0, noise(30 * 86400)))
     status = Status(version="", time=0, started=0, sources={}, hats={}, archive=None)
-    board = SimpleNamespace(status=lambda: status, results=lambda: [Results(plan, {}, monitor.snapshots())])
+    board = SimpleNamespace(
+        status=lambda: status, fresh_results=lambda: [Results(plan, {}, monitor.snapshots())]
+    )
     families = SnapshotCollector(board, MetricsSettings()).collect()
     assert 1500 < sum(len(family.samples) for family in families) < 2900
 

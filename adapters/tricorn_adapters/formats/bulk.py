@@ -18,7 +18,8 @@ SECONDS_OF_HOUR = re.compile(r"(?<=\d:)\d\d:\d\d(?:\.\d{1,9})?(?![\d:]|\.\d)", r
 # It stands for an empty cell, and counts as no reading.
 GAP = b"9e99"
 FROM_SEMICOLONS = bytes.maketrans(b",;", b".,")
-TO_COMMAS = bytes.maketrans(b" \t\n", b",,,")
+# Without these, JSON has no word that would pass for a number, and no white space but blanks.
+NOT_IN_JSON_NUMBERS = b"uNIs\t\r"
 
 
 class Dated(NamedTuple):
@@ -84,20 +85,32 @@ def table_in(lines: bytes, width: int, delimiter: str | None) -> Floats | None:
 
 
 def _of_full_rows(lines: bytes, width: int, comma: bool) -> Floats | None:
+    if (table := _of_tidy_rows(lines, width, comma)) is not None:
+        return table
     marks = lines.translate(None, NUMBER_BYTES)
     if marks.translate(None, b" \t\n," if comma else b" \t\n") or len(marks) == len(lines):
         return None
-    # The JSON reader rounds just as exactly as numpy's and is faster, but takes only the tidiest lines.
-    row = (b"," if comma else marks[:1]) * (width - 1) + b"\n"
-    if marks == row * marks.count(b"\n"):
-        with suppress(ValueError, OverflowError, struct.error):
-            numbers = from_json(b"[%b]" % lines[:-1].translate(TO_COMMAS))
-            return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers)).reshape(-1, width)
     if b"\t" in marks and not _tabs_are_plain(lines):
         return None
     with suppress(ValueError):
         table = np.loadtxt(io.BytesIO(lines), delimiter="," if comma else None, ndmin=2, comments=None)
         return table if table.shape[1] == width else None
+    return None
+
+
+def _of_tidy_rows(lines: bytes, width: int, comma: bool) -> Floats | None:
+    """The JSON reader rounds just as exactly as numpy's and is faster. A NaN marks each line's end for it."""
+    if not comma:
+        if b"," in lines or (b" " in lines and b"\t" in lines):
+            return None
+        lines = lines.replace(b"\t" if b"\t" in lines else b" ", b",")
+    if not any(letter in lines for letter in NOT_IN_JSON_NUMBERS):
+        with suppress(ValueError, OverflowError, struct.error):
+            numbers = from_json(b"".join((b"[", memoryview(lines.replace(b"\n", b",NaN,"))[:-1], b"]")))
+            table = np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers)).reshape(-1, width + 1)
+            ends = np.isnan(table)
+            if ends[:, -1].all() and np.count_nonzero(ends) == len(table):
+                return table[:, :-1]
     return None
 
 

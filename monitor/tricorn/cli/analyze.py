@@ -11,6 +11,7 @@ import typer
 from pydantic_core import to_json
 from threadpoolctl import threadpool_limits
 
+from tricorn import memory
 from tricorn.cli.common import StatisticOption, clocks_of, duration_of, fail, say
 from tricorn.engine.plan import SHORTEST_TAU0, USUAL_STATISTICS, checked_statistics
 from tricorn.records.analysis import Progress, Request, analysed
@@ -114,6 +115,7 @@ def analyze(
     statistics = checked_statistics([*USUAL_STATISTICS, statistic, *(rule.measure for rule in rules)])
     finds_events = only_events or not json or report is not None
     threadpool_limits(1)
+    memory.reuse()
     notes: list[str] = []
     try:
         with _progress(files) as progress:

@@ -44,7 +44,7 @@ def demo(
     screen = Screen()
 
     def show() -> None:
-        for results in daemon.results():
+        for results in daemon.fresh_results():
             if results.snapshots and results.snapshots[0].stability:
                 screen.show(
                     terminal.overview(results.snapshots[0], "avar", screen.console.width, results.alerts)

@@ -15,7 +15,7 @@ from tricorn.engine.estimates.traces import Traces
 from tricorn.engine.hat import Hat, News, Orders
 from tricorn.engine.past import Past
 from tricorn.publish.status import HatStatus, Results
-from tricorn.publish.zeromq import Publisher
+from tricorn.publish.zeromq import Publisher, snapshot_topic
 from tricorn.storage.keeper import Keeper
 from tricorn.storage.writer import Writer
 
@@ -39,6 +39,7 @@ class HatRunner:
         self._publisher, self._wake, self._stale_after = publisher, wake, wiring.timeout + plan.tau0
         self._lock, self._brake, self._seconds = threading.Lock(), Brake(log, burst=10), 0.0
         self.inlet = Inlet(self._hat.intake, self._distribute)
+        self._topic = snapshot_topic(name, plan.seconds(min(plan.windows)))
         self._doubts: set[tuple[str, str]] = set()
         self.results, self.restoring = self._results(), True
 
@@ -67,15 +68,23 @@ class HatRunner:
 
     def step(self, outages: Mapping[str, str]) -> bool:
         """A bounded piece of work, so that no hat holds up another. True if more is waiting."""
-        hat, began = self._hat, time.thread_time()
+        return self._step(outages, self._publisher.is_subscribed(self._topic))
+
+    def refresh(self, outages: Mapping[str, str]) -> None:
+        """Somebody is about to read the `results`. From any thread."""
+        if self._hat.is_put_off:
+            self._step(outages, is_watched=True)
+
+    def _step(self, outages: Mapping[str, str], is_watched: bool) -> bool:
         with self._lock:
-            news = hat.step(now(), outages)
-        if news.task in ("estimate", "settle"):
-            hat.schedule.cost = time.thread_time() - began
-        self._tell(news)
-        self.restoring = hat.restoring
-        self._seconds += time.thread_time() - began
-        return hat.is_busy
+            hat, began = self._hat, time.thread_time()
+            news = hat.step(now(), outages, is_watched=is_watched)
+            if news.task in ("estimate", "settle"):
+                hat.schedule.cost = time.thread_time() - began
+            self._tell(news)
+            self.restoring = hat.restoring
+            self._seconds += time.thread_time() - began
+            return hat.is_busy
 
     def _distribute(self, changes: list[Change]) -> None:
         if not changes:

@@ -11,8 +11,8 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any
 
+from tricorn import memory
 from tricorn.config.loading import Config, WiredHat
-from tricorn.daemon import memory
 from tricorn.daemon.clock import now
 from tricorn.daemon.logs import log_alert
 from tricorn.daemon.reader import SourceReader
@@ -44,6 +44,7 @@ class Daemon:
         """Raises ArchiveError or SettingsError if it must not start, before anything is written."""
         self._config, self._started, self._version = config, time.time(), version("tricorn")
         self._stopping, self._wake = threading.Event(), threading.Event()
+        self._called: set[str] = set()
         self._vital: list[threading.Thread] = []
         self._source_threads: list[threading.Thread] = []
         self._stepped = time.monotonic()
@@ -90,7 +91,7 @@ class Daemon:
                 _past(archive, hat) if archive else Past(),
                 self.publisher,
                 self._writer,
-                self._wake.set,
+                partial(self._call, name),
             )
             for name, hat in config.hats.items()
         }
@@ -190,6 +191,12 @@ class Daemon:
     def results(self) -> list[Results]:
         return [*(hat.results for hat in self._hats.values()), self._own] if self.healthy() else []
 
+    def fresh_results(self) -> list[Results]:
+        outages = self._outages()
+        for hat in self._hats.values() if self.healthy() and not self._stopping.is_set() else ():
+            hat.refresh(outages)
+        return self.results()
+
     def traces(self, hat: str, window: int) -> Traces | None:
         return self._hats[hat].traces(window)
 
@@ -218,22 +225,33 @@ class Daemon:
     def _outages(self) -> dict[str, str]:
         return {name: cause for name, source in self._sources.items() if (cause := source.outage)}
 
+    def _call(self, hat: str) -> None:
+        self._called.add(hat)
+        self._wake.set()
+
     def _analyse(self) -> None:
-        nap, was_busy = min(self._config.publish.every / 4, 0.25), False
+        """A hat has its turn when it calls, and all have one after each nap."""
+        nap, was_busy, next_round = min(self._config.publish.every / 4, 0.25), False, 0.0
         while not self._stopping.is_set():
             self._wake.clear()
-            busy, outages = False, self._outages()
-            for hat in self._hats.values():
-                busy |= not self._stopping.is_set() and hat.step(outages)
+            if time.monotonic() >= next_round:
+                next_round = time.monotonic() + nap
+                self._called.update(self._hats)
+            busy, outages = set[str](), self._outages()
+            for name, hat in self._hats.items():
+                if name in self._called and not self._stopping.is_set():
+                    self._called.discard(name)
+                    busy |= {name} if hat.step(outages) else set()
                 self._stepped = time.monotonic()
+            self._called |= busy
             if self._archive and self.ready():
                 self._archive.close()
                 self._archive = None
             # A restore or a backlog goes through large pieces.
             if was_busy and not busy:
                 memory.trim()
-            if not (was_busy := busy):
-                self._wake.wait(nap)
+            if not (was_busy := bool(busy)):
+                self._wake.wait(max(next_round - time.monotonic(), 0.0))
 
 
 def _past(archive: Reader, hat: WiredHat) -> Past:

@@ -72,6 +72,8 @@ class Hat:
         self.event_counts = dict.fromkeys(get_args(Kind), 0)
         self.snapshots: tuple[Snapshot, ...] = ()
         self._has_published = self._has_epochs = False
+        # An estimate was due, and was left out because nobody watched.
+        self.is_put_off = False
         self._numbering = Numbering()
         self._monitor = HatMonitor(plan, Grid(plan.tau0))
         told = [alert.subject for alert in past.alerts if alert.kind == "wiring"]
@@ -107,8 +109,11 @@ class Hat:
     def traces(self, window: int) -> Traces | None:
         return self._monitor.traces(window)
 
-    def step(self, now: Instant, outages: Mapping[str, str]) -> News:
-        """A bounded piece of work. `outages` says why sources give no readings, where that is known."""
+    def step(self, now: Instant, outages: Mapping[str, str], *, is_watched: bool = True) -> News:
+        """A bounded piece of work. `outages` says why sources give no readings, where that is known.
+
+        It `is_watched` if somebody would see the shortest window's Snapshot.
+        """
         news = News()
         if not self._restoring and self.orders is not self._followed:
             self._follow(self.orders, now, news)
@@ -125,8 +130,10 @@ class Hat:
                 room -= LARGEST_PIECE // 4
         if not self._restoring:
             news.task = self.schedule.next_task(now.monotonic, self.is_busy)
+            if is_watched and self.is_put_off and news.task != "settle":
+                news.task = "estimate"
         if news.task:
-            self._publish(news.task, now, outages, news)
+            self._publish(news.task, now, outages, news, is_watched or self.alerts.heeds_last_reading)
         return news
 
     def _follow(self, orders: Orders, now: Instant, news: News) -> None:
@@ -203,20 +210,24 @@ class Hat:
             return monitor.since(change.begun_by)
         return None
 
-    def _publish(self, task: Task, now: Instant, outages: Mapping[str, str], news: News) -> None:
+    def _publish(
+        self, task: Task, now: Instant, outages: Mapping[str, str], news: News, is_watched: bool
+    ) -> None:
         monitor, health, snapshots = self._monitor, self.intake.health, self._numbering.estimated
         events = self.events
         change = max(
             (one for one in events if one.kind in CHANGES), key=lambda one: one.begun_by, default=None
         )
         try:
-            if task != "repeat":
-                snapshots = (
-                    monitor.snapshots(afresh=True) if task == "settle" else monitor.updated_snapshots()
-                )
+            if task == "settle":
+                snapshots = monitor.snapshots(afresh=True)
+            elif task == "estimate":
+                snapshots = monitor.updated_snapshots(is_watched=is_watched)
             recent = self._since(change)
         except Exception as error:
             news.failures["its results are withdrawn"], snapshots, recent = error, [], None
+        if task != "repeat":
+            self.is_put_off = not (is_watched or monitor.is_up_to_date)
         news.snapshots = self._numbering.to_send(snapshots, all_of_them=task == "repeat")
         self.snapshots = tuple(self._numbering.numbered)
         time = monitor.grid.time(monitor.end - 1) if self._has_epochs else None

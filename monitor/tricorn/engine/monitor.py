@@ -1,5 +1,6 @@
 """One hat's analysis: epochs in, Snapshots and events out."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from tricorn.arrays import Floats
@@ -17,6 +18,8 @@ from tricorn.engine.windows.rolling import RollingSums
 LARGEST_PIECE = 1 << 16
 # A longer window is estimated again once this share of its epochs is new, or after so many seconds.
 UNSEEN, STALEST = 1 / 2000, 30.0
+# The same share for the shortest window, while only the alert rules look at it.
+UNWATCHED = 1 / 100
 
 
 class HatMonitor:
@@ -31,6 +34,7 @@ class HatMonitor:
         self._curtain, self._recent = Curtain(history), RecentSpan(plan, grid, history)
         self._exclusions: Sequence[Exclusion] = ()
         self._latest, self._latest_end = list[Snapshot](), 0
+        self._shortest_end = 0
 
     @property
     def end(self) -> int:
@@ -108,23 +112,29 @@ class HatMonitor:
         """One for each window. With `afresh`, no interval is carried over from an earlier call."""
         for estimator in self._estimators if afresh else ():
             estimator.forget()
-        self._latest, self._latest_end = (
-            [one.snapshot(self._exclusions) for one in self._estimators],
-            self.end,
-        )
+        self._latest = [one.snapshot(self._exclusions) for one in self._estimators]
+        self._latest_end = self._shortest_end = self.end
         return self._latest
 
-    def updated_snapshots(self) -> list[Snapshot]:
-        """The shortest window's is new. The others stay the same objects until a change could show."""
+    def updated_snapshots(self, *, is_watched: bool = True) -> list[Snapshot]:
+        """The shortest window's is new if it `is_watched`. Others stay the same until a change could show."""
         shortest, new = self._sums.windows.index(self._sums.shortest), self.end - self._latest_end
-        longer = (one for place, one in enumerate(self._latest) if place != shortest)
-        if new * self.plan.tau0 >= STALEST or new >= UNSEEN * min(
-            (one.span.epochs for one in longer), default=0
+        longer = (one.span.epochs for place, one in enumerate(self._latest) if place != shortest)
+        if (
+            not self._latest
+            or new * self.plan.tau0 >= STALEST
+            or new >= UNSEEN * min(longer, default=math.inf)
         ):
             return self.snapshots()
-        self._latest = [*self._latest]
-        self._latest[shortest] = self._estimators[shortest].snapshot(self._exclusions)
+        if is_watched or self.end - self._shortest_end >= UNWATCHED * self._latest[shortest].span.epochs:
+            self._latest, self._shortest_end = [*self._latest], self.end
+            self._latest[shortest] = self._estimators[shortest].snapshot(self._exclusions)
         return self._latest
+
+    @property
+    def is_up_to_date(self) -> bool:
+        """Whether the shortest window's last Snapshot has all the epochs."""
+        return self._shortest_end == self.end
 
     def since(self, time: float) -> Snapshot | None:
         """Of the epochs from then on, or of the latest of them."""

@@ -69,7 +69,7 @@ class SnapshotCollector(Collector):
     def collect(self) -> Iterable[Metric]:
         families = _Families()
         _health(families, self._board.status())
-        for results in self._board.results():
+        for results in self._board.fresh_results():
             _alerts(families, results)
             _events(families, results)
             for snapshot in results.snapshots:

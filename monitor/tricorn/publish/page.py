@@ -30,7 +30,7 @@ def plotly_script() -> bytes:
 
 def content(board: Board, query: dict[str, str]) -> dict[str, Any]:
     """Whatever `query` names that does not exist falls back to the first choice."""
-    everything, status = board.results(), board.status()
+    everything, status = board.fresh_results(), board.status()
     hats = {results.plan.name: (results.plan, results) for results in everything if results.plan}
     plan, results = hats.get(query.get("hat", "")) or next(iter(hats.values()))
     windows = {seconds_label(seconds): duration(seconds) for seconds in map(plan.seconds, plan.windows)}

@@ -20,7 +20,7 @@ def routes(board: Board, settings: MetricsSettings) -> Routes:
     ProcessCollector(registry=registry)
 
     def snapshots(query: dict[str, str]) -> Response:
-        return Response(to_json([snapshot for one in board.results() for snapshot in one.snapshots]))
+        return Response(to_json([snapshot for one in board.fresh_results() for snapshot in one.snapshots]))
 
     def events(query: dict[str, str]) -> Response:
         found = [event for results in board.results() for event in results.events]

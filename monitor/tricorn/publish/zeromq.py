@@ -24,6 +24,10 @@ EPOCHS_IN_MESSAGE = 4096
 LONGEST_SUBSCRIPTION = 4096
 
 
+def snapshot_topic(hat: str, window: float) -> str:
+    return f"snapshot/{hat}/{seconds_label(window)}/"
+
+
 class Publisher:
     """Safe to call from any thread. Without an address it sends nothing."""
 
@@ -67,8 +71,12 @@ class Publisher:
             self._context.destroy(linger=300)
             self._socket = self._authenticator = None
 
+    def is_subscribed(self, topic: str) -> bool:
+        with self._lock:
+            return self._wanted(topic)
+
     def snapshot(self, snapshot: Snapshot) -> None:
-        topic = f"snapshot/{snapshot.hat}/{seconds_label(snapshot.window)}/"
+        topic = snapshot_topic(snapshot.hat, snapshot.window)
         with self._lock:
             if self._wanted(topic):
                 self._send(topic, snapshot.model_dump_json().encode())

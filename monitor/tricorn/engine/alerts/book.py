@@ -80,6 +80,11 @@ class AlertBook:
         rules = (rule for rule in self.rules.values() if isinstance(rule, WindowRule) and rule.heeds_changes)
         return max((plan.seconds(rule.window_in(plan)) for rule in rules if plan), default=0.0)
 
+    @property
+    def heeds_last_reading(self) -> bool:
+        """All other rules judge intervals, which a few epochs do not move."""
+        return any(isinstance(rule, Phase) for rule in self.rules.values())
+
     def set_rules(self, rules: Mapping[str, Rule]) -> None:
         self.rules = {name: rule for name, rule in rules.items() if rule.applies_to(self._plan)}
         self._turning_since.clear()

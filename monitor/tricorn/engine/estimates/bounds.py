@@ -37,12 +37,18 @@ class Posterior:
             return False
         allowed = MOVED_SIGMAS / math.sqrt(edf)
         pairs = (gcov[2] + gcov[0] + noise, gcov[0] + gcov[1] + noise, gcov[1] + gcov[2] + noise)
-        for clock, pair in enumerate(pairs):
-            move = gcov[clock] - self.gcov[clock]
-            if (
-                abs(move) > allowed * math.sqrt(abs(pair * pairs[clock - 2]))
-                or abs(move + gcov[clock - 1] - self.gcov[clock - 1]) > allowed * pair
-            ):
+        a, b, c = (new - old for new, old in zip(gcov, self.gcov, strict=True))
+        # Each move, and what its scatter goes by. The pairs are C-A, A-B and B-C.
+        moves = [(a, math.sqrt(abs(pairs[0] * pairs[1])))]
+        if len(self.intervals) == 1:
+            # Composites only set the width of the clock's interval, as the EDF does.
+            slack = max(MOVED_EDF / allowed, 1.0)
+            moves += [(b, slack * pairs[1]), (c, slack * pairs[0])]
+        else:
+            moves += [(b, math.sqrt(abs(pairs[1] * pairs[2]))), (c, math.sqrt(abs(pairs[2] * pairs[0])))]
+            moves += zip((c + a, a + b, b + c), pairs, strict=True)
+        for move, size in moves:
+            if abs(move) > allowed * size:
                 return False
         return (
             method_for(edf) == method_for(self.edf)
@@ -52,8 +58,8 @@ class Posterior:
 
 
 class Bounds:
-    def __init__(self, headroom: float = 1.0) -> None:
-        self._headroom = headroom
+    def __init__(self, *, of_ensemble: bool = False) -> None:
+        self._of_ensemble = of_ensemble
         self._posteriors: dict[Series, Posterior] = {}
 
     def of(
@@ -62,6 +68,6 @@ class Bounds:
         """The arguments are those of `clock_intervals`."""
         found = self._posteriors.get(series)
         if found is None or not found.still_fits(gcov, noise, edf, known):
-            intervals = clock_intervals(gcov, noise, edf, known, self._headroom)
+            intervals = clock_intervals(gcov, noise, edf, known, self._of_ensemble)
             found = self._posteriors[series] = Posterior(gcov, noise, edf, known, intervals)
         return found

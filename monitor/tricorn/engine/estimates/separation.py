@@ -115,7 +115,7 @@ class EnsembleSeparation(Separation):
     def __init__(self, plan: HatPlan, shape: Shape, series: Sequence[Series], chance: float) -> None:
         super().__init__(plan, shape, series, chance)
         self._noises = [NoiseTracker(plan, series) for _ in shape.clocks]
-        self._bounds = [Bounds(ensemble.HEADROOM) for _ in shape.clocks]
+        self._bounds = [Bounds(of_ensemble=True) for _ in shape.clocks]
         self._factors = np.array([one.m for one in series])
 
     def pair_variances(self, means: Means) -> PairVariances:

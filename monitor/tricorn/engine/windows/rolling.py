@@ -26,7 +26,7 @@ from tricorn.stats.variances.terms import (
 )
 from tricorn.stats.variances.thinning import LEAST_SHARE
 
-# A few epochs cost nearly as much to file as hundreds, so the longer windows get them when they are asked.
+# A few epochs cost nearly as much to file as hundreds, so windows get them when they are asked.
 FEW, MOST_WAITING = 256, 2048
 # For each series, the sums that it is filed in, by their part.
 Holders = dict[Series, dict[Part, list[Sums]]]
@@ -50,9 +50,11 @@ class RollingSums:
         self._chunk = CHUNK // max(len(shape.pairs) // 4, 1)
         self._holders: dict[tuple[Window, ...], Holders] = {}
         self.shortest = min(self.windows, key=lambda window: window.length)
-        self._longer = tuple(window for window in self.windows if window is not self.shortest)
-        # The longer windows have not been given the epochs from this one on.
-        self._waiting_from: int | None = None
+        longer = tuple(window for window in self.windows if window is not self.shortest)
+        self._groups = [(self.shortest,), *[longer] * bool(longer)]
+        # These have not been given the epochs from that one on.
+        self._waiting: dict[tuple[Window, ...], int] = {}
+        self._is_half_filed = False
         self._maker = TermMaker(self.history)
         self._excursions: dict[Part, Excursions] = {}
 
@@ -64,19 +66,23 @@ class RollingSums:
     def add(self, epochs: Epochs, final_end: int | None = None) -> None:
         """If the epochs are known to go on to `final_end`, no window is given what it would drop by then."""
         is_put_off = len(epochs) < FEW and epochs.first == self.history.end and final_end is None
-        if not is_put_off or (
-            self._waiting_from is not None and epochs.end - self._waiting_from > MOST_WAITING
-        ):
+        is_put_off &= not self._is_half_filed
+        if not is_put_off or epochs.end - min(self._waiting.values(), default=epochs.first) > MOST_WAITING:
             self._catch_up()
         self.history.append(epochs)
-        if is_put_off and self._waiting_from is None:
-            self._waiting_from = epochs.first
-        self._give((self.shortest,) if is_put_off else tuple(self.windows), epochs, final_end)
+        if is_put_off:
+            self._waiting = dict.fromkeys(self._groups, epochs.first) | self._waiting
+        else:
+            self._give(tuple(self.windows), epochs, final_end)
 
-    def _catch_up(self) -> None:
-        first, self._waiting_from = self._waiting_from, None
-        if first is not None and self._longer:
-            self._give(self._longer, Epochs(first, self.history.view(first, self.history.end)), None)
+    def _catch_up(self, window: Window | None = None) -> None:
+        """That window's group, or all."""
+        if self._is_half_filed:
+            raise RuntimeError("an earlier error has left the sums incomplete")
+        for group in [one for one in self._waiting if window is None or window in one]:
+            first, self._is_half_filed = self._waiting.pop(group), True
+            self._give(group, Epochs(first, self.history.view(first, self.history.end)), None)
+            self._is_half_filed = False
 
     def _give(self, windows: tuple[Window, ...], epochs: Epochs, final_end: int | None) -> None:
         all_sums = [sums for window in windows for sums in window.sums.values()]
@@ -105,8 +111,7 @@ class RollingSums:
 
     def roll(self, window: Window) -> Roll:
         """The window is then up to date, and has the sums of those parts."""
-        if window is not self.shortest:
-            self._catch_up()
+        self._catch_up(window)
         roll, before = window.attendance.roll(), [*window.sums.values()]
         if new := window.use(roll.parts):
             self._recount(new, 0)

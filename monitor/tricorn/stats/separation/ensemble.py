@@ -16,8 +16,6 @@ ROUNDS = 10
 LEAST_SHARE = 1e-100
 # Before the data tell, a counter may differ from its neighbours by this many times their noise.
 COUNTERS_DIFFER = 2.0
-# A clock sets its own prior's ceiling, as its composites are quiet. At 1 EDF that would cut off the tail.
-HEADROOM = 100.0
 
 
 class CounterPart(NamedTuple):

@@ -23,6 +23,8 @@ NEAR_FLOOR = 10.0
 PLATEAU_SHARE = 0.01
 # Below this EDF the posterior's long tail guards the upper bound, so less of the prior need be flat.
 HEAVY_TAIL_EDF = 8.0
+# Beside quiet composites, a clock sets its own prior's ceiling. At 1 EDF that would cut off the tail.
+HEADROOM = 100.0
 
 
 class ClockInterval(NamedTuple):
@@ -39,21 +41,21 @@ class ClockInterval(NamedTuple):
 
 
 def clock_intervals(
-    gcov: Sequence[float], noise: float, edf: float, known: float = 0.0, headroom: float = 1.0
+    gcov: Sequence[float], noise: float, edf: float, known: float = 0.0, of_ensemble: bool = False
 ) -> list[ClockInterval] | None:
     """The bounds of A, B and C, or None where a pair shows no noise at all.
 
-    `known` is as in `marginals`, and the prior's ceiling is raised `headroom` times.
+    `known` is as in `marginals`. In a triangle `of_ensemble`, B and C are composites, and get no bounds.
     """
     floor, ceiling = default_prior(gcov, noise)
-    prior = floor, headroom * ceiling
+    prior = floor, ceiling * (HEADROOM if of_ensemble else 1.0)
     if not within_reach(gcov, noise, prior):
         return None
     pairs = pair_variances(gcov, noise)
     share = math.sqrt(edf) / (edf + HEAVY_TAIL_EDF)
     limits = [share * math.sqrt(pairs[clock]) * math.sqrt(pairs[clock - 1]) for clock in range(3)]
-    found = marginals(gcov, noise, edf, method_for(edf), prior, known, limits)
-    return [_bounds(marginal, prior[0], limit) for marginal, limit in zip(found, limits, strict=True)]
+    found = marginals(gcov, noise, edf, method_for(edf), prior, known, limits, 1 if of_ensemble else 3)
+    return [_bounds(marginal, prior[0], limit) for marginal, limit in zip(found, limits, strict=False)]
 
 
 def _bounds(marginal: Marginal, floor: float, detection_limit: float) -> ClockInterval:

@@ -77,8 +77,9 @@ def marginals(
     prior: tuple[float, float],
     known: float = 0.0,
     limits: Sequence[float] = (0.0, 0.0, 0.0),
+    count: int = 3,
 ) -> list[Marginal]:
-    """The posterior of clocks A, B and C. A's GCov holds a `known` variance that is not the clock's."""
+    """The posteriors of the first `count` of A, B and C. A's GCov holds a `known` variance besides."""
     order = sorted(range(3), key=lambda clock: -gcov[clock])
     unit = math.sqrt(prior[0]) * math.sqrt(prior[1])
     problem = _Problem(
@@ -94,10 +95,10 @@ def marginals(
         axes, clear = _Grid(problem, axes, SURVEY_CELLS).refitted_axes()
         if clear:
             break
-    found = _Grid(problem, axes, FINAL_CELLS).marginals([limits[clock] / unit for clock in order])
+    grid, scaled = _Grid(problem, axes, FINAL_CELLS), [limits[clock] / unit for clock in order]
     return [
         Marginal(np.minimum(knots, problem.reach) + math.log(unit), *(cumulative / cumulative[:, -1:]))
-        for knots, cumulative in (found[order.index(clock)] for clock in range(3))
+        for knots, cumulative in grid.marginals([order.index(clock) for clock in range(count)], scaled)
     ]
 
 
@@ -228,36 +229,42 @@ class _Grid:
         )
         return [a, total, split], a_clear and total_clear and split_clear
 
-    def marginals(self, limits: list[float]) -> list[tuple[Floats, Floats]]:
-        """Each clock's knots, and there its cumulative mass (2, knots): plain, and guarded."""
+    def marginals(self, clocks: list[int], limits: list[float]) -> list[tuple[Floats, Floats]]:
+        """These clocks' knots, and there their cumulative mass (2, knots): plain, and guarded."""
         a, b, c = ((one / (one + limit)).ravel() for one, limit in zip(self.variances, limits, strict=True))
-        edges, _ = self.axes[0].cells(len(self.a_nodes) * REFINEMENT)
-        densities = np.array([self.a_density, self.density @ (self.areas.ravel() * b * c)])
-        fine = (np.sqrt(densities) @ _interpolation(len(self.a_nodes)).T) ** 2
-        result = [(edges, _accumulated(fine * (edges[1:] - edges[:-1])))]
+        found = {0: self._of_noisiest(b * c)} if 0 in clocks else {}
+        if any(clocks):
+            found |= self._of_quieter(a, {clock: c if clock == 1 else b for clock in clocks if clock})
+        return [found[clock] for clock in clocks]
 
+    def _of_noisiest(self, guard: Floats) -> tuple[Floats, Floats]:
+        edges, _ = self.axes[0].cells(len(self.a_nodes) * REFINEMENT)
+        densities = np.array([self.a_density, self.density @ (self.areas.ravel() * guard)])
+        fine = (np.sqrt(densities) @ _interpolation(len(self.a_nodes)).T) ** 2
+        return edges, _accumulated(fine * (edges[1:] - edges[:-1]))
+
+    def _of_quieter(self, guard: Floats, other_guards: dict[int, Floats]) -> dict[int, tuple[Floats, Floats]]:
         mass, guarded = (
             one.ravel() * self.areas.ravel()
-            for one in (self.pair_density, (self.a_widths * a) @ self.density)
+            for one in (self.pair_density, (self.a_widths * guard) @ self.density)
         )
         held = np.flatnonzero(mass > 1e-10 * mass.max())
         rows = held // self.areas.shape[1]
         total_widths = self.total_widths[rows]
         total_middles = self.total_edges[rows] + total_widths / 2
-        log_c_share = -np.logaddexp(0.0, self.split_edges)
-        for log_share, other in ((log_c_share + self.split_edges, c), (log_c_share, b)):
-            before, after = log_share.ravel()[held + rows], log_share.ravel()[held + rows + 1]
-            widths, masses = (
-                np.hypot(total_widths, after - before),
-                np.array([mass[held], (guarded * other)[held]]),
-            )
+        log_c_share, found = -np.logaddexp(0.0, self.split_edges), {}
+        for clock, other in other_guards.items():
+            log_share = (log_c_share + self.split_edges if clock == 1 else log_c_share).ravel()
+            before, after = log_share[held + rows], log_share[held + rows + 1]
+            widths = np.hypot(total_widths, after - before)
+            masses = np.array([mass[held], (guarded * other)[held]])
             knots, cumulative = _spread(total_middles + (before + after) / 2, widths, masses)
             # Wide cells spill a little below the prior's floor; fold that back.
             floor = -self.problem.reach
             for row in cumulative if knots[0] < floor else ():
                 row -= np.interp(2 * floor - knots, knots, row)
-            result.append((np.maximum(knots, floor), np.maximum(cumulative, 0.0)))
-        return result
+            found[clock] = np.maximum(knots, floor), np.maximum(cumulative, 0.0)
+        return found
 
 
 def _spread(middles: Floats, widths: Floats, masses: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from tricorn.arrays import Floats, Mask
 from tricorn.stats.variances.terms import Series
-from tricorn.stats.variances.thinning import unthinned
+from tricorn.stats.variances.thinning import unthinned, white_share
 
 Mend = Callable[[Floats, Floats], Floats]
 
@@ -61,17 +61,22 @@ class Moments:
     def unthinned(self, means: Means, series: Sequence[Series], of_clocks: bool) -> Means:
         """In place. The rows are `of_clocks`, or else pairs and one more, which is a triangle's closure."""
         losses = self.mean_losses
-        for place in np.flatnonzero(losses).tolist():
-            one, edf = series[place], max(float(self.terms[place]) / series[place].m, 1.0)
-            both = [place, series.index(Series("avar", one.m))]
-            mend = partial(unthinned, series=one, loss=float(losses[place]), edf=edf)
-            means.covariance[place] = (_of_clocks if of_clocks else _of_pairs)(mend, means.covariance[both])
-            if loops := means.loops:
-                found = _with_closure(
-                    mend, np.array([loops[:2], loops[1:]])[:, :, both].transpose(2, 3, 0, 1)
-                )
-                for field, mean in zip(loops, (found[:, 0, 0], found[:, 0, 1], found[:, 1, 1]), strict=True):
-                    field[place] = mean
+        if not len(places := np.flatnonzero(losses)):
+            return means
+        thinned = [series[place] for place in places.tolist()]
+        both = np.array([places, [series.index(Series("avar", one.m)) for one in thinned]])
+        mend = partial(
+            unthinned,
+            white=np.array([white_share(one) for one in thinned]),
+            loss=losses[places],
+            edf=np.maximum(self.terms[places] / [one.m for one in thinned], 1.0),
+        )
+        means.covariance[places] = (_of_clocks if of_clocks else _of_pairs)(mend, means.covariance[both])
+        if loops := means.loops:
+            matrices = np.array([loops[:2], loops[1:]])[:, :, both].transpose(2, 4, 3, 0, 1)
+            found = _with_closure(mend, matrices).T
+            for field, mean in zip(loops, (found[0, 0], found[1, 0], found[1, 1]), strict=True):
+                field[places] = mean
         return means
 
     def means(self, divisors: Floats, centred: Mask | None = None) -> Means:
@@ -97,14 +102,16 @@ class Moments:
 
 def _of_clocks(mend: Mend, both: Floats) -> Floats:
     """What all rows share has no meaning, and is left alone."""
-    own = np.eye(both.shape[1]) - 1 / both.shape[1]
+    own = np.eye(both.shape[-1]) - 1 / both.shape[-1]
     thinned, allan = own @ both @ own
     mended: Floats = both[0] + mend(thinned, allan) - thinned
     return mended
 
 
 def _of_pairs(mend: Mend, both: Floats) -> Floats:
-    return _with_closure(mend, both) if both.shape[1] > 2 else np.pad(mend(*both[:, :1, :1]), (0, 1))
+    if both.shape[-1] > 2:
+        return _with_closure(mend, both)
+    return np.pad(mend(*both[..., :1, :1]), ((0, 0), (0, 1), (0, 1)))
 
 
 def _with_closure(mend: Mend, both: Floats) -> Floats:

@@ -60,8 +60,8 @@ def kept_share(series: Series, loss: float) -> float:
     return 1 / (1 + loss * (1 / white_share(series) - 1)) if loss else 1.0
 
 
-def unthinned(thinned: Floats, allan: Floats, series: Series, loss: float, edf: float) -> Floats:
-    """The covariances (..., rows, rows) as they would be with no reading lost.
+def unthinned(thinned: Floats, allan: Floats, white: Floats, loss: Floats, edf: Floats) -> Floats:
+    """The covariances (..., series, rows, rows) as with no reading lost. `white` is the `white_share`.
 
     A thinned term has the true covariance plus `loss` times the `allan` one less that. Taking this off could
     leave a negative variance, so in directions that fit white phase noise, the same share is taken instead.
@@ -73,12 +73,12 @@ def unthinned(thinned: Floats, allan: Floats, series: Series, loss: float, edf: 
     roots = np.sqrt(np.where(is_real, sizes, np.inf))[..., None, :]
     whitener, colourer = inverse * axes / roots, units * axes * np.where(is_real[..., None, :], roots, 0.0)
     ratios, directions = np.linalg.eigh(whitener.swapaxes(-2, -1) @ thinned @ whitener)
-    ratios = ratios.clip(0.0) / (loss + (1 - loss) * white_share(series))
-    most = 1 + CHANCE * np.sqrt(is_real.sum(-1, keepdims=True) / edf)
+    ratios = ratios.clip(0.0) / (loss + (1 - loss) * white)[:, None]
+    most = 1 + CHANCE * np.sqrt(is_real.sum(-1, keepdims=True) / edf[:, None])
     taken = np.minimum(ratios, np.maximum(2 * most - ratios, 1.0))
     directions = colourer @ directions
     excess = (directions * taken[..., None, :]) @ directions.swapaxes(-2, -1)
-    result: Floats = (thinned - loss * excess) / (1 - loss)
+    result: Floats = (thinned - loss[:, None, None] * excess) / (1 - loss[:, None, None])
     # Rounding must not make a variance negative.
     rows = np.arange(result.shape[-1])
     result[..., rows, rows] = result[..., rows, rows].clip(0.0)
