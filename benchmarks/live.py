@@ -26,7 +26,7 @@ from tricorn_adapters.simulator.lab import Lab, LabSettings
 
 DAY = 86400
 WINDOWS = (3600, DAY, 30 * DAY)
-WATCHED = 60
+WATCHED, SCRAPE_EVERY = 60, 15
 
 
 def delay():
@@ -79,12 +79,16 @@ def fill_archive(folder, config, start):
 
 
 class Load(NamedTuple):
+    """Either a subscriber takes every Snapshot, or Prometheus scrapes."""
+
     name: str
     hats: int = 1
     tau0: float = 1
     windows: tuple = WINDOWS
     clocks: int = 3
     storage: str = ""
+    is_subscribed: bool = True
+    seconds: float = WATCHED
 
     def config(self):
         config, clocks = f"{STORAGE}{self.storage}\n[limits]\nmemory_gb = 16\n", names(self.clocks)
@@ -115,9 +119,17 @@ def measured(load, first_release=None):
         running = stack.enter_context(daemon(load.config(), folder, env=first_release))
         until(lambda: time.sleep(1) or fetch(f"{running.url}/readyz")[0] == 200, patience=3600)
         time.sleep(10 + load.hats / 2)
-        subscriber, began = running.subscribe("snapshot/hat0/"), time.monotonic()
+        subscriber = running.subscribe("snapshot/") if load.is_subscribed else None
+        began = time.monotonic()
         cpu, written = cpu_seconds(running), bytes_written(running)
-        subscriber.next("snapshot/", lambda _: time.monotonic() > began + WATCHED)
+        for turn in range(1, round(load.seconds / SCRAPE_EVERY) + 1):
+            due = began + turn * SCRAPE_EVERY
+            if subscriber:
+                while time.monotonic() < due:
+                    subscriber.socket.recv_multipart()
+            else:
+                time.sleep(max(due - time.monotonic(), 0))
+                fetch(f"{running.url}/metrics")
         seconds = time.monotonic() - began
         cpu, written, memory = (
             cpu_seconds(running) - cpu,
@@ -138,11 +150,13 @@ def measured(load, first_release=None):
 
 # Each with whether the first release is measured beside it.
 LOADS = [
-    (Load("one hat"), True),
-    (Load('one hat, `commit_every = "1min"`', storage='commit_every = "1min"'), False),
+    (Load("one hat", seconds=120), True),
+    (Load("one hat, scraped", is_subscribed=False), True),
+    (Load('one hat, `commit_every = "1min"`', storage='commit_every = "1min"', seconds=300), False),
     (Load("one hat of 16 clocks", clocks=16), False),
     (Load("one hat at 1 kHz; 1 min, 1 h", tau0=0.001, windows=(60, 3600)), False),
     (Load("50 hats", hats=50), True),
+    (Load("50 hats, scraped", hats=50, is_subscribed=False), True),
 ]
 
 

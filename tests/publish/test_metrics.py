@@ -1,12 +1,16 @@
 from types import SimpleNamespace
 
+from prometheus_client import CollectorRegistry, Counter, Gauge, generate_latest
+from prometheus_client.parser import text_string_to_metric_families
+
 from tests.support.daemon import PUBLISH, SIMULATED, hat, simulated
 from tests.support.shapes import triangle
 from tests.support.streams import STORAGE, noise
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
-from tricorn.publish.metrics import MetricsSettings, SnapshotCollector
+from tricorn.publish.exposition import Families
+from tricorn.publish.metrics import MetricsSettings, scrape
 from tricorn.publish.status import Results, Status
 
 
@@ -28,8 +32,19 @@ def test_three_full_windows_stay_under_3000_series():
     board = SimpleNamespace(
         status=lambda: status, fresh_results=lambda: [Results(plan, {}, monitor.snapshots())]
     )
-    families = SnapshotCollector(board, MetricsSettings()).collect()
+    families = text_string_to_metric_families(scrape(board, MetricsSettings()).decode())
     assert 1500 < sum(len(family.samples) for family in families) < 2900
+
+
+def test_the_text_is_that_of_the_client_library():
+    labels, registry, ours = {"pair": 'a"\\n\n} 1 µ', "hat": ""}, CollectorRegistry(), Families()
+    Gauge("tricorn_phase", "Phase.", labels, registry=registry).labels(**labels).set(-1.25e-13)
+    Counter("tricorn_epochs", "Epochs.", registry=registry).inc(7)
+    ours.add("phase", "Phase", labels, -1.25e-13)
+    ours.add("unknown", "Unknown", labels, None)
+    ours.add("epochs_total", "Epochs", {}, 7)
+    theirs = [line for line in generate_latest(registry).splitlines() if b"_created" not in line]
+    assert ours.encoded().splitlines() == theirs
 
 
 def test_a_name_stays_text_in_csv(daemon, command):

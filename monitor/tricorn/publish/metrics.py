@@ -1,21 +1,16 @@
 """Prometheus series, built afresh for each scrape, so that none outlives its Snapshot."""
 
 import math
-from collections.abc import Iterable
 from typing import Literal, get_args
-
-from prometheus_client.metrics_core import Metric
-from prometheus_client.registry import Collector
-from prometheus_client.samples import Sample
 
 from tricorn.engine.alerts.alert import Figures
 from tricorn.engine.estimates.snapshot import Estimate, Snapshot, Stability, Statistic
+from tricorn.publish.exposition import Families, Labels
 from tricorn.publish.status import Board, Results, Status
 from tricorn.wording import seconds_label
 from tricorn_adapters.settings import Settings
 
 Bound = Literal["median", "low68", "high68", "low95", "high95", "upper_limit", "lower_limit"]
-Labels = dict[str, str]
 
 TITLES = {"avar": "Allan", "mvar": "modified Allan", "tvar": "time", "hvar": "Hadamard", "pvar": "parabolic"}
 ESTIMATES = {
@@ -47,101 +42,81 @@ class MetricsSettings(Settings):
     details: bool = True
 
 
-class _Families:
-    def __init__(self) -> None:
-        self.by_name: dict[str, Metric] = {}
+def scrape(board: Board, settings: MetricsSettings) -> bytes:
+    families = Families()
+    _health(families, board.status())
+    for results in board.fresh_results():
+        _alerts(families, results)
+        _events(families, results)
+        for snapshot in results.snapshots:
+            labels = {"hat": snapshot.hat, "window": seconds_label(snapshot.window)}
+            _window(families, labels, snapshot)
+            _trends(families, labels, snapshot)
+            for entry in snapshot.stability:
+                if entry.statistic in settings.statistics:
+                    _stability(families, labels | {"tau": seconds_label(entry.tau)}, entry, settings)
+    return families.encoded()
 
-    def add(self, name: str, text: str, labels: Labels, value: float | None) -> None:
-        """An unknown value has no series. A name that ends in _total is a counter."""
-        if value is None:
-            return
-        family = self.by_name.get(name)
-        if family is None:
-            kind = "counter" if name.endswith("_total") else "gauge"
-            family = self.by_name[name] = Metric(f"tricorn_{name.removesuffix('_total')}", f"{text}.", kind)
-        family.samples.append(Sample(f"tricorn_{name}", labels, float(value)))
 
-
-class SnapshotCollector(Collector):
-    def __init__(self, board: Board, settings: MetricsSettings) -> None:
-        self._board, self._settings = board, settings
-
-    def collect(self) -> Iterable[Metric]:
-        families = _Families()
-        _health(families, self._board.status())
-        for results in self._board.fresh_results():
-            _alerts(families, results)
-            _events(families, results)
-            for snapshot in results.snapshots:
-                labels = {"hat": snapshot.hat, "window": seconds_label(snapshot.window)}
-                _window(families, labels, snapshot)
-                _trends(families, labels, snapshot)
-                for entry in snapshot.stability:
-                    if entry.statistic in self._settings.statistics:
-                        self._stability(families, labels | {"tau": seconds_label(entry.tau)}, entry)
-        return families.by_name.values()
-
-    def _stability(self, families: _Families, labels: Labels, entry: Stability) -> None:
-        add, variance, title = families.add, entry.statistic, TITLES[entry.statistic]
-        deviation, general = f"{variance[0]}dev", labels | {"statistic": variance}
-        for name, clock in entry.clocks.items():
-            own = labels | {"clock": name}
+def _stability(families: Families, labels: Labels, entry: Stability, settings: MetricsSettings) -> None:
+    add, variance, title = families.add, entry.statistic, TITLES[entry.statistic]
+    deviation, general = f"{variance[0]}dev", labels | {"statistic": variance}
+    for name, clock in entry.clocks.items():
+        own = labels | {"clock": name}
+        add(
+            f"clock_gcov_{variance}",
+            f"Signed {title} variance by Groslambert covariance",
+            own,
+            clock.gcov,
+        )
+        add(f"clock_tch_{variance}", f"Signed {title} variance by the three-cornered hat", own, clock.tch)
+        if clock.deviation:
             add(
-                f"clock_gcov_{variance}",
-                f"Signed {title} variance by Groslambert covariance",
+                "clock_resolved",
+                "1 if the data bound the clock from below",
+                general | own,
+                clock.resolved,
+            )
+            for bound in dict.fromkeys(settings.bounds):
+                value = getattr(clock.deviation, bound)
+                add(
+                    f"clock_{deviation}",
+                    f"The clock's own {title} deviation",
+                    own | {"bound": bound},
+                    value,
+                )
+    for kind, name in dict.fromkeys((one.kind, name) for one in entry.warnings for name in one.clocks):
+        own = general | {"kind": kind, "clock": name}
+        add("model_warning", "1 where the data refute the model, so that this clock has no bounds", own, 1)
+    if entry.counter_variance is not None:
+        add(
+            f"counter_{deviation}",
+            f"One counter's {title} deviation",
+            labels,
+            math.sqrt(entry.counter_variance),
+        )
+    for name, pair in entry.pairs.items() if settings.pairs else ():
+        own = labels | {"pair": name}
+        add(f"pair_{deviation}", f"The pair's {title} deviation", own, math.sqrt(pair.variance))
+        if noise := pair.own_counter_variance:
+            add(
+                f"instrument_{deviation}",
+                f"This pair's counter's {title} deviation",
                 own,
-                clock.gcov,
+                math.sqrt(noise.value),
             )
-            add(f"clock_tch_{variance}", f"Signed {title} variance by the three-cornered hat", own, clock.tch)
-            if clock.deviation:
-                add(
-                    "clock_resolved",
-                    "1 if the data bound the clock from below",
-                    general | own,
-                    clock.resolved,
-                )
-                for bound in dict.fromkeys(self._settings.bounds):
-                    value = getattr(clock.deviation, bound)
-                    add(
-                        f"clock_{deviation}",
-                        f"The clock's own {title} deviation",
-                        own | {"bound": bound},
-                        value,
-                    )
-        for kind, name in dict.fromkeys((one.kind, name) for one in entry.warnings for name in one.clocks):
-            own = general | {"kind": kind, "clock": name}
-            add(
-                "model_warning", "1 where the data refute the model, so that this clock has no bounds", own, 1
-            )
-        if entry.counter_variance is not None:
-            add(
-                f"counter_{deviation}",
-                f"One counter's {title} deviation",
-                labels,
-                math.sqrt(entry.counter_variance),
-            )
-        for name, pair in entry.pairs.items() if self._settings.pairs else ():
-            own = labels | {"pair": name}
-            add(f"pair_{deviation}", f"The pair's {title} deviation", own, math.sqrt(pair.variance))
-            if noise := pair.own_counter_variance:
-                add(
-                    f"instrument_{deviation}",
-                    f"This pair's counter's {title} deviation",
-                    own,
-                    math.sqrt(noise.value),
-                )
-        if self._settings.details:
-            add("terms", "Terms in the estimate", general, entry.terms)
-            add("edf", "Equivalent degrees of freedom", general, entry.edf)
-            add(
-                "noise_alpha",
-                "Exponent of the main noise type, from 2 (white PM) to -2",
-                general,
-                entry.alpha,
-            )
+    if settings.details:
+        add("terms", "Terms in the estimate", general, entry.terms)
+        add("edf", "Equivalent degrees of freedom", general, entry.edf)
+        add(
+            "noise_alpha",
+            "Exponent of the main noise type, from 2 (white PM) to -2",
+            general,
+            entry.alpha,
+        )
 
 
-def _window(families: _Families, labels: Labels, snapshot: Snapshot) -> None:
+def _window(families: Families, labels: Labels, snapshot: Snapshot) -> None:
     add, span = families.add, snapshot.span
     add("window_epochs", "Epochs with data in the window", labels, span.epochs)
     add("window_missing_epochs", "Gaps in the window", labels, span.missing)
@@ -171,7 +146,7 @@ def _window(families: _Families, labels: Labels, snapshot: Snapshot) -> None:
         )
 
 
-def _trends(families: _Families, labels: Labels, snapshot: Snapshot) -> None:
+def _trends(families: Families, labels: Labels, snapshot: Snapshot) -> None:
     subjects = [(labels | {"pair": name}, dict(one), ESTIMATES) for name, one in snapshot.drift.items()]
     subjects += [(labels, dict(snapshot.closure or {}), ESTIMATES)]
     subjects += [
@@ -193,7 +168,7 @@ def _trends(families: _Families, labels: Labels, snapshot: Snapshot) -> None:
                     )
 
 
-def _alerts(families: _Families, results: Results) -> None:
+def _alerts(families: Families, results: Results) -> None:
     hat, text = results.plan.name if results.plan else "", "1 while an alert fires, 0 for a rule with none"
     blank = dict.fromkeys(("subject", "severity", "clock", "pair", "source"), "")
     for alert in results.alerts:
@@ -220,14 +195,14 @@ def _alerts(families: _Families, results: Results) -> None:
         )
 
 
-def _events(families: _Families, results: Results) -> None:
+def _events(families: Families, results: Results) -> None:
     latest = {(event.hat, event.kind, event.culprit or ""): event for event in results.events}
     for (hat, kind, culprit), event in latest.items():
         labels = {"hat": hat, "kind": kind, "culprit": culprit}
         families.add("event_timestamp_seconds", "When the latest such event happened", labels, event.time)
 
 
-def _figures(families: _Families, labels: Labels, figures: Figures | None) -> None:
+def _figures(families: Families, labels: Labels, figures: Figures | None) -> None:
     if figures:
         labels |= {"quantity": figures.quantity, "unit": figures.unit}
         for name, value in figures.model_dump(exclude={"quantity", "unit"}).items():
@@ -239,7 +214,7 @@ def _figures(families: _Families, labels: Labels, figures: Figures | None) -> No
             )
 
 
-def _health(families: _Families, status: Status) -> None:
+def _health(families: Families, status: Status) -> None:
     add = families.add
     add("build_info", "Tricorn's version", {"version": status.version}, 1)
     for name, source in status.sources.items():

@@ -8,7 +8,7 @@ from pydantic_core import to_json
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.publish import page
 from tricorn.publish.http import Response, Routes
-from tricorn.publish.metrics import MetricsSettings, SnapshotCollector
+from tricorn.publish.metrics import MetricsSettings, scrape
 from tricorn.publish.status import Board
 
 JAVASCRIPT = "text/javascript; charset=utf-8"
@@ -16,8 +16,11 @@ JAVASCRIPT = "text/javascript; charset=utf-8"
 
 def routes(board: Board, settings: MetricsSettings) -> Routes:
     registry = CollectorRegistry()
-    registry.register(SnapshotCollector(board, settings))
     ProcessCollector(registry=registry)
+
+    def metrics(query: dict[str, str]) -> Response:
+        body = scrape(board, settings) + generate_latest(registry)
+        return Response(body, "text/plain; version=0.0.4; charset=utf-8")
 
     def snapshots(query: dict[str, str]) -> Response:
         return Response(to_json([snapshot for one in board.fresh_results() for snapshot in one.snapshots]))
@@ -27,7 +30,7 @@ def routes(board: Board, settings: MetricsSettings) -> Routes:
         return Response(to_json(sorted(found, key=lambda event: event.time)))
 
     return {
-        "/metrics": lambda _: Response(generate_latest(registry), "text/plain; version=0.0.4; charset=utf-8"),
+        "/metrics": metrics,
         "/api/v1/snapshots": snapshots,
         "/api/v1/alerts": lambda _: Response(
             to_json([alert for one in board.results() for alert in one.alerts])

@@ -30,6 +30,8 @@ from tricorn.storage.format import (
 MERGE_FROM, LARGEST_CHUNK = 1024, 16384
 # An archive that cannot shrink is rewritten once, when this share of it is free.
 WORTH_REWRITING = 0.125
+# SQLite counts pages, so with small ones it would copy its log to the archive eight times as often.
+CHECKPOINT_BYTES = 4_000_000
 NEVER = -(2**62)
 
 
@@ -59,6 +61,8 @@ class Database:
                 )
             for setting in ("journal_mode = WAL", "synchronous = FULL", "journal_size_limit = 8000000"):
                 self._connection.execute(f"PRAGMA {setting}")
+            pages = CHECKPOINT_BYTES // self._number("PRAGMA page_size")
+            self._connection.execute(f"PRAGMA wal_autocheckpoint = {pages}")
             if (version := self._number("PRAGMA user_version")) < VERSION:
                 steps = "".join(MIGRATIONS[version:])
                 self._connection.executescript(

@@ -57,6 +57,7 @@ class Resolution:
     def __init__(self, shape: Shape, tau0: float) -> None:
         self._shape, self._tau0 = shape, tau0
         self._smallest: list[deque[tuple[int, float]]] = [deque(maxlen=BLOCKS) for _ in shape.pairs]
+        self._steps: Floats | None = None
 
     def learn(self, epochs: Epochs) -> None:
         for first in range(epochs.first // BLOCK * BLOCK, epochs.end - 2, BLOCK):
@@ -64,14 +65,22 @@ class Resolution:
             if phase.shape[1] < 3:
                 continue
             for blocks, size in zip(self._smallest, smallest_steps(phase, self._tau0), strict=True):
-                if blocks and blocks[-1][0] == first:
-                    size = min(size, blocks.pop()[1])
-                if size <= COARSEST:
+                is_open = bool(blocks) and blocks[-1][0] == first
+                if size <= COARSEST and not (is_open and blocks[-1][1] <= size):
+                    if is_open:
+                        blocks.pop()
                     blocks.append((first, size))
+                    self._steps = None
 
     @property
     def steps(self) -> Floats:
-        """Of each pair, and of each closure. What is computed has the errors of its parts."""
+        """Of each pair, and of each closure."""
+        if self._steps is None:
+            self._steps = self._combined()
+        return self._steps
+
+    def _combined(self) -> Floats:
+        """What is computed has the errors of its parts."""
         measured = list(self._shape.measured)
         steps: Floats = np.array(
             [min((size for _, size in blocks), default=0.0) for blocks in self._smallest]

@@ -65,8 +65,8 @@ class RollingSums:
 
     def add(self, epochs: Epochs, final_end: int | None = None) -> None:
         """If the epochs are known to go on to `final_end`, no window is given what it would drop by then."""
-        is_put_off = len(epochs) < FEW and epochs.first == self.history.end and final_end is None
-        is_put_off &= not self._is_half_filed
+        follows_on = self.history.first < self.history.end == epochs.first and not self._is_half_filed
+        is_put_off = len(epochs) < FEW and follows_on and final_end is None
         if not is_put_off or epochs.end - min(self._waiting.values(), default=epochs.first) > MOST_WAITING:
             self._catch_up()
         self.history.append(epochs)
