@@ -51,12 +51,21 @@ def write(path, millions):
     return path
 
 
-def cost(command, environment=None, repeats=3):
-    """Processor seconds and megabytes, of the quickest run."""
-    metered = [sys.executable, "-c", METER, *command]
-    return min(
-        tuple(map(float, subprocess.check_output(metered, env=environment).split())) for _ in range(repeats)
-    )
+def costs(*runs, repeats=5):
+    """Each command and environment's processor seconds and megabytes, of its quickest run.
+
+    Taking turns gives all the same share of a machine's moods.
+    """
+    turns = [
+        [
+            tuple(
+                map(float, subprocess.check_output([sys.executable, "-c", METER, *command], env=env).split())
+            )
+            for command, env in runs
+        ]
+        for _ in range(repeats)
+    ]
+    return list(map(min, zip(*turns, strict=True)))
 
 
 def row(work, theirs, ours, target):
@@ -73,25 +82,19 @@ def row(work, theirs, ours, target):
 def rows(folder):
     for tags in ("unix", "iso"):
         file = write(folder / f"{tags}.csv", 1)
-        ours = cost([*TRICORN, "analyze", file, "--json"])
-        script = cost([sys.executable, "-c", SCRIPT, file], os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+        script, ours = costs(
+            ([sys.executable, "-c", SCRIPT, file], os.environ | {"OPENBLAS_NUM_THREADS": "1"}),
+            ([*TRICORN, "analyze", file, "--json"], None),
+        )
         yield row(f"`analyze --json`, 1e6 rows, {tags} tags; against the script", script, ours, 0.5)
         file = write(folder / f"long-{tags}.csv", 10)
-        yield row(
-            "the same on 1e7 rows; against 1e6",
-            ours,
-            cost([*TRICORN, "analyze", file, "--json"], repeats=1),
-            12,
-        )
+        (long,) = costs(([*TRICORN, "analyze", file, "--json"], None), repeats=2)
+        yield row("the same on 1e7 rows; against 1e6", ours, long, 12)
         file.unlink()
     with checked_out() as first_release:
         for flag in ("--version", "--help"):
-            yield row(
-                f"`{flag}`; against the first release",
-                cost([*TRICORN, flag], first_release),
-                cost([*TRICORN, flag]),
-                0.25,
-            )
+            both = costs(([*TRICORN, flag], first_release), ([*TRICORN, flag], None))
+            yield row(f"`{flag}`; against the first release", *both, 0.25)
 
 
 if __name__ == "__main__":

@@ -185,7 +185,10 @@ def test_a_vital_task_that_dies_ends_the_process(daemon, tmp_path, target):
 @pytest.mark.parametrize(
     ("target", "sign_of_it"),
     [
-        ("tricorn.engine.monitor:HatMonitor:snapshots", lambda running: running.get("snapshots") == []),
+        (
+            "tricorn.engine.estimates.assembly:SnapshotEstimator:snapshot",
+            lambda running: running.get("snapshots") == [],
+        ),
         (
             "tricorn.engine.monitor:HatMonitor:add",
             lambda running: running.metric("tricorn_window_epochs") == 0,
