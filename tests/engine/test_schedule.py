@@ -1,3 +1,4 @@
+from functools import partial
 from itertools import pairwise
 from unittest import mock
 
@@ -5,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support.batch import assert_equals_batch
+from tests.support.lab import Lab
 from tests.support.shapes import triangle
 from tests.support.streams import noise
 from tricorn.engine.epochs import Epochs, Grid
@@ -88,3 +90,14 @@ def test_sums_that_an_error_has_left_incomplete_are_never_used():
     for use in (monitor.snapshots, lambda: monitor.add(Epochs(1001, phase[:, 1001:]))):
         with pytest.raises(RuntimeError, match="incomplete"):
             use()
+
+
+@pytest.mark.parametrize("alerts", [{}, {"late": {"kind": "phase", "limit": 1}}])
+def test_only_a_rule_on_the_last_reading_keeps_an_unwatched_hat_up_to_date(alerts):
+    lab = Lab(tau0=1, hat={"windows": [3600], "taus": [1]}, alerts=alerts, every=1)
+    lab.run(3600)
+    with mock.patch.object(lab.hat, "step", partial(lab.hat.step, is_watched=False)):
+        lab.run(6, step=1)
+    assert lab.hat.snapshots[0].span.last == lab.time - (1 if alerts else 7)
+    lab.hat.step(lab.now, {})
+    assert lab.hat.snapshots[0].span.last == lab.time - 1
