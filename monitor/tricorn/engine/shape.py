@@ -53,11 +53,11 @@ class Shape:
     def is_separable(self) -> bool:
         return len(self.clocks) >= TRIANGLE
 
-    @property
+    @cached_property
     def is_triangle(self) -> bool:
         return len(self.clocks) == TRIANGLE
 
-    @property
+    @cached_property
     def is_ensemble(self) -> bool:
         return len(self.clocks) > TRIANGLE
 

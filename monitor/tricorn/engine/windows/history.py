@@ -129,11 +129,10 @@ class History:
 
     def _let_go(self, end: int) -> None:
         """The epochs before `end` are about to be overwritten."""
-        kept = Epochs(end, self.view(end, self.end))
-        room = self.length - int(kept.having(None).sum())
+        with_data, complete = _tally(self.view(end, self.end))
+        room = self.length - with_data
         recent = newest(self._backward(end, room, None), room)
-        phases = (kept.phase, *(part.phase for part in recent))
-        room = self.length - sum(int(Epochs(0, phase).complete.sum()) for phase in phases)
+        room = self.length - complete - sum(_tally(part.phase)[1] for part in recent)
         before = int(recent[0].epochs[0]) if recent else end
         self._earlier = newest(self._backward(before, room, ALL_ROWS), room) + recent
         oldest = int(self._earlier[0].epochs[0]) if self._earlier else end
@@ -173,6 +172,14 @@ class History:
         """As `Epochs.having`."""
         first, end = max(first, self.first), min(end, self.end)
         return first + np.flatnonzero(Epochs(first, self.view(first, max(first, end))).having(rows))
+
+
+def _tally(phase: Floats) -> tuple[int, int]:
+    """How many epochs have any reading, and how many have all."""
+    if not math.isnan(phase.max(initial=0.0)):
+        return phase.shape[1], phase.shape[1]
+    epochs = Epochs(0, phase)
+    return int(epochs.having(None).sum()), int(epochs.complete.sum())
 
 
 def capacity(length: int) -> int:
