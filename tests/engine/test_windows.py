@@ -12,7 +12,7 @@ from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.estimates import bounds
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows import long_sums, rolling, sums, term_maker
+from tricorn.engine.windows import filing, long_sums, rolling, sums, term_maker
 from tricorn.stats.variances import terms
 
 
@@ -47,6 +47,7 @@ def test_every_window_equals_the_batch_estimate(seed, tau0, windows, gap_share, 
         patch.setattr(term_maker, "LONGEST_SHORT_SUM", 8)
         patch.setattr(rolling, "CHUNK", 300)
         patch.setattr(terms, "GROUPED_FROM", 20)
+        patch.setattr(filing, "MOST_SIDE_BY_SIDE", 40)
         patch.setattr(sums, "DOTS_FROM", 5)
         monitor = monitor_of(windows, tau0, remove_drift=remove_drift)
         cuts = np.unique([0, 2500, *rng.integers(0, 2500, 12), *(rng.integers(2000, 2490) + np.arange(10))])

@@ -14,6 +14,7 @@ from tricorn.stats.changes.bridge import Samples, newest
 SLACK, LEAST_SLACK = 1 / 64, 4096
 # Event detection needs some history, however short the windows are.
 SHORTEST = 1 << 15
+NEVER = -(2**62)
 
 
 class Marks:
@@ -23,8 +24,9 @@ class Marks:
         self._epochs: list[int] = []
         self.pinned: Sequence[int] = ()
 
-    def __bool__(self) -> bool:
-        return bool(self._epochs or self.pinned)
+    def latest(self) -> list[int]:
+        """The last is among these."""
+        return [*self._epochs[-1:], *self.pinned]
 
     def add(self, epoch: int) -> None:
         if not self.unpinned(epoch, epoch):
@@ -53,12 +55,16 @@ class History:
         self._phase = np.empty((rows, capacity(length)))
         self._earlier: list[Samples] = []
         self.first = self.end = 0
-        self.seen_until = np.full(rows, -(2**62))
+        self.seen_until = np.full(rows, NEVER)
         self.breaks = Marks()
         # What the user chose to exclude: single epochs, and the places of phase jumps or frequency steps.
         self.outliers, self.jumps, self.steps = Marks(), Marks(), Marks()
         self.marks = (self.breaks, self.outliers, self.jumps, self.steps)
         self.excluded: Sequence[Extent] = ()
+
+    @property
+    def last_mark(self) -> int:
+        return max([NEVER, *(epoch for marks in self.marks for epoch in marks.latest())])
 
     def cuts(self, first: int, last: int) -> list[int]:
         """The epochs from which the phase does not follow on from before."""

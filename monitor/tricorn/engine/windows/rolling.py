@@ -1,35 +1,24 @@
 """Turns each new epoch into terms, once, and files them in all of a hat's windows."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
-import numpy as np
-
-from tricorn.arrays import Floats, Integers, Mask
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.part import Part
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.attendance import Roll
-from tricorn.engine.windows.basis import SPARE_ROWS, in_basis
 from tricorn.engine.windows.blocks import longest_span
 from tricorn.engine.windows.excursions import Excursions
+from tricorn.engine.windows.filing import Filer, Holders
 from tricorn.engine.windows.history import History
 from tricorn.engine.windows.selection import Selection
 from tricorn.engine.windows.sparse_history import SparseHistory
 from tricorn.engine.windows.sums import Contents, Sums
-from tricorn.engine.windows.term_maker import TermMaker
 from tricorn.engine.windows.window import Window
-from tricorn.stats.variances.terms import (
-    CHUNK,
-    KERNELS,
-    Series,
-)
+from tricorn.stats.variances.terms import CHUNK, KERNELS, Series
 from tricorn.stats.variances.thinning import LEAST_SHARE
 
 # A few epochs cost nearly as much to file as hundreds, so windows get them when they are asked.
 FEW, MOST_WAITING = 256, 2048
-# For each series, the sums that it is filed in, by their part.
-Holders = dict[Series, dict[Part, list[Sums]]]
 
 
 class RollingSums:
@@ -44,7 +33,7 @@ class RollingSums:
             series, sorted(plan.factors) if "mtie" in plan.statistics else [], plan.remove_drift
         )
         self.windows = [Window(length, shape, contents) for length in lengths]
-        self._rows = rows = len(shape.row_names)
+        rows = len(shape.row_names)
         self.history = (SparseHistory if filled else History)(rows, max(map(longest_span, lengths)))
         # So that many rows still stay in the processor's cache.
         self._chunk = CHUNK // max(len(shape.pairs) // 4, 1)
@@ -55,7 +44,7 @@ class RollingSums:
         # These have not been given the epochs from that one on.
         self._waiting: dict[tuple[Window, ...], int] = {}
         self._is_half_filed = False
-        self._maker = TermMaker(self.history)
+        self._filer = Filer(self.history, self._chunk)
         self._excursions: dict[Part, Excursions] = {}
 
     def excursions(self, part: Part) -> Excursions:
@@ -87,7 +76,7 @@ class RollingSums:
     def _give(self, windows: tuple[Window, ...], epochs: Epochs, final_end: int | None) -> None:
         all_sums = [sums for window in windows for sums in window.sums.values()]
         if windows not in self._holders:
-            self._holders[windows] = _holders(all_sums)
+            self._holders[windows] = Holders(all_sums)
         for window in windows:
             window.advance(epochs.end if final_end is None else final_end)
             window.attendance.count(epochs.first, epochs.phase)
@@ -99,11 +88,8 @@ class RollingSums:
             for sums in all_sums:
                 if sums.part == part:
                     sums.count(complete)
-        for newest in range(first, end, self._chunk):
-            room = self._room(end - newest)
-            for series, holders in self._holders[windows].items():
-                self._file(series, holders, newest - series.reach, room)
-        self._maker.rest()
+        self._filer.file_all(self._holders[windows], first, end)
+        self._filer.maker.rest()
         factors = sorted({m for sums in all_sums for m in sums.stretches})
         for newest in range(first, end, self._chunk):
             for m in factors:
@@ -119,7 +105,7 @@ class RollingSums:
         if {*window.sums.values()} != {*before}:
             parts = {sums.part for one in self.windows for sums in one.sums.values()}
             self._holders.clear()
-            self._maker.keep_only(parts)
+            self._filer.maker.keep_only(parts)
             self._excursions = {part: one for part, one in self._excursions.items() if part in parts}
         return roll
 
@@ -129,7 +115,7 @@ class RollingSums:
         history = self.history
         for run in runs:
             history.replace(run)
-        self._maker = TermMaker(history)
+        self._filer = Filer(history, self._chunk)
         for window in self.windows:
             slot = window.frame.slot_of(first)
             start = window.frame.start_of(slot)
@@ -154,16 +140,15 @@ class RollingSums:
 
     def _refile(self, all_sums: list[Sums], epoch: int) -> None:
         """They belong to one window."""
-        frame = all_sums[0].frame
-        for series, holders in _holders(all_sums).items():
+        frame, holders = all_sums[0].frame, Holders(all_sums)
+        for series in holders.series:
             slot = frame.slot_of(epoch - series.reach)
             for sums in all_sums:
                 sums.clear_from(series, slot)
             start = max(frame.start_of(slot), self.history.first)
             for first, end in self.history.stretches(start, self.history.end - series.reach):
-                for oldest in range(first, end, self._chunk):
-                    self._file(series, holders, oldest, self._room(end - oldest))
-        self._maker.rest()
+                self._filer.file_one(series, holders, first, end)
+        self._filer.maker.rest()
         for place, m in enumerate(all_sums[0].stretches):
             slot = frame.slot_of(epoch - m)
             for sums in all_sums:
@@ -182,79 +167,3 @@ class RollingSums:
                 ):
                     for sums in holders:
                         sums.file_peaks(m, oldest, excursions)
-
-    def _room(self, count: int) -> Floats:
-        return np.ones((self._rows + SPARE_ROWS, min(self._chunk, count)))
-
-    def _file(self, series: Series, holders: dict[Part, list[Sums]], oldest: int, room: Floats) -> None:
-        """The last row of `room` is all ones, and is left so."""
-        history = self.history
-        first = min([sums.frame.first for all_sums in holders.values() for sums in all_sums])
-        early = max(history.first, first) - oldest
-        if early >= room.shape[1]:
-            return
-        if early > 0:
-            oldest, room = oldest + early, room[:, early:]
-        is_marked, is_slope = any(history.marks), series.kernel == "pvar" and series.is_averaged
-        if not is_slope:
-            self._maker.whole(series, oldest, room[:-SPARE_ROWS])
-        for part, all_sums in holders.items():
-            terms, all_count, excluded, losses = None if is_slope else in_basis(part, room), True, None, None
-            has_gaps = terms is None or math.isnan(terms.total.dot(terms.total))
-            if terms is None or (has_gaps and series.is_averaged):
-                own = self._room(room.shape[1])
-                losses = self._maker.thinned(series, part, oldest, own[:-SPARE_ROWS])
-                terms = in_basis(part, own)
-            else:
-                self._maker.is_whole_again(series, part)
-            if is_marked or has_gaps:
-                unusable, excluded = self._unusable(series, oldest, terms.total)
-                if not (all_count := not unusable.any()):
-                    terms, losses = (
-                        terms.without(unusable),
-                        None if losses is None else np.where(unusable, 0.0, losses),
-                    )
-            for sums in all_sums:
-                sums.file(series, oldest, terms, all_count)
-                if losses is not None:
-                    sums.file_losses(series, oldest, losses)
-                if excluded is not None:
-                    sums.file_excluded(series, excluded)
-
-    def _unusable(self, series: Series, oldest: int, total: Floats) -> tuple[Mask, Integers | None]:
-        """Which terms must be left out, and the oldest samples of those that only an exclusion rules out."""
-        unusable, count = np.isnan(total), len(total)
-        if breaks := self.history.breaks.between(oldest + 1, oldest + count - 1 + series.reach):
-            unusable |= _straddling(breaks, oldest, count, series.reach)
-        if (touched := self._touching_exclusions(series, oldest, count)) is None:
-            return unusable, None
-        return unusable | touched, oldest + np.flatnonzero(touched & ~unusable)
-
-    def _touching_exclusions(self, series: Series, oldest: int, count: int) -> Mask | None:
-        history, last = self.history, oldest + count - 1 + series.reach
-        cuts = history.jumps.between(oldest + 1, last) + history.steps.between(oldest + 1, last)
-        outliers = history.outliers.between(oldest, last)
-        if not cuts and not outliers:
-            return None
-        touched = _straddling(sorted(cuts), oldest, count, series.reach)
-        if series.is_averaged:
-            return touched | _straddling(outliers, oldest - 1, count, series.reach + 1)
-        starts: Integers = np.array(outliers, np.int64)[:, None] - series.m * np.arange(series.order + 1)
-        touched[starts[(starts >= oldest) & (starts < oldest + count)] - oldest] = True
-        return touched
-
-
-def _holders(all_sums: Iterable[Sums]) -> Holders:
-    holders: Holders = {}
-    for sums in all_sums:
-        for series in sums.series:
-            holders.setdefault(series, {}).setdefault(sums.part, []).append(sums)
-    # Series of one tau follow one another, since they share their differences.
-    return dict(sorted(holders.items(), key=lambda item: item[0].m))
-
-
-def _straddling(cuts: list[int], oldest: int, count: int, reach: int) -> Mask:
-    """Which of `count` terms have samples both before a cut and from it on."""
-    starts = np.arange(oldest, oldest + count)
-    following: Integers = np.array([*cuts, oldest + count + reach])
-    return following[np.searchsorted(following, starts, "right")] <= starts + reach

@@ -3,7 +3,7 @@
 A term is filed under its oldest sample, so the blocks always hold exactly the terms inside the span.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +78,25 @@ class Sums:
             done += count
         if terms.looped is not None:
             self._file_looped(self._looped[place], oldest, terms.looped)
+
+    def file_together(self, places: Mapping[Series, int], newest: int, count: int, terms: Terms) -> None:
+        """Each series has `count` whole terms at its place in `terms`. The first ends at `newest`."""
+        frame, cells = self.frame, []
+        for series, place in places.items():
+            oldest, own = newest - series.reach, self._places.get(series)
+            slot, offset = divmod(oldest - frame.first, frame.block)
+            if own is not None and slot >= 0 and offset + count <= frame.block:
+                cells.append((place, own, slot))
+            elif own is not None:
+                self.file(series, oldest, terms.between(place * count, (place + 1) * count), True)
+        if cells:
+            taken, owns, slots = np.array(cells).T
+            rows = terms.rows.reshape(len(terms.rows), -1, count).swapaxes(0, 1)
+            self._products[owns, slots] += (rows[:, : self._size] @ rows.swapaxes(1, 2))[taken]
+            self._used[owns, slots] += count
+            if terms.looped is not None:
+                looped = LoopSums.of(*terms.looped.reshape(*terms.looped.shape[:2], -1, count))
+                self._looped[owns, slots] += np.array(looped).transpose(2, 0, 1)[taken]
 
     def _file_looped(self, blocks: Floats, oldest: int, looped: Floats) -> None:
         for slot, inside in self.frame.pieces(oldest, looped.shape[2]):

@@ -1,5 +1,6 @@
 """Makes the terms of each series from the history."""
 
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -35,7 +36,7 @@ class TermMaker:
         self._thinned = {key: sums for key, sums in self._thinned.items() if key[1] in parts}
 
     def whole(self, series: Series, oldest: int, out: Floats) -> None:
-        """For each row of the record, with NaN where a reading is missing. Not for long parabolic terms."""
+        """For each row of the record, with NaN where a reading is missing. Not for a slope."""
         m, count, is_long = series.m, out.shape[1], series.is_averaged and series.m > LONGEST_SHORT_SUM
         if 2 * m <= count or (series.is_averaged and not is_long):
             differences = self._differences(m, oldest + count + series.reach, count)
@@ -67,8 +68,8 @@ class TermMaker:
             out[:, ~_present(self._history.view(end, end + count), part)] = np.nan
         return losses
 
-    def is_whole_again(self, series: Series, part: Part) -> None:
-        if self._thinned:
+    def are_whole_again(self, all_series: Iterable[Series], part: Part) -> None:
+        for series in all_series if self._thinned else ():
             self._thinned.pop((series, part), None)
 
     def _differences(self, m: int, end: int, count: int) -> Floats:

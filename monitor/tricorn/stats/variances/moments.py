@@ -26,7 +26,7 @@ class LoopSums(NamedTuple):
     @classmethod
     def of(cls, pairs: Floats, residuals: Floats) -> "LoopSums":
         squares = np.vecdot(pairs, pairs), np.vecdot(pairs, residuals), np.vecdot(residuals, residuals)
-        return cls(*squares, pairs.sum(1), residuals.sum(1))
+        return cls(*squares, pairs.sum(-1), residuals.sum(-1))
 
 
 class LoopMeans(NamedTuple):

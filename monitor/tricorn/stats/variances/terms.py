@@ -37,6 +37,10 @@ class Series(NamedTuple):
         return self.kernel in ("mvar", "pvar") and self.m > 1
 
     @property
+    def is_slope(self) -> bool:
+        return self.kernel == "pvar" and self.m > 1
+
+    @property
     def divisor(self) -> float:
         """What turns the terms' mean square into the variance, with tau0 = 1."""
         if self.kernel == "pvar":
