@@ -3,8 +3,9 @@
 import tempfile
 import time
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -79,7 +80,7 @@ def fill_archive(folder, config, start):
 
 
 class Load(NamedTuple):
-    """Either a subscriber takes every Snapshot, or Prometheus scrapes."""
+    """`is_compared` with the first release, which runs at the same time, in the machine's same mood."""
 
     name: str
     hats: int = 1
@@ -87,8 +88,8 @@ class Load(NamedTuple):
     windows: tuple = WINDOWS
     clocks: int = 3
     storage: str = ""
-    is_subscribed: bool = True
     seconds: float = WATCHED
+    is_compared: bool = False
 
     def config(self):
         config, clocks = f"{STORAGE}{self.storage}\n[limits]\nmemory_gb = 16\n", names(self.clocks)
@@ -108,65 +109,80 @@ class Load(NamedTuple):
         return config
 
 
-def measured(load, first_release=None):
+def start(stack, load, first_release):
     """`first_release` is its environment, if that is to run."""
-    with ExitStack() as stack:
-        # The usual temporary folder may lie in memory, and count no writes.
-        folder = stack.enter_context(tempfile.TemporaryDirectory(dir=ROOT / ".venv"))
-        fill_archive(folder, load.config(), time.time())
-        if first_release:
-            as_it_wrote(Path(folder, "state", FILE_NAME))
-        running = stack.enter_context(daemon(load.config(), folder, env=first_release))
-        until(lambda: time.sleep(1) or fetch(f"{running.url}/readyz")[0] == 200, patience=3600)
+    # The usual temporary folder may lie in memory, and count no writes.
+    folder = stack.enter_context(tempfile.TemporaryDirectory(dir=ROOT / ".venv"))
+    fill_archive(folder, load.config(), time.time())
+    if first_release:
+        as_it_wrote(Path(folder, "state", FILE_NAME))
+    return stack.enter_context(daemon(load.config(), folder, env=first_release))
+
+
+def cost(running, topic, seconds):
+    """While a subscriber takes this topic. Without one, Prometheus scrapes."""
+    subscriber = running.subscribe(topic) if topic else None
+    began = time.monotonic()
+    cpu, written = cpu_seconds(running), bytes_written(running)
+    for turn in range(1, round(seconds / SCRAPE_EVERY) + 1):
+        due = began + turn * SCRAPE_EVERY
+        if subscriber:
+            while time.monotonic() < due:
+                subscriber.socket.recv_multipart()
+        else:
+            fetch(f"{running.url}/metrics")
+            time.sleep(max(due - time.monotonic(), 0))
+    seconds = time.monotonic() - began
+    found = (
+        100 * (cpu_seconds(running) - cpu) / seconds,
+        megabytes(running),
+        (bytes_written(running) - written) / seconds * DAY / 1e6,
+        1000 * best_time(lambda: fetch(f"{running.url}/metrics"), 1),
+    )
+    if subscriber:
+        subscriber.socket.close()
+    assert not any(any(one["rejected"].values()) for one in running.get("status")["sources"].values())
+    return found
+
+
+def measured(load, first_release):
+    """Its rows of the table."""
+    readers = {"subscribed": "snapshot/"}
+    if load.hats > 1:
+        readers = {"one subscribed": "snapshot/hat0/", "all subscribed": "snapshot/"}
+    with ExitStack() as stack, ThreadPoolExecutor() as pool:
+        daemons = [start(stack, load, one) for one in [None] + [first_release] * load.is_compared]
+        for running in daemons:
+            until(lambda url=running.url: time.sleep(1) or fetch(f"{url}/readyz")[0] == 200, patience=3600)
         time.sleep(10 + load.hats / 2)
-        subscriber = running.subscribe("snapshot/") if load.is_subscribed else None
-        began = time.monotonic()
-        cpu, written = cpu_seconds(running), bytes_written(running)
-        for turn in range(1, round(load.seconds / SCRAPE_EVERY) + 1):
-            due = began + turn * SCRAPE_EVERY
-            if subscriber:
-                while time.monotonic() < due:
-                    subscriber.socket.recv_multipart()
-            else:
-                time.sleep(max(due - time.monotonic(), 0))
-                fetch(f"{running.url}/metrics")
-        seconds = time.monotonic() - began
-        cpu, written, memory = (
-            cpu_seconds(running) - cpu,
-            bytes_written(running) - written,
-            megabytes(running),
-        )
-        scrape = best_time(lambda: fetch(f"{running.url}/metrics"), 1)
-        assert not any(any(one["rejected"].values()) for one in running.get("status")["sources"].values())
-        return (
-            load.name,
-            COMMIT if first_release else "this",
-            f"{100 * cpu / seconds:.2f} %",
-            f"{memory:.0f} MB",
-            f"{written / seconds * DAY / 1e6:.0f} MB",
-            f"{1000 * scrape:.0f} ms",
-        )
+        for reader, topic in (readers | {"scraped": None} if load.is_compared else readers).items():
+            costs = pool.map(partial(cost, topic=topic, seconds=load.seconds), daemons)
+            yield f"{load.name}, {reader}", *map(cell, (2, 0, 0, 0), *costs)
 
 
-# Each with whether the first release is measured beside it.
+def cell(digits, ours, first=None):
+    return f"{ours:.{digits}f}" + (f" ({first:.{digits}f}; {ours / first:.2f})" if first else "")
+
+
 LOADS = [
-    (Load("one hat", seconds=120), True),
-    (Load("one hat, scraped", is_subscribed=False), True),
-    (Load('one hat, `commit_every = "1min"`', storage='commit_every = "1min"', seconds=300), False),
-    (Load("one hat of 16 clocks", clocks=16), False),
-    (Load("one hat at 1 kHz; 1 min, 1 h", tau0=0.001, windows=(60, 3600)), False),
-    (Load("50 hats", hats=50), True),
-    (Load("50 hats, scraped", hats=50, is_subscribed=False), True),
+    Load("one hat", seconds=120, is_compared=True),
+    Load('one hat, `commit_every = "1min"`', storage='commit_every = "1min"', seconds=300),
+    Load("one hat of 16 clocks", clocks=16),
+    Load("one hat at 1 kHz with 1 min and 1 h", tau0=0.001, windows=(60, 3600)),
+    Load("50 hats", hats=50, is_compared=True),
 ]
 
 
-def results(loads):
+def report(loads):
+    print(f"\nIn brackets are the figure of {COMMIT} and the ratio to it.")
     with checked_out() as first_release:
-        for load, is_compared in loads:
-            yield from (measured(load, one) for one in [first_release] * is_compared + [None])
+        table(
+            ["load", "% of a core", "memory, MB", "written in a day, MB", "scrape, ms"],
+            (row for load in loads for row in measured(load, first_release)),
+        )
 
 
 if __name__ == "__main__":
     print(hardware())
     delay()
-    table(["load", "release", "of a core", "memory", "written in a day", "scrape"], results(LOADS))
+    report(LOADS)

@@ -78,8 +78,19 @@ def test_ticc_stamps(monkeypatch, digits):
         "3],[4",
         "3\n4,5,6",
         "3,4,5,6,7",
+        "3\n8e22,5,6",
+        "3,4,8e22,6,7",
     ],
 )
 def test_what_only_json_takes_for_a_row_is_left_to_the_careful_reader(odd):
     assert table_in(b"1,2\n3, 4\n", 2, ",").tolist() == [[1, 2], [3, 4]]
     assert table_in(f"1,2\n{odd}\n".encode(), 2, ",") is None
+
+
+def test_every_number_is_rounded_as_python_rounds_it():
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal(3000) * 10.0 ** rng.integers(-30, 25, 3000)
+    rows = [[f"{value:.12e}", f"{value:.25e}", f"{value:.15f}", f"{value:.0f}"] for value in values]
+    rows += [["9007199254740993", "18446744073709551617", "2.2250738585072011e-308", "1e23"]]
+    table = table_in("".join(",".join(row) + "\n" for row in rows).encode(), 4, ",")
+    assert table.tolist() == [list(map(float, row)) for row in rows]

@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+import orjson
 from numpy.lib.stride_tricks import sliding_window_view
-from pydantic_core import from_json
 
 from tricorn_adapters.formats import dates
 from tricorn_adapters.readings import Floats
@@ -19,7 +19,9 @@ SECONDS_OF_HOUR = re.compile(r"(?<=\d:)\d\d:\d\d(?:\.\d{1,9})?(?![\d:]|\.\d)", r
 GAP = b"9e99"
 FROM_SEMICOLONS = bytes.maketrans(b",;", b".,")
 # Without these, JSON has no word that would pass for a number, and no white space but blanks.
-NOT_IN_JSON_NUMBERS = b"uNIs\t\r"
+NOT_IN_JSON_NUMBERS = b"us\t\r"
+# It marks each line's end for the JSON reader, which knows no NaN.
+LINE_END = b"8e22"
 
 
 class Dated(NamedTuple):
@@ -99,17 +101,19 @@ def _of_full_rows(lines: bytes, width: int, comma: bool) -> Floats | None:
 
 
 def _of_tidy_rows(lines: bytes, width: int, comma: bool) -> Floats | None:
-    """The JSON reader rounds just as exactly as numpy's and is faster. A NaN marks each line's end for it."""
+    """The JSON reader rounds just as exactly as numpy's, in a fifth of the time."""
     if not comma:
         if b"," in lines or (b" " in lines and b"\t" in lines):
             return None
         lines = lines.replace(b"\t" if b"\t" in lines else b" ", b",")
     if not any(letter in lines for letter in NOT_IN_JSON_NUMBERS):
-        with suppress(ValueError, OverflowError, struct.error):
-            numbers = from_json(b"".join((b"[", memoryview(lines.replace(b"\n", b",NaN,"))[:-1], b"]")))
-            table = np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers)).reshape(-1, width + 1)
-            ends = np.isnan(table)
-            if ends[:, -1].all() and np.count_nonzero(ends) == len(table):
+        with suppress(ValueError, struct.error):
+            marked = lines.replace(b"\n", b"," + LINE_END + b",")
+            numbers = orjson.loads(b"".join((b"[", memoryview(marked)[:-1], b"]")))
+            rows = (len(marked) - len(lines)) // (len(LINE_END) + 1)
+            table = np.frombuffer(struct.Struct(f"{len(numbers)}d").pack(*numbers)).reshape(rows, width + 1)
+            ends = table == float(LINE_END)
+            if ends[:, -1].all() and np.count_nonzero(ends) == rows:
                 return table[:, :-1]
     return None
 

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from tricorn import memory
 from tricorn.cli.common import StatisticOption, clocks_of, duration_of, fail, say
+from tricorn.engine.estimates.snapshot import encoded
 from tricorn.engine.plan import SHORTEST_TAU0, USUAL_STATISTICS, checked_statistics
 from tricorn.records.analysis import Progress, Request, analysed
 from tricorn.records.record import InputError, Options
@@ -140,7 +141,7 @@ def analyze(
         if not json:
             presenting.print_tables(found, rules, None if only_events else statistic)
     if json:
-        sys.stdout.buffer.write(to_json(found.events if only_events else found.snapshot) + b"\n")
+        sys.stdout.buffer.write((to_json(found.events) if only_events else encoded(found.snapshot)) + b"\n")
 
 
 def _format(name: str, columns: str | None, decimal_comma: bool, time: str) -> Format:

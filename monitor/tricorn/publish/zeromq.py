@@ -11,7 +11,7 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from tricorn.engine.alerts.alert import Alert
 from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.estimates.snapshot import Snapshot
+from tricorn.engine.estimates.snapshot import Snapshot, encoded
 from tricorn.engine.events.event import Event
 from tricorn.engine.plan import HatPlan
 from tricorn.wording import seconds_label
@@ -79,7 +79,7 @@ class Publisher:
         topic = snapshot_topic(snapshot.hat, snapshot.window)
         with self._lock:
             if self._wanted(topic):
-                self._send(topic, snapshot.model_dump_json().encode())
+                self._send(topic, encoded(snapshot))
 
     def epochs(self, plan: HatPlan, grid: Grid, run: Epochs, *, amended: bool = False) -> None:
         topic, shape = f"{'amended' if amended else 'epochs'}/{plan.name}/", plan.shape

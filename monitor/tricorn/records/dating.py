@@ -92,7 +92,9 @@ def with_seconds_of_day(columns: list[Column]) -> list[Column]:
     days, rest = columns[0].times, columns
     if days is None and tags.MJD_RANGE[0] <= columns[0].values.min() <= tags.MJD_RANGE[1]:
         days, rest = (columns[0].values - tags.UNIX_EPOCH_MJD) * DAY, columns[1:]
-    if days is None or len(rest) < 2 or len(days) < 8 or (days % DAY).any() or np.median(np.diff(days)):
+    if days is None or len(rest) < 2 or len(days) < 8 or days[0] % DAY or days[1] % DAY:
+        return columns
+    if (days % DAY).any() or np.median(np.diff(days)):
         return columns
     seconds = _from_hhmmss(rest[0].values) if _is_hhmmss(rest[0].values) else rest[0].values
     seconds = seconds * DAY if seconds.max() <= 1 else seconds

@@ -2,6 +2,7 @@
 
 from typing import Literal, get_args
 
+import orjson
 from pydantic import BaseModel, ConfigDict, Field
 
 Statistic = Literal["avar", "mvar", "tvar", "hvar", "pvar"]
@@ -190,3 +191,9 @@ class Snapshot(Frozen):
     exclusions: list[Exclusion] = Field(default_factory=list)
     excluded_epochs: int = 0
     mtie: list[Mtie] = Field(default_factory=list)
+
+
+def encoded(snapshot: Snapshot) -> bytes:
+    """Its `model_dump_json`, in half the time."""
+    fields = {"schema" if name == "schema_" else name: value for name, value in vars(snapshot).items()}
+    return orjson.dumps(fields | {"exclusions": [one.model_dump() for one in snapshot.exclusions]}, vars)
