@@ -49,8 +49,8 @@ class Warner:
         is_apart = selection.shape.has_closure and self._are_apart(series, terms, pairs)
         self._apart_below = np.inf if is_apart else OUTGROWN * plan.apart
 
-    def warnings(self, series: Series, shared: Sequence[Shared]) -> list[ModelWarning]:
-        shape, tau = self._selection.shape, self._plan.seconds(series.m)
+    def warnings(self, series: Series, tau: float, shared: Sequence[Shared]) -> list[ModelWarning]:
+        shape = self._selection.shape
         if tau < self._apart_below and shape.is_separable:
             return [_not_simultaneous(shape.clocks)]
         may_be_drift, found = series.kernel != "hvar" and not self._plan.remove_drift, []

@@ -80,7 +80,7 @@ class StabilityEstimator:
         for place, worth in wanted.items():
             series, terms = all_series[place], counts[place]
             tau, intervals = self._taus[place], self._intervals(series, worth)
-            warnings = warner.warnings(series, separated[place].shared)
+            warnings = warner.warnings(series, tau, separated[place].shared)
             common = {"tau": tau, "terms": terms, "excluded": int(sums.excluded[place]), "warnings": warnings}
             scales = {"mvar": 1.0, "tvar": tau * tau / 3} if series.kernel == "mvar" else {series.kernel: 1.0}
             for statistic, scale in scales.items():

@@ -116,6 +116,8 @@ def _of_pairs(mend: Mend, both: Floats) -> Floats:
 
 def _with_closure(mend: Mend, both: Floats) -> Floats:
     """That is the last row. With few terms it would pass for a part of the clocks, so it is taken alone."""
-    mended = mend(*both)
-    mended[..., -1:, -1:] = mend(*both[..., -1:, -1:])
-    return mended
+    alone = np.zeros_like(both)
+    alone[..., -1, -1] = both[..., -1, -1]
+    mended: Floats = mend(*np.stack((both, alone), axis=1))
+    mended[0, ..., -1, -1] = mended[1, ..., -1, -1]
+    return mended[0]

@@ -67,6 +67,9 @@ def third_differences(phase: Floats, m: int, out: Floats | None = None) -> Float
 
 def moving_sums(values: Floats, m: int, out: Floats) -> None:
     """Sums of m neighbours, by doubling. Nothing is subtracted, so a huge value leaves no residue."""
+    if out.shape[1] == 1:
+        np.add.reduce(values, 1, out=out, keepdims=True)
+        return
     sums, width = values, 1
     for bit in f"{m:b}"[1:]:
         sums = np.add(sums[:, :-width], sums[:, width:], out=out if 2 * width == m else None)
