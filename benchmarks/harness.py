@@ -5,7 +5,7 @@ import tempfile
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from tests.support.daemon import PUBLISH, Daemon
+from tests.support.daemon import PUBLISH, TRICORN, Daemon
 
 EACH_SECOND = PUBLISH.replace("every = 0.1", "every = 1")
 
@@ -14,7 +14,7 @@ EACH_SECOND = PUBLISH.replace("every = 0.1", "every = 1")
 def daemon(config, folder=None, **popen):
     with (
         tempfile.TemporaryDirectory() as scratch,
-        closing(Daemon(Path(folder or scratch), config, EACH_SECOND, **popen)) as running,
+        closing(Daemon(Path(folder or scratch), config, EACH_SECOND, TRICORN, **popen)) as running,
     ):
         yield running.started()
         running.stop()

@@ -14,6 +14,8 @@ from pathlib import Path
 import zmq
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support.forked import Forked
+
 TRICORN = [sys.executable, "-m", "tricorn"]
 # Only ever waited out by a failing test.
 PATIENCE = float(os.environ.get("TRICORN_PATIENCE", 90))
@@ -70,12 +72,20 @@ ONE_TAU = "taus = [1]"
 
 
 class Daemon:
-    def __init__(self, folder: Path, config, publish=PUBLISH, command=TRICORN, **popen):
+    """Only with a `command` or other options does it get a fresh interpreter."""
+
+    def __init__(self, folder: Path, config, publish=PUBLISH, command=None, **popen):
         self.config, self._log = folder / "lab.toml", folder / f"log-{time.monotonic_ns()}"
         self.config.write_text(publish + config)
         self._context = zmq.Context()
         with self._log.open("w") as log:
-            self.process = subprocess.Popen([*command, "run", self.config], **{"stderr": log, **popen})
+            arguments = ["run", self.config]
+            if command or popen:
+                self.process = subprocess.Popen(
+                    [*(command or TRICORN), *arguments], **{"stderr": log, **popen}
+                )
+            else:
+                self.process = Forked(arguments, self._log)
 
     def started(self):
         found = until(lambda: re.search(r"publishing on (\S+) and (\S+)", self.log) or self._ended())

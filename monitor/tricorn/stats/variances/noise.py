@@ -43,19 +43,16 @@ def fit_mixture(basis: Floats, edf: Floats, variances: Floats, rounds: int = ROU
 
     This is the maximum likelihood for chi-square scatter, by reweighted non-negative least squares.
     """
-    weights, levels = np.sqrt(edf), np.zeros((len(variances), basis.shape[1]))
-    for row, measured in enumerate(variances):
-        scale = measured.max()
-        if not scale > 0:
-            continue
-        expected = relative = measured / scale
-        for _ in range(rounds):
-            precision = weights / np.maximum(expected, 1e-40)
-            design = basis * precision[:, None]
-            norms = np.maximum(design.max(0), 1e-300)
-            found = nnls(design / norms, relative * precision, maxiter=200)[0] / norms
-            expected = basis @ found
-        levels[row] = found * scale
+    scales, levels = variances.max(1, initial=0.0)[:, None], np.zeros((len(variances), basis.shape[1]))
+    rows, weights = scales[:, 0] > 0, np.sqrt(edf)
+    expected = relative = variances[rows] / scales[rows]
+    for _ in range(rounds if rows.any() else 0):
+        precisions = weights / np.maximum(expected, 1e-40)
+        designs = basis * precisions[:, :, None]
+        norms = np.maximum(designs.max(1), 1e-300)
+        problems = zip(designs / norms[:, None], relative * precisions, strict=True)
+        found = np.array([nnls(*problem, maxiter=200)[0] for problem in problems]) / norms
+        expected, levels[rows] = found @ basis.T, found * scales[rows]
     return levels
 
 
