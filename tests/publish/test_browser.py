@@ -43,11 +43,11 @@ def assert_names_stay_text(page, plot, *more):
 
 def test_the_page_follows_the_daemon(page, daemon):
     rule = '[alerts.loud]\nkind = "deviation"\nlimit = 1e-15\n'
-    running = daemon(
-        simulated("history = 2000\nspeed = 20") + hat(SIMULATED, windows=(600, 1800), clocks=NAMES) + rule
-    )
+    # With quiet counters, all clocks are resolved at once.
+    lab = "history = 2000\nspeed = 20\ncounters = { white_pm = 1e-12 }"
+    running = daemon(simulated(lab) + hat(SIMULATED, windows=(600, 1800), clocks=NAMES) + rule)
     page.goto(running.url)
-    expect(page.locator(".banner.alarm").first).to_contain_text(f"clock {NAMES[0]} is")
+    expect(page.locator(".banner.alarm", has_text=f"clock {NAMES[0]} is")).to_be_visible()
     assert_names_stay_text(page, "#sigma-tau", re.compile("loud: FAIL for .*<b>C"))
     assert {one.labels["clock"] for one in running.scrape() if one.name == "tricorn_clock_adev"} == set(NAMES)
 
