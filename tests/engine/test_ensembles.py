@@ -1,5 +1,7 @@
 """Any number of clocks, against known truth and the textbook's definitions."""
 
+from itertools import pairwise
+
 import allantools
 import numpy as np
 import pytest
@@ -174,3 +176,21 @@ def test_a_kept_interval_stays_close_to_a_fresh_one():
         for old, new in zip(one.clocks.values(), other.clocks.values(), strict=True)
     ]
     assert 0 < max(shifts) < 0.08
+
+
+@pytest.mark.parametrize("layout", ["phases", "star", "all"])
+@pytest.mark.usefixtures("no_bounds")
+def test_a_few_epochs_at_a_time_give_the_whole_records_variances(layout):
+    rng, shape = np.random.default_rng(0), wired(layout, 5)
+    phases = white_fm([1, 2, 3, 4, 5], 1300)
+    record = phases if layout == "phases" else shape.graph.incidence @ phases
+    record += rng.standard_normal(record.shape)
+    record[:, 1150:1153] = record[2, [5, 1103, 1230]] = np.nan
+    monitor = HatMonitor(HatPlan("hat", shape, 1.0, (1300,), rolling=False), Grid(1.0), detect=False)
+    for first, end in pairwise([0, *range(1100, 1106), *range(1106, 1300, 17), 1300]):
+        monitor.add(Epochs(first, record[:, first:end]))
+        (snapshot,) = monitor.snapshots()
+    for one, other in zip(snapshot.stability, snapshot_of(shape, record).stability, strict=True):
+        assert (one.terms, one.counter_variance) == pytest.approx((other.terms, other.counter_variance))
+        for name, pair in one.pairs.items():
+            assert pair.variance == pytest.approx(other.pairs[name].variance)

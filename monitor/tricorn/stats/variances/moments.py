@@ -118,6 +118,7 @@ def _with_closure(mend: Mend, both: Floats) -> Floats:
     """That is the last row. With few terms it would pass for a part of the clocks, so it is taken alone."""
     alone = np.zeros_like(both)
     alone[..., -1, -1] = both[..., -1, -1]
-    mended: Floats = mend(*np.stack((both, alone), axis=1))
-    mended[0, ..., -1, -1] = mended[1, ..., -1, -1]
-    return mended[0]
+    found = mend(*np.stack((both, alone), axis=1))
+    mended: Floats = found[0]
+    mended[..., -1, -1] = found[1, ..., -1, -1]
+    return mended
