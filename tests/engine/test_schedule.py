@@ -85,7 +85,7 @@ def test_sums_that_an_error_has_left_incomplete_are_never_used():
     monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0), detect=False)
     monitor.add(Epochs(0, phase[:, :1000]))
     monitor.add(Epochs(1000, phase[:, 1000:1001]))
-    with mock.patch.object(Sums, "file", side_effect=MemoryError), pytest.raises(MemoryError):
+    with mock.patch.object(Sums, "file_together", side_effect=MemoryError), pytest.raises(MemoryError):
         monitor.snapshots()
     for use in (monitor.snapshots, lambda: monitor.add(Epochs(1001, phase[:, 1001:]))):
         with pytest.raises(RuntimeError, match="incomplete"):
