@@ -80,7 +80,7 @@ def fill_archive(folder, config, start):
 
 
 class Load(NamedTuple):
-    """`is_compared` with the first release, which runs at the same time, in the machine's same mood."""
+    """`is_compared` with the first release, which runs at the same time, since a machine's speed varies."""
 
     name: str
     hats: int = 1
