@@ -130,8 +130,9 @@ def cost(running, topic, seconds):
             while time.monotonic() < due:
                 subscriber.socket.recv_multipart()
         else:
-            fetch(f"{running.url}/metrics")
+            # The wait comes first, so that every scrape has estimates to catch up on.
             time.sleep(max(due - time.monotonic(), 0))
+            fetch(f"{running.url}/metrics")
     seconds = time.monotonic() - began
     found = (
         100 * (cpu_seconds(running) - cpu) / seconds,
