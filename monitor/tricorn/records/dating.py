@@ -92,6 +92,7 @@ def with_seconds_of_day(columns: list[Column]) -> list[Column]:
     days, rest = columns[0].times, columns
     if days is None and tags.MJD_RANGE[0] <= columns[0].values.min() <= tags.MJD_RANGE[1]:
         days, rest = (columns[0].values - tags.UNIX_EPOCH_MJD) * DAY, columns[1:]
+    # The first two tags rule out most files, without a pass over all.
     if days is None or len(rest) < 2 or len(days) < 8 or days[0] % DAY or days[1] % DAY:
         return columns
     if (days % DAY).any() or np.median(np.diff(days)):

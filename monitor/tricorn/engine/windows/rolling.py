@@ -81,13 +81,12 @@ class RollingSums:
             window.advance(epochs.end if final_end is None else final_end)
             window.attendance.count(epochs.first, epochs.phase)
         first, end = epochs.end, epochs.first
-        for part in {sums.part for sums in all_sums}:
+        for part, own in self._holders[windows].by_part.items():
             complete = Selection(self.history, part).complete_epochs(epochs.first, epochs.end)
             if len(complete):
                 first, end = min(first, int(complete[0])), max(end, int(complete[-1]) + 1)
-            for sums in all_sums:
-                if sums.part == part:
-                    sums.count(complete)
+            for sums in own:
+                sums.count(complete)
         self._filer.file_all(self._holders[windows], first, end)
         self._filer.maker.rest()
         factors = sorted({m for sums in all_sums for m in sums.stretches})

@@ -47,7 +47,7 @@ def sample_covariance(lags: Floats) -> Floats:
 
 def term_covariance(series: Series, lags: Floats) -> Floats:
     """Between two terms of `series`, scaled so that lag 0 gives the variance it measures."""
-    if series.kernel == "pvar" and series.m > 1:
+    if series.is_slope:
         return _parabolic_covariance(series.m, lags)
     order, m = series.order, float(series.m)
     steps = np.arange(-order, order + 1)
