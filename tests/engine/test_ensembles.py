@@ -1,5 +1,6 @@
 """Any number of clocks, against known truth and the textbook's definitions."""
 
+from functools import partial
 from itertools import pairwise
 
 import allantools
@@ -13,9 +14,12 @@ from tests.support.batch import assert_ensemble_fits, terms
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import names, wired
 from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.estimates.bounds import KEPT_IN_ENSEMBLES, Bounds
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.shape import Shape
+from tricorn.stats.separation.intervals import clock_intervals
+from tricorn.stats.variances.terms import Series
 
 
 def white_fm(variances, count, seed=0):
@@ -159,11 +163,25 @@ def test_the_upper_limit_holds_at_a_third_of_the_record(alphas, statistic):
     assert np.mean(np.array(limits) < truth) < 0.035
 
 
-def test_a_kept_interval_stays_close_to_a_fresh_one():
+def test_a_triangle_that_comes_back_gets_its_posterior_back():
+    of = partial(Bounds(of_ensemble=True).of, Series("avar", 1), noise=0.0, edf=50.0)
+    first = of([1.0, 0.1, 0.3])
+    assert first.intervals[0] == pytest.approx(
+        clock_intervals([1.0, 0.1, 0.3], 0.0, 50.0, of_ensemble=True)[0]
+    )
+    assert of([1.0, 0.2, 0.2]) is not first
+    assert of([1.0, 0.3, 0.1]) is first
+    for own in range(2, 2 + KEPT_IN_ENSEMBLES):
+        assert of([own, 0.1, 0.3]) is not first
+    assert of([1.0, 0.1, 0.3]) is not first
+
+
+@pytest.mark.parametrize("sizes", [np.arange(1, 7), np.ones(12)], ids=["unlike", "alike"])
+def test_a_kept_interval_stays_close_to_a_fresh_one(sizes):
     rng = np.random.default_rng(5)
-    phases = 1e-12 * np.arange(1, 7)[:, None] * rng.standard_normal((6, 2040)).cumsum(1)
+    phases = 1e-12 * sizes[:, None] * rng.standard_normal((len(sizes), 2040)).cumsum(1)
     monitor = HatMonitor(
-        HatPlan("lab", Shape.of_clocks(names(6)), 1.0, (2000,), (1, 64)), Grid(1.0), detect=False
+        HatPlan("lab", Shape.of_clocks(names(len(sizes))), 1.0, (2000,), (1, 64)), Grid(1.0), detect=False
     )
     monitor.add(Epochs(0, phases[:, :2000]))
     for piece in Epochs(2000, phases[:, 2000:]).pieces(2):

@@ -11,6 +11,8 @@ from tricorn.stats.separation.posterior import method_for
 from tricorn.stats.variances.terms import Series
 
 BOUNDS = tuple(Deviation.model_fields)
+# Like clocks keep changing sides between the composites, so a triangle often comes back to where it was.
+KEPT_IN_ENSEMBLES = 4
 
 
 @dataclass
@@ -59,15 +61,24 @@ class Posterior:
 
 class Bounds:
     def __init__(self, *, of_ensemble: bool = False) -> None:
-        self._of_ensemble = of_ensemble
-        self._posteriors: dict[Series, Posterior] = {}
+        self._of_ensemble, self._most = of_ensemble, KEPT_IN_ENSEMBLES if of_ensemble else 1
+        self._posteriors: dict[Series, list[Posterior]] = {}
 
     def of(
         self, series: Series, gcov: list[float], noise: float, edf: float, known: float = 0.0
     ) -> Posterior:
         """The arguments are those of `clock_intervals`."""
-        found = self._posteriors.get(series)
-        if found is None or not found.still_fits(gcov, noise, edf, known):
+        if self._of_ensemble and gcov[1] < gcov[2]:
+            # Which composite comes first is chance, and means nothing to the clock.
+            gcov = [gcov[0], gcov[2], gcov[1]]
+        kept = self._posteriors.setdefault(series, [])
+        for place, found in enumerate(kept):
+            if found.still_fits(gcov, noise, edf, known):
+                del kept[place]
+                break
+        else:
             intervals = clock_intervals(gcov, noise, edf, known, self._of_ensemble)
-            found = self._posteriors[series] = Posterior(gcov, noise, edf, known, intervals)
+            found = Posterior(gcov, noise, edf, known, intervals)
+            del kept[self._most - 1 :]
+        kept.insert(0, found)
         return found

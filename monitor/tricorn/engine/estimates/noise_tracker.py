@@ -17,15 +17,16 @@ RENEWED_SHARE = 1 / 32
 
 
 class NoiseTracker:
-    def __init__(self, plan: HatPlan, series: Sequence[Series]) -> None:
-        self._plan, self._series = plan, series
+    def __init__(self, plan: HatPlan, series: Sequence[Series], telling: slice = slice(None)) -> None:
+        """Only a move in the `telling` rows shows that the noise has changed."""
+        self._plan, self._series, self._telling = plan, series, telling
         self._model: NoiseModel | None = None
         self._fitted_at, self._fitted_to = 0, np.zeros(0)
         self._known: dict[Series, tuple[int, Freedom]] = {}
 
     def follow(self, end: int, terms: Floats, variances: Floats) -> bool:
         """`variances` are as for `NoiseModel.fit`. True if the model is new."""
-        shortest, allowed = variances[0], max(RENEWED_SHARE, 1 / math.sqrt(terms.max()))
+        shortest, allowed = variances[0, self._telling], max(RENEWED_SHARE, 1 / math.sqrt(terms.max()))
         if (
             self._model is not None
             and end - self._fitted_at < RENEWED_SHARE * terms.max()

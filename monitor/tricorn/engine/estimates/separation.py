@@ -17,6 +17,9 @@ from tricorn.stats.separation.pairs import PairVariances
 from tricorn.stats.variances.moments import Means
 from tricorn.stats.variances.terms import Series
 
+# A clock's pairs with its two composites. Their own pair jumps whenever two like clocks change sides.
+OWN_PAIRS = slice(0, 3, 2)
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -114,7 +117,7 @@ class TriangleSeparation(Separation):
 class EnsembleSeparation(Separation):
     def __init__(self, plan: HatPlan, shape: Shape, series: Sequence[Series], chance: float) -> None:
         super().__init__(plan, shape, series, chance)
-        self._noises = [NoiseTracker(plan, series) for _ in shape.clocks]
+        self._noises = [NoiseTracker(plan, series, OWN_PAIRS) for _ in shape.clocks]
         self._bounds = [Bounds(of_ensemble=True) for _ in shape.clocks]
         self._factors = np.array([one.m for one in series])
 
