@@ -80,6 +80,21 @@ def test_a_window_that_nobody_watches_is_estimated_seldom_and_still_equals_the_b
     assert_equals_batch(seen.model_dump(), phase, 0)
 
 
+def test_each_window_is_estimated_at_its_own_pace():
+    phase, ends = noise(50_061), [set(), set(), set()]
+    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (3600, 10_000, 100_000)), Grid(1.0), detect=False)
+    monitor.add(Epochs(0, phase[:, :50_000]))
+    for piece in Epochs(50_000, phase[:, 50_000:]).pieces(1):
+        monitor.add(piece)
+        latest = monitor.updated_snapshots(is_watched=False)
+        for seen, snapshot in zip(ends, latest, strict=True):
+            seen.add(snapshot.span.last)
+    # After 30 s, and after a 2000th of the epochs that the window holds.
+    assert [np.diff(sorted(seen)).mean() for seen in ends] == pytest.approx([30, 5.5, 26], abs=0.5)
+    for snapshot in latest:
+        assert_equals_batch(snapshot.model_dump(), phase, 0)
+
+
 def test_sums_that_an_error_has_left_incomplete_are_never_used():
     phase = noise(1002)
     monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0), detect=False)

@@ -1,6 +1,5 @@
 """One hat's analysis: epochs in, Snapshots and events out."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 from tricorn.arrays import Floats
@@ -33,8 +32,8 @@ class HatMonitor:
         self._detector = EventDetector(plan, grid, history) if detect or plan.exclude_events else None
         self._curtain, self._recent = Curtain(history), RecentSpan(plan, grid, history)
         self._exclusions: Sequence[Exclusion] = ()
-        self._latest, self._latest_end = list[Snapshot](), 0
-        self._shortest_end = 0
+        self._shortest = self._sums.windows.index(self._sums.shortest)
+        self._latest, self._latest_ends = list[Snapshot](), [0] * len(self._estimators)
 
     @property
     def end(self) -> int:
@@ -113,28 +112,25 @@ class HatMonitor:
         for estimator in self._estimators if afresh else ():
             estimator.forget()
         self._latest = [one.snapshot(self._exclusions) for one in self._estimators]
-        self._latest_end = self._shortest_end = self.end
+        self._latest_ends = [self.end] * len(self._latest)
         return self._latest
 
     def updated_snapshots(self, *, is_watched: bool = True) -> list[Snapshot]:
         """The shortest window's is new if it `is_watched`. Others stay the same until a change could show."""
-        shortest, new = self._sums.windows.index(self._sums.shortest), self.end - self._latest_end
-        longer = (one.span.epochs for place, one in enumerate(self._latest) if place != shortest)
-        if (
-            not self._latest
-            or new * self.plan.tau0 >= STALEST
-            or new >= UNSEEN * min(longer, default=math.inf)
-        ):
+        if not self._latest:
             return self.snapshots()
-        if is_watched or self.end - self._shortest_end >= UNWATCHED * self._latest[shortest].span.epochs:
-            self._latest, self._shortest_end = [*self._latest], self.end
-            self._latest[shortest] = self._estimators[shortest].snapshot(self._exclusions)
+        self._latest = [*self._latest]
+        for place, estimator in enumerate(self._estimators):
+            new = self.end - self._latest_ends[place]
+            share = UNSEEN if place != self._shortest else 0.0 if is_watched else UNWATCHED
+            if new >= share * self._latest[place].span.epochs or new * self.plan.tau0 >= STALEST:
+                self._latest[place], self._latest_ends[place] = estimator.snapshot(self._exclusions), self.end
         return self._latest
 
     @property
     def is_up_to_date(self) -> bool:
         """Whether the shortest window's last Snapshot has all the epochs."""
-        return self._shortest_end == self.end
+        return self._latest_ends[self._shortest] == self.end
 
     def since(self, time: float) -> Snapshot | None:
         """Of the epochs from then on, or of the latest of them."""
