@@ -12,7 +12,7 @@ from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.estimates import bounds
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows import filing, long_sums, rolling, sums, term_maker
+from tricorn.engine.windows import filing, long_sums, rolling, side_by_side, sums, term_maker
 from tricorn.stats.variances import terms
 
 
@@ -45,6 +45,8 @@ def test_every_window_equals_the_batch_estimate(seed, tau0, windows, gap_share, 
         # Small limits, so that short records take the paths that long ones do.
         patch.setattr(long_sums, "PIECE", 8)
         patch.setattr(term_maker, "LONGEST_SHORT_SUM", 8)
+        patch.setattr(side_by_side, "LONGEST_SHORT_SUM", 8)
+        patch.setattr(side_by_side, "_layout", side_by_side._layout.__wrapped__)
         patch.setattr(rolling, "CHUNK", 300)
         patch.setattr(terms, "GROUPED_FROM", 20)
         patch.setattr(filing, "MOST_SIDE_BY_SIDE", 40)

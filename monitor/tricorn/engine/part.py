@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from tricorn.arrays import Floats
+from tricorn.arrays import Floats, Mask
 from tricorn.engine.shape import Shape
 from tricorn.stats.separation.graph import groups, incidence
 
@@ -63,6 +63,10 @@ class Part:
         wanted = shape.graph.incidence
         own = (wanted[:, None] == given).all(2)
         return np.where(own.any(1, keepdims=True), own, np.rint(wanted @ np.linalg.pinv(given)))
+
+    def is_present_in(self, record: Floats) -> Mask:
+        found: Mask = ~np.isnan((record if self.is_whole else record[list(self.rows)]).sum(0))
+        return found
 
     def taken_from(self, record: Floats) -> Floats:
         """Its own record's rows, from the hat's."""

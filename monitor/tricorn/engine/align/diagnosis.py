@@ -25,6 +25,8 @@ FEWEST_TERMS, MOST_EPOCHS = 10, 512
 LAGS = (1, -1, 2, -2, 3, -3, 4, -4, 5, -5)
 UNIT_ERRORS = [10.0**power for power in (3, 6, 9, 12, 15, -3, -6, -9, -12, -15)]
 RATE_TOLERANCE = 0.2
+# A remedy must shrink the closure by this factor, however many terms show it.
+LEAST_GAIN = 2
 # A closure this small beside the pairs, in amplitude, is rounding. No counter is that quiet.
 ROUNDING = 1e-6
 FEWEST_TO_COMPARE = 128
@@ -150,15 +152,21 @@ def _loop_faults(members: list[_Member], phase: Floats, tau0: float) -> list[Wir
         if (pairs < steps / 100).any():
             continue
         as_wired = float(_size(np.diff(phase.sum(0), order)))
+        remedies = list(_remedies(len(phase), order))
+        sizes = _own_sizes(np.diff([_closure_after(remedy, phase) for remedy in remedies], order))
+        if not LEAST_GAIN * sizes.min() < as_wired:
+            continue
+        # No size counts as less than the counters' rounding errors, which may cancel by chance.
         trials = [
-            (_size_after(remedy, phase, order, steps), remedy) for remedy in _remedies(len(phase), order)
+            (max(size, _rounding_after(remedy, steps)), remedy)
+            for size, remedy in zip(sizes.tolist(), remedies, strict=True)
         ]
         # Shrinking a pair hides whatever its counter does wrong, so that alone proves no unit error.
         trials = [(size, remedy) for size, remedy in trials if _is_credible(remedy, pairs, size)]
         best, remedy = min(trials, key=lambda trial: trial[0])
         # By chance, a wrong remedy can shrink a few terms a good deal, but not many.
         left = terms - (abs(remedy.amount) if remedy.problem == "lag" else 0)
-        if best * (2 + 40 / left + (16 / left) ** 4) < as_wired:
+        if best * (LEAST_GAIN + 40 / left + (16 / left) ** 4) < as_wired:
             rivals = [remedy for size, remedy in trials if size <= 1.3 * best]
             return _faults(members, rivals)
     # A running hat must bear its cables' wander without alarm.
@@ -188,6 +196,14 @@ def _size(terms: Floats) -> Floats:
     return size if count >= FEWEST_TERMS // 2 else size + np.inf
 
 
+def _own_sizes(terms: Floats) -> Floats:
+    """The `_size` of each row by itself."""
+    counts, sizes = (~np.isnan(terms)).sum(1), np.full(len(terms), np.inf)
+    for count in {*counts.tolist()} - {0}:
+        sizes[counts == count] = _size(terms[counts == count])
+    return sizes
+
+
 def _remedies(count: int, order: int) -> Iterator[_Remedy]:
     for row in range(count):
         yield _Remedy("sign", (row,), -1.0)
@@ -197,22 +213,22 @@ def _remedies(count: int, order: int) -> Iterator[_Remedy]:
         yield from (_Remedy("unit", rows, factor) for factor in UNIT_ERRORS if factor < 1)
 
 
-def _mended(remedy: _Remedy, phase: Floats) -> Floats:
-    mended, rows = phase.copy(), list(remedy.rows)
-    if remedy.problem == "lag":
-        lag = int(remedy.amount)
-        mended[rows] = np.roll(phase[rows], -lag, axis=1)
-        mended[rows, slice(-lag, None) if lag > 0 else slice(-lag)] = np.nan
-    else:
-        mended[rows] *= remedy.amount
-    return mended
+def _closure_after(remedy: _Remedy, phase: Floats) -> Floats:
+    mended = phase.copy()
+    for row in remedy.rows:
+        if remedy.problem != "lag":
+            mended[row] *= remedy.amount
+        elif (lag := int(remedy.amount)) > 0:
+            mended[row, :-lag], mended[row, -lag:] = phase[row, lag:], np.nan
+        else:
+            mended[row, -lag:], mended[row, :-lag] = phase[row, :lag], np.nan
+    closure: Floats = mended.sum(0)
+    return closure
 
 
-def _size_after(remedy: _Remedy, phase: Floats, order: int, steps: Floats) -> float:
-    """No less than the counters' rounding errors, which may cancel by chance."""
-    size = float(_size(np.diff(_mended(remedy, phase).sum(0), order)))
-    steps = _mended(remedy, steps[:, None]) if remedy.problem == "unit" else steps
-    return max(size, float(steps.sum()) / 2) if size == size else np.inf
+def _rounding_after(remedy: _Remedy, steps: Floats) -> float:
+    scaled = remedy.rows if remedy.problem == "unit" else ()
+    return sum(step * (remedy.amount if row in scaled else 1) for row, step in enumerate(steps.tolist())) / 2
 
 
 def _is_credible(remedy: _Remedy, pairs: Floats, size: float) -> bool:

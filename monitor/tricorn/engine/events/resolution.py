@@ -49,7 +49,8 @@ def stands_still(selection: Selection, first: int, end: int) -> bool:
 
 def _bends(phase: Floats, tau0: float) -> tuple[Floats, Mask]:
     sizes, moves = np.abs(second_differences(phase, 1)), np.abs(phase[:, 2:] - phase[:, 1:-1])
-    unwrapped = np.minimum(0.01 * np.nan_to_num(moves).max(1, keepdims=True), UNWRAPPED * max(tau0, 1.0))
+    largest = np.fmax.reduce(moves, 1, keepdims=True, initial=0.0)
+    unwrapped = np.minimum(0.01 * largest, UNWRAPPED * max(tau0, 1.0))
     return sizes, sizes > np.maximum(ROUNDING * np.abs(phase[:, 2:]), unwrapped)
 
 

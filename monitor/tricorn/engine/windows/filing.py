@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import compress
+from operator import not_
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from tricorn.arrays import Floats, Integers, Mask
 from tricorn.engine.part import Part
 from tricorn.engine.windows.basis import SPARE_ROWS, Terms, in_basis
 from tricorn.engine.windows.history import History
+from tricorn.engine.windows.side_by_side import SideBySide
 from tricorn.engine.windows.sums import Sums
 from tricorn.engine.windows.term_maker import TermMaker
 from tricorn.stats.variances.terms import Series
@@ -66,22 +69,26 @@ class Filer:
         return [one for one in holders.series if one.reach <= longest and not one.is_slope]
 
     def _file_together(self, all_series: Sequence[Series], holders: Holders, newest: int, count: int) -> None:
-        room, oldest = self._room(len(all_series) * count), [newest - one.reach for one in all_series]
-        own = room.reshape(len(room), -1, count)
-        for place, series in enumerate(all_series):
-            self.maker.whole(series, oldest[place], own[:-SPARE_ROWS, place])
+        batch = SideBySide(self._history, self.maker, all_series, newest, count)
+        room, by_term = self._room(len(all_series) * count), (-1, len(all_series), count)
+        batch.whole(room.reshape(by_term)[:-SPARE_ROWS])
         for part, all_sums in holders.by_part.items():
-            terms, whole = in_basis(part, room), {}
-            for place, total in enumerate(terms.total.reshape(-1, count).sum(1).tolist()):
-                series = all_series[place]
-                if not math.isnan(total):
-                    whole[series] = place
-                elif having := holders.by_series[series].get(part):
-                    some = terms.between(place * count, (place + 1) * count)
-                    self._file_part(series, part, having, oldest[place], some, count)
-            self.maker.are_whole_again(whole, part)
+            terms, losses = in_basis(part, room), None
+            has_gaps = np.isnan(terms.total.reshape(-1, count).sum(1)).tolist()
+            self.maker.are_whole_again(compress(all_series, map(not_, has_gaps)), part)
+            if any(has_gaps):
+                places = [
+                    place
+                    for place, one in enumerate(all_series)
+                    if has_gaps[place] and one.is_averaged and part in holders.by_series[one]
+                ]
+                thinned = room.copy()
+                losses = batch.thinned(places, part, thinned.reshape(by_term)[:-SPARE_ROWS])
+                terms = in_basis(part, thinned)
+                unusable = np.isnan(terms.total)
+                terms, losses = terms.without(unusable), np.where(unusable.reshape(-1, count), 0.0, losses)
             for sums in all_sums:
-                sums.file_together(whole, newest, count, terms)
+                sums.file_together(all_series, newest, terms, losses)
 
     def _file(self, series: Series, holders: Holders, oldest: int, room: Floats) -> None:
         by_part = holders.by_series[series]

@@ -168,7 +168,7 @@ class History:
         return self.view(first, first + count + order * m), m
 
     def at(self, epochs: Integers) -> Floats:
-        return self._phase[:, epochs - self.first]
+        return self._phase.take(epochs - self.first, axis=1)
 
     def stretches(self, first: int, end: int, block: int = 1) -> Iterator[tuple[int, int]]:
         """Ranges of whole blocks that hold all readings between these epochs."""

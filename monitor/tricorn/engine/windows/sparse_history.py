@@ -43,7 +43,7 @@ class SparseHistory(History):
 
     def at(self, epochs: Integers) -> Floats:
         phase = np.full((len(self.seen_until), *epochs.shape), np.nan)
-        for run in self._runs:
+        for run in self._between(int(epochs.min()), int(epochs.max()) + 1):
             inside = (epochs >= run.first) & (epochs < run.end)
             phase[:, inside] = run.phase[:, epochs[inside] - run.first]
         return phase

@@ -3,7 +3,7 @@
 A term is filed under its oldest sample, so the blocks always hold exactly the terms inside the span.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,7 @@ class Sums:
         series, self.stretches, with_means = contents
         self.part, self.series, self.frame = part, series, frame
         self._places = {one: place for place, one in enumerate(series)}
+        self._reaches = [one.reach for one in series]
         self._size = size = basis_size(part.shape)
         self._columns = size + with_means
         blocks = (len(series), frame.slots)
@@ -79,21 +80,32 @@ class Sums:
         if terms.looped is not None:
             self._file_looped(self._looped[place], oldest, terms.looped)
 
-    def file_together(self, places: Mapping[Series, int], newest: int, count: int, terms: Terms) -> None:
-        """Each series has `count` whole terms at its place in `terms`. The first ends at `newest`."""
-        frame, cells = self.frame, []
-        for series, place in places.items():
-            oldest, own = newest - series.reach, self._places.get(series)
+    def file_together(
+        self, all_series: Sequence[Series], newest: int, terms: Terms, losses: Floats | None
+    ) -> None:
+        """`terms` has as many of each series in turn, and the first of each ends at `newest`.
+
+        Without `losses` (series, terms), they all count.
+        """
+        frame, cells, count = self.frame, [], len(terms.total) // len(all_series)
+        for place, series in enumerate(all_series):
+            if (own := self._places.get(series)) is None:
+                continue
+            oldest = newest - self._reaches[own]
             slot, offset = divmod(oldest - frame.first, frame.block)
-            if own is not None and slot >= 0 and offset + count <= frame.block:
+            if slot >= 0 and offset + count <= frame.block:
                 cells.append((place, own, slot))
-            elif own is not None:
-                self.file(series, oldest, terms.between(place * count, (place + 1) * count), True)
+                continue
+            self.file(series, oldest, terms.between(place * count, (place + 1) * count), losses is None)
+            if losses is not None:
+                self.file_losses(series, oldest, losses[place])
         if cells:
             taken, owns, slots = np.array(cells).T
             rows = terms.rows.reshape(len(terms.rows), -1, count).swapaxes(0, 1)
             self._products[owns, slots] += (rows[:, : self._size] @ rows.swapaxes(1, 2))[taken]
-            self._used[owns, slots] += count
+            self._used[owns, slots] += count if losses is None else rows[taken, self._size].sum(1)
+            if losses is not None:
+                self._losses[owns, slots] += losses[taken].sum(1)
             if terms.looped is not None:
                 looped = LoopSums.of(*terms.looped.reshape(*terms.looped.shape[:2], -1, count))
                 self._looped[owns, slots] += np.array(looped).transpose(2, 0, 1)[taken]

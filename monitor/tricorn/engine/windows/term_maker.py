@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from tricorn.arrays import Floats, Mask
+from tricorn.arrays import Floats
 from tricorn.engine.part import Part
 from tricorn.engine.windows.history import History
 from tricorn.engine.windows.long_sums import LongSums
@@ -62,10 +62,12 @@ class TermMaker:
             moving_sums(values(oldest, oldest + count + m - 1, None), m, sums)
         else:
             self._thinned.setdefault((series, part), LongSums(values, m)).fill(oldest, sums)
-        out[:], losses = (thinning.modified_terms if is_modified else thinning.parabolic_terms)(sums, series)
+        out[:], losses = (
+            thinning.modified_terms(sums, m) if is_modified else thinning.parabolic_terms(sums, series)
+        )
         # With a reading at both ends, a term lies inside the span that its window reports.
         for end in (oldest, oldest + series.reach):
-            out[:, ~_present(self._history.view(end, end + count), part)] = np.nan
+            out[:, ~part.is_present_in(self._history.view(end, end + count))] = np.nan
         return losses
 
     def are_whole_again(self, all_series: Iterable[Series], part: Part) -> None:
@@ -84,7 +86,7 @@ class TermMaker:
 
     def _modified(self, m: int, part: Part, first: int, end: int, cut: int | None) -> Floats:
         bends = self._bends(m, first, end, cut)
-        return thinning.modified_values(bends, _present(bends, part))
+        return thinning.modified_values(bends, part.is_present_in(bends))
 
     def _rises(self, m: int, first: int, end: int) -> Floats:
         return self._history.view(first + m, end + m) - self._history.view(first, end)
@@ -96,13 +98,8 @@ class TermMaker:
             some, cut = rises[:, :: -(-(end - first) // SAMPLED)], first
         else:
             some = self._rises(m, max(cut - SAMPLED, self._history.first), cut)
-        some = some[:, _present(some, part)]
+        some = some[:, part.is_present_in(some)]
         rises -= np.sort(some)[:, [some.shape[1] // 2]] if some.size else 0.0
         return thinning.parabolic_values(
-            rises, _present(rises, part), np.arange(first - cut, end - cut, dtype=float)
+            rises, part.is_present_in(rises), np.arange(first - cut, end - cut, dtype=float)
         )
-
-
-def _present(rows: Floats, part: Part) -> Mask:
-    found: Mask = ~np.isnan((rows if part.is_whole else rows[list(part.rows)]).sum(0))
-    return found

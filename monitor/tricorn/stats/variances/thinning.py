@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tricorn.arrays import Floats, Mask
+from tricorn.arrays import Floats, Integers, Mask
 from tricorn.stats.variances.terms import Series
 
 LEAST_SHARE = 0.75
@@ -35,9 +35,9 @@ def modified_values(bends: Floats, present: Mask) -> Floats:
     return np.vstack((np.where(present & ~np.isnan(bends), bends, 0.0), present))
 
 
-def modified_terms(sums: Floats, series: Series) -> Thinned:
-    gain = series.m / np.where(sums[-1] >= LEAST_SHARE * series.m, sums[-1], np.nan)
-    return Thinned(sums[:-1] * gain, (gain - 1) / (series.m - 1))
+def modified_terms(sums: Floats, m: int | Integers) -> Thinned:
+    gain = m / np.where(sums[-1] >= LEAST_SHARE * m, sums[-1], np.nan)
+    return Thinned(sums[:-1] * gain, (gain - 1) / (m - 1))
 
 
 def parabolic_values(rises: Floats, present: Mask, places: Floats) -> Floats:
