@@ -23,19 +23,19 @@ class _Stencil:
     """
 
     def __init__(self, all_series: Sequence[Series], places: list[int], count: int) -> None:
-        new: Integers = np.arange(count)
+        new: Integers = np.arange(count, dtype=np.int64)
         own = [all_series[place] for place in places]
         ends, signs, bounds, done = list[Integers](), list[Floats](), list[Integers](), 0
         for one in own:
             if one.kernel == "hvar":
-                ends.append((new[:, None] - [one.m, 0]).ravel())
+                ends.append(np.column_stack((new - one.m, new)).ravel())
                 signs.append(np.tile([-1.0, 1.0], count))
-                bounds.append(done + 2 * new[:, None] + [0, 2])
+                bounds.append(done + 2 * np.column_stack((new, new + 1)))
             else:
                 width = one.m if one.is_averaged else 1
                 ends.append(np.arange(1 - width, count))
                 signs.append(np.ones(len(ends[-1])))
-                bounds.append(done + new[:, None] + [0, width])
+                bounds.append(done + np.column_stack((new, new + width)))
             done += len(ends[-1])
         self.places, self._count, self._signs = np.array(places), count, np.concatenate(signs)
         self.factors, reaches = np.array([(one.m, one.reach) for one in own]).T[..., None]
