@@ -88,6 +88,7 @@ class Load(NamedTuple):
     windows: tuple = WINDOWS
     clocks: int = 3
     storage: str = ""
+    settling: float = 10
     seconds: float = WATCHED
     is_compared: bool = False
 
@@ -155,7 +156,7 @@ def measured(load, first_release):
         daemons = [start(stack, load, one) for one in [None] + [first_release] * load.is_compared]
         for running in daemons:
             until(lambda url=running.url: time.sleep(1) or fetch(f"{url}/readyz")[0] == 200, patience=3600)
-        time.sleep(10 + load.hats / 2)
+        time.sleep(load.settling + load.hats / 2)
         for reader, topic in (readers | {"scraped": None} if load.is_compared else readers).items():
             costs = pool.map(partial(cost, topic=topic, seconds=load.seconds), daemons)
             yield f"{load.name}, {reader}", *map(cell, (2, 0, 0, 0), *costs)
@@ -167,7 +168,8 @@ def cell(digits, ours, first=None):
 
 LOADS = [
     Load("one hat", seconds=120, is_compared=True),
-    Load('one hat, `commit_every = "1min"`', storage='commit_every = "1min"', seconds=300),
+    # The first commit creates SQLite's log, which costs the file system as much as two more.
+    Load('one hat, `commit_every = "1min"`', storage='commit_every = "1min"', settling=70, seconds=300),
     Load("one hat of 16 clocks", clocks=16),
     Load("one hat at 1 kHz with 1 min and 1 h", tau0=0.001, windows=(60, 3600)),
     Load("50 hats", hats=50, is_compared=True),
