@@ -1,5 +1,6 @@
 """Prometheus's text format. Its client library would take five times as long over a lab's many series."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 
 Labels = dict[str, str]
@@ -12,17 +13,28 @@ class Families:
 
     def add(self, name: str, text: str, labels: Labels, value: float | None) -> None:
         """An unknown value has no series. A name that ends in _total is a counter."""
-        if value is None:
-            return
-        lines = self._lines.get(name)
-        if lines is None:
+        if value is not None:
+            inside = _inside(labels)
+            self._of(name, text).append(f"tricorn_{name}{inside and f'{{{inside}}}'} {float(value)!r}\n")
+
+    def add_bounds(self, name: str, text: str, labels: Labels, values: Mapping[str, float]) -> None:
+        """A series for each value, with its key as the label `bound`."""
+        inside = _inside(labels)
+        for bound, value in values.items():
+            self._of(name, text).append(f'tricorn_{name}{{bound="{bound}",{inside}}} {float(value)!r}\n')
+
+    def _of(self, name: str, text: str) -> list[str]:
+        if name not in self._lines:
             kind = "counter" if name.endswith("_total") else "gauge"
-            lines = self._lines[name] = [f"# HELP tricorn_{name} {text}.\n# TYPE tricorn_{name} {kind}\n"]
-        inside = ",".join(map(_spelt, sorted(labels.items())))
-        lines.append(f"tricorn_{name}{f'{{{inside}}}' if inside else ''} {float(value)!r}\n")
+            self._lines[name] = [f"# HELP tricorn_{name} {text}.\n# TYPE tricorn_{name} {kind}\n"]
+        return self._lines[name]
 
     def encoded(self) -> bytes:
         return "".join(map("".join, self._lines.values())).encode()
+
+
+def _inside(labels: Labels) -> str:
+    return ",".join(map(_spelt, sorted(labels.items())))
 
 
 @lru_cache(maxsize=4096)

@@ -77,14 +77,8 @@ def _stability(families: Families, labels: Labels, entry: Stability, settings: M
                 general | own,
                 clock.resolved,
             )
-            for bound in dict.fromkeys(settings.bounds):
-                value = getattr(clock.deviation, bound)
-                add(
-                    f"clock_{deviation}",
-                    f"The clock's own {title} deviation",
-                    own | {"bound": bound},
-                    value,
-                )
+            bounds: dict[str, float] = {bound: getattr(clock.deviation, bound) for bound in settings.bounds}
+            families.add_bounds(f"clock_{deviation}", f"The clock's own {title} deviation", own, bounds)
     for kind, name in dict.fromkeys((one.kind, name) for one in entry.warnings for name in one.clocks):
         own = general | {"kind": kind, "clock": name}
         add("model_warning", "1 where the data refute the model, so that this clock has no bounds", own, 1)
@@ -157,10 +151,9 @@ def _trends(families: Families, labels: Labels, snapshot: Snapshot) -> None:
         for quantity, estimate in estimates.items():
             if isinstance(estimate, Estimate):
                 name, text = metrics[quantity]
-                for bound, side in (("value", 0), ("low95", -1), ("high95", 1)):
-                    families.add(
-                        name, text, own | {"bound": bound}, estimate.value + side * estimate.half_width95
-                    )
+                value, width = estimate.value, estimate.half_width95
+                bounds = {"value": value, "low95": value - width, "high95": value + width}
+                families.add_bounds(name, text, own, bounds)
                 if metrics is ESTIMATES:
                     described = {"pair": "", **own, "quantity": quantity, "model": estimate.model}
                     families.add(

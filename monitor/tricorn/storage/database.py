@@ -47,6 +47,7 @@ class _Tail:
     series: int
     end: int = NEVER
     small_chunks: list[Epochs] = field(default_factory=list)
+    small_epochs: int = 0
 
 
 class Database:
@@ -94,11 +95,11 @@ class Database:
         if not runs:
             return
         self._add_segments(tail.series, [epoch for run in runs for epoch in run.breaks])
-        tail.end, waiting = runs[-1].end, [*tail.small_chunks, *runs]
-        tail.small_chunks = waiting
-        if sum(map(len, waiting)) >= MERGE_FROM:
-            execute("DELETE FROM chunks WHERE series = ? AND first >= ?", (tail.series, waiting[0].first))
-            runs, tail.small_chunks = waiting, []
+        tail.end, tail.small_epochs = runs[-1].end, tail.small_epochs + sum(map(len, runs))
+        tail.small_chunks += runs
+        if tail.small_epochs >= MERGE_FROM:
+            runs, tail.small_chunks, tail.small_epochs = tail.small_chunks, [], 0
+            execute("DELETE FROM chunks WHERE series = ? AND first >= ?", (tail.series, runs[0].first))
         for run in joined(runs):
             self._add_chunks(tail.series, run)
 
@@ -244,11 +245,11 @@ class Database:
                 "SELECT id FROM series WHERE hat = ? AND setup = ? AND origin = ?", identity
             ).fetchone()
             tail = self._tails[key] = _Tail(series)
-            held = 0
             newest = "SELECT first, count, checksum, data FROM chunks WHERE series = ? ORDER BY first DESC"
             for first, count, expected, data in execute(newest, (series,)):
-                tail.end, held = max(tail.end, first + count), held + count
-                if held >= MERGE_FROM or checksum(first, count, data) != expected:
+                tail.end = max(tail.end, first + count)
+                if tail.small_epochs + count >= MERGE_FROM or checksum(first, count, data) != expected:
                     break
                 tail.small_chunks.insert(0, unpacked(first, count, data))
+                tail.small_epochs += count
         return self._tails[key]

@@ -50,6 +50,7 @@ class AlertBook:
         self._turning_since: dict[tuple[str, str], float] = {}
         self._occasions: dict[tuple[str, str], str] = {}
         self._blind: dict[str, list[Blindness]] = {}
+        self._states: tuple[object, list[RuleState]] = None, []
         self.rules: dict[str, Rule] = {}
         self.set_rules(rules)
 
@@ -59,7 +60,10 @@ class AlertBook:
 
     @property
     def states(self) -> list[RuleState]:
-        return [self._state(name, rule) for name, rule in self.rules.items()]
+        grounds = self.rules, [*self._firing], [*self._turning_since], dict(self._blind)
+        if grounds != self._states[0]:
+            self._states = grounds, [self._state(name, rule) for name, rule in self.rules.items()]
+        return self._states[1]
 
     def _state(self, name: str, rule: Rule) -> RuleState:
         firing = [subject for owner, subject in self._firing if owner == name]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any, ClassVar, Literal
 
 from pydantic import model_validator
@@ -143,7 +144,7 @@ class Model(Rule):
         found: dict[str, Finding] = {}
         low, high = self.ignored_taus or (0.0, 0.0)
         for snapshot in evidence.snapshots:
-            for entry in snapshot.stability:
+            for entry in filter(attrgetter("warnings"), snapshot.stability):
                 for warning in entry.warnings if entry.statistic == "hvar" or snapshot.drift_removed else ():
                     if warning.kind == "correlated_clocks" and low < entry.tau < high:
                         continue
