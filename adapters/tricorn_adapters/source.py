@@ -25,6 +25,8 @@ FIRST_RETRY, LONGEST_RETRY = 0.1, 5.0
 QUIET = 0.05
 # Handing over one reading costs as much as hundreds, so a fast stream is given time to pile up.
 GATHER_FOR, TRICKLE = 0.02, 300
+# A stream has no answer to time out, and waking costs nearly as much as a reading.
+IDLE_WAIT = 0.5
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,7 @@ class Source:
             elif isinstance(data, CaughtUp):
                 backlog = False
             try:
-                data = link.read()
+                data = link.read(IDLE_WAIT)
             except Finished:
                 yield parser.finish()
                 raise

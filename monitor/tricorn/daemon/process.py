@@ -6,7 +6,9 @@ import signal
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from queue import Empty, SimpleQueue
 
 from threadpoolctl import threadpool_limits
 
@@ -18,7 +20,6 @@ from tricorn_adapters.settings import SettingsError
 
 log = logging.getLogger(__name__)
 
-TICK = 0.2
 # With Python's default of 5 ms, one busy source would slow every other thread's numpy calls a hundredfold.
 SWITCH_INTERVAL = 0.001
 # New objects. A Snapshot has thousands and no cycles, so the default of 700 collects in vain all the time.
@@ -29,9 +30,10 @@ def serve(
     daemon: Daemon, config: Config, path: Path | None, each_second: Callable[[], None] | None = None
 ) -> int:
     """Runs until SIGINT or SIGTERM, and returns the exit status. SIGHUP rereads `path`."""
-    received: list[int] = []
+    # Unlike an Event, it is safe to use in a signal handler.
+    received = SimpleQueue[int]()
     for number in (signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if path else [])):
-        signal.signal(number, lambda number, _: received.append(number))
+        signal.signal(number, lambda number, _: received.put(number))
     threadpool_limits(1)
     sys.setswitchinterval(SWITCH_INTERVAL)
     # What is loaded by now lives for good, so the collector need not walk it again and again.
@@ -45,17 +47,16 @@ def serve(
     next_second = 0.0
     try:
         while daemon.healthy():
-            if received:
-                if received.pop(0) != signal.SIGHUP or path is None:
-                    return 0
-                _reload(daemon, config, path)
             daemon.tick()
             if time.monotonic() >= next_second:
                 next_second = time.monotonic() + 1
                 notifier.send("WATCHDOG=1")
                 if each_second:
                     each_second()
-            time.sleep(TICK)
+            with suppress(Empty):
+                if received.get(timeout=daemon.tick_every) != signal.SIGHUP or path is None:
+                    return 0
+                _reload(daemon, config, path)
         log.critical("an internal task has died or is stuck; ending, so that no stale result stays on show")
         return 1
     finally:

@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 # No single step of the analysis takes more than a second or so.
 STUCK_AFTER = 60.0
 # Time-outs are noticed within this many seconds.
-LONGEST_TICK = 0.5
+SHORTEST_TICK, LONGEST_TICK = 0.2, 0.5
 
 
 class Daemon:
@@ -48,7 +48,7 @@ class Daemon:
         self._vital: list[threading.Thread] = []
         self._source_threads: list[threading.Thread] = []
         self._stepped = time.monotonic()
-        self._next_tick = self._next_heartbeat = self._next_repeat = 0.0
+        self._next_heartbeat = self._next_repeat = 0.0
         with ExitStack() as undo:
             self._writer = self._claim_archive(undo)
             self._archive = Reader(config.storage.path) if config.storage else None
@@ -122,14 +122,15 @@ class Daemon:
             _started(f"source {name}", source.run) for name, source in self._sources.items()
         ]
 
+    @property
+    def tick_every(self) -> float:
+        return min(max(self._config.publish.every / 2, SHORTEST_TICK), LONGEST_TICK)
+
     def tick(self) -> None:
-        """Call it several times a second."""
         moment = time.monotonic()
-        if moment >= self._next_tick:
-            self._next_tick = moment + min(self._config.publish.every / 2, LONGEST_TICK)
-            for hat in self._hats.values():
-                hat.inlet.tick()
-            self._watch_the_archive()
+        for hat in self._hats.values():
+            hat.inlet.tick()
+        self._watch_the_archive()
         if moment >= self._next_heartbeat:
             self._next_heartbeat = moment + HEARTBEAT_EVERY
             firing = [alert for results in self.results() for alert in results.alerts]
