@@ -2,7 +2,7 @@
 
 from collections import Counter, deque
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from tricorn.engine.align.aligner import Aligner
 from tricorn.engine.align.health import HealthWatch
@@ -22,8 +22,7 @@ MOST_QUEUED = 1 << 18
 Queued = Epochs | Amended | Rewound | Event
 
 
-@dataclass(frozen=True)
-class Tally:
+class Tally(NamedTuple):
     """`epochs` have every input. `last_held` is the monotonic time of the last one with any pair."""
 
     epochs: int = 0
@@ -109,7 +108,7 @@ class Intake:
                 )
                 self._end = change.end
                 if complete or self._wiring.shape.holds_a_pair(change.phase).any():
-                    self.tally = replace(self.tally, last_held=now.monotonic)
+                    self.tally = self.tally._replace(last_held=now.monotonic)
             elif isinstance(change, Amended):
                 self._count(max(change.gained, 0), 0, now)
             elif isinstance(change, Rewound):
@@ -121,5 +120,5 @@ class Intake:
 
     def _count(self, complete: int, gaps: int, now: Instant) -> None:
         tally, self._progress = self.tally, now.monotonic
-        tally = replace(tally, last_complete=now.monotonic) if complete else tally
-        self.tally = replace(tally, epochs=tally.epochs + complete, gaps=tally.gaps + gaps)
+        tally = tally._replace(last_complete=now.monotonic) if complete else tally
+        self.tally = tally._replace(epochs=tally.epochs + complete, gaps=tally.gaps + gaps)

@@ -184,7 +184,8 @@ class Aligner:
         if not all(np.array_equal(row.epochs, epochs) for row in rows[1:]):
             epochs = np.unique(np.concatenate([row.epochs for row in rows]))
         breaks = {epoch for row in rows for epoch in row.breaks}
-        for part in np.split(epochs, np.flatnonzero(np.diff(epochs) > LONGEST_FILLED_HOLE) + 1):
+        holes = (epochs[1:] - epochs[:-1] > LONGEST_FILLED_HOLE).nonzero()[0] + 1
+        for part in np.split(epochs, holes) if len(holes) else [epochs]:
             if len(part):
                 first, end = int(part[0]), int(part[-1]) + 1
                 due = {epoch for epoch in breaks if epoch < end}
@@ -195,7 +196,7 @@ class Aligner:
     def _phase(self, rows: list[Placed], first: int, end: int) -> Floats:
         phase = np.full((len(self._wiring.subjects), end - first), np.nan)
         for leg, row in zip(self.legs, rows, strict=True):
-            low, high = np.searchsorted(row.epochs, (first, end))
+            low, high = row.epochs.searchsorted((first, end)).tolist()
             places = slice(None) if high - low == end - first else row.epochs[low:high] - first
             phase[leg.channel.row, places] = row.values[low:high]
         return phase

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tricorn.arrays import Floats
+from tricorn.arrays import Floats, steps_from
 from tricorn.engine.align.placing import Placed
 from tricorn.engine.align.unwrap import Turns, Unwrapper
 from tricorn.stats.changes.bridge import Samples
@@ -77,14 +77,14 @@ class Conditioner:
         channel, unit = self._channel, self._channel.unit or declared_unit
         values = channel.scaled(placed.values, declared_unit)
         if unit in FREQUENCY_UNITS:
-            return self._integrated(replace(placed, values=channel.sign * values))
-        placed = replace(placed, values=channel.sign * (values + channel.offset))
+            return self._integrated(placed.with_values(channel.sign * values))
+        placed = placed.with_values(channel.sign * (values + channel.offset))
         return self._unwrapper.unwrapped(placed) if self._unwrapper else placed
 
     def _integrated(self, placed: Placed) -> Placed:
         """A reading is the mean since the epoch before. The phase across a gap is unknown."""
         epochs = placed.epochs
-        steps = np.diff(epochs, prepend=epochs[0] - 2 if self._epoch is None else self._epoch)
+        steps = steps_from(epochs[0] - 2 if self._epoch is None else self._epoch, epochs)
         phase = np.cumsum(np.concatenate(([self._value], placed.values * self._tau0)))
         starts = np.flatnonzero(steps > 1)
         anew = epochs[starts] - 1

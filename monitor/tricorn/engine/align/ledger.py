@@ -21,7 +21,7 @@ from tricorn.stats.changes.bridge import Samples, newest
 # The last so many epochs are remembered whole. Of older ones, only outages are, until no backlog may come.
 REMEMBERED = 1 << 16
 LONGEST_BACKLOG, FEWEST_IN_BACKLOG, MOST_IN_BACKLOG = 86400.0, 1 << 18, 1 << 22
-PIECE, MOST_LOOSE, MOST_FORGOTTEN = 4096, 64, 1024
+PIECE, MOST_LOOSE, MOST_FORGOTTEN = 4096, 8, 1024
 # Stands for a reading whose value is no longer known.
 FORGOTTEN = math.inf
 

@@ -267,10 +267,10 @@ class Leg:
             placed.breaks.append(epoch)
 
     def _amendable(self, placed: Placed) -> Placed:
-        old = int(np.searchsorted(placed.epochs, min(self._ledger.horizon, self._ledger.end) + self.lag))
+        old = int(placed.epochs.searchsorted(min(self._ledger.horizon, self._ledger.end) + self.lag))
         if old:
             self._set_apart("late", placed.epochs[:old], placed.values[:old])
-        return placed.only(slice(old, None))
+        return placed.only(slice(old, None)) if old else placed
 
     def _conditioned(self, placed: Placed, conditioner: Conditioner) -> Placed:
         placed = conditioner.phase(placed, self._unit)
@@ -283,7 +283,7 @@ class Leg:
             return
         self.used, self.rejects_when_used = self.heard, self.rejects.copy()
         end, breaks = self._ledger.end + self.lag, sorted(placed.breaks)
-        if late := int(np.searchsorted(placed.epochs, end)):
+        if late := int(placed.epochs.searchsorted(end)):
             part = Placed(placed.epochs[:late] - self.lag, placed.values[:late])
             part.breaks = [epoch - self.lag for epoch in breaks if epoch <= placed.epochs[late - 1]]
             breaks, placed = breaks[len(part.breaks) :], placed.only(slice(late, None))

@@ -3,7 +3,7 @@
 import math
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from statistics import median
 from typing import NamedTuple
 
@@ -45,7 +45,10 @@ class Placed:
         return cls(epochs, np.array([value for _, value in readings], float), breaks, list(doubts))
 
     def only(self, part: Mask | slice) -> "Placed":
-        return replace(self, epochs=self.epochs[part], values=self.values[part])
+        return Placed(self.epochs[part], self.values[part], self.breaks, self.doubts)
+
+    def with_values(self, values: Floats) -> "Placed":
+        return Placed(self.epochs, values, self.breaks, self.doubts)
 
 
 @dataclass

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tricorn.arrays import Floats
+from tricorn.arrays import Floats, steps_from
 from tricorn.engine.align.ledger import Ledger
 from tricorn.engine.align.panel import LONGEST_DELAY, NEAR_HOST, RELEASED, Panel
 from tricorn.engine.align.placing import Instant
@@ -42,8 +42,8 @@ class Referee:
                 SetApart(track.leg.channel.label, "wild_time", times[~sane], values[~sane])
             )
             times, values = times[sane], values[sane]
-        steps = np.diff(times, prepend=track.previous)
-        leaps = {*np.flatnonzero(~((steps > -self._tau0 / 2) & (steps <= track.reach))).tolist()}
+        steps = steps_from(track.previous, times)
+        leaps = {*(~((steps > -self._tau0 / 2) & (steps <= track.reach))).nonzero()[0].tolist()}
         for first, end in pairwise(sorted({0, *leaps, len(times)})):
             if first in leaps and track.held:
                 self._end(track, float(times[first]), now)

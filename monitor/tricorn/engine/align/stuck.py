@@ -60,13 +60,25 @@ class StuckWatch:
     def sift(self, epochs: Integers, values: Floats, seconds: float | None) -> tuple[Integers, Floats, Mask]:
         """The readings that are decided, and which of them are stuck. `seconds` is the readings' unit."""
         state = self.repeats
+        if len(self._held) or values[0] == state.value or (values[1:] == values[:-1]).any():
+            return self._sift_repeats(epochs, values, seconds)
+        state.has_moved |= len(values) > (state.value is None)
+        state.value, state.count, self._released = float(values[-1]), 0, None
+        self._remember(values)
+        return epochs, values, np.zeros(len(values), bool)
+
+    def _remember(self, values: Floats) -> None:
+        self._recent = np.concatenate((self._recent, values[-REMEMBERED:]))[-REMEMBERED:]
+
+    def _sift_repeats(
+        self, epochs: Integers, values: Floats, seconds: float | None
+    ) -> tuple[Integers, Floats, Mask]:
+        state = self.repeats
         epochs, held = np.concatenate((self._held, epochs)), len(self._held)
         values = np.concatenate((np.full(held, state.value, float), values))
         same = values == np.concatenate((np.array([state.value], float), values[:-1]))
         stuck, end = np.zeros(len(values), bool), len(values)
-        edges = (
-            np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2) if same.any() else ()
-        )
+        edges = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2)
         state.has_moved |= len(values) - int(same.sum()) > (state.value is None)
         count = 0
         for first, last in edges:
@@ -83,7 +95,7 @@ class StuckWatch:
         self._released = self._released if stuck[0] or same.all() else None
         state.value, state.count = float(values[-1]), count if same[-1] else 0
         self._held = epochs[end:]
-        self._recent = np.concatenate((self._recent, values[:end][~stuck[:end]][-REMEMBERED:]))[-REMEMBERED:]
+        self._remember(values[:end][~stuck[:end]])
         return epochs[:end], values[:end], stuck[:end]
 
     def recalled(self) -> int | None:

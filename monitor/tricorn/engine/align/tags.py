@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from tricorn.arrays import Floats, Integers
+from tricorn.arrays import Floats, Integers, steps_from
 from tricorn.engine.align.placing import EARLY, Placed, Placer, Timeline
 from tricorn.engine.epochs import Grid
 from tricorn_adapters.units import DAY
@@ -34,8 +34,8 @@ class TagPlacer(Placer):
         return epochs
 
     def place(self, times: Floats, values: Floats) -> Placed:
-        steps = np.diff(times[-16:], prepend=times[-17] if len(times) > 16 else self._previous)
-        self._steps.extend(steps[steps > 0].tolist())
+        steps = steps_from(times[-17] if len(times) > 16 else self._previous, times[-16:])
+        self._steps.extend(step for step in steps.tolist() if step > 0)
         self._previous = float(times[-1])
         if plain := self._plain(times, values):
             return plain
@@ -50,6 +50,8 @@ class TagPlacer(Placer):
             else:
                 half = len(times) // 2
                 waiting += [(times[half:], values[half:]), (times[:half], values[:half])]
+        if len(pieces) == 1:
+            return pieces[0]
         return Placed(
             np.concatenate([piece.epochs for piece in pieces]),
             np.concatenate([piece.values for piece in pieces]),
@@ -67,7 +69,7 @@ class TagPlacer(Placer):
             return None
         positions = (times - grid.origin) / grid.tau0 - self.offset
         epochs = np.rint(positions)
-        steps, errors = np.diff(epochs, prepend=self.last), positions - epochs
+        steps, errors = steps_from(self.last, epochs), positions - epochs
         if not (steps.min() >= 1 and np.abs(errors).max() <= self._tolerance()):
             return None
         self.offset += float(errors[-20:].mean()) * min(GAIN * len(errors), 1.0)

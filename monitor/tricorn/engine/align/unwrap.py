@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tricorn.arrays import Floats, Integers
+from tricorn.arrays import Floats, Integers, steps_from
 from tricorn.engine.align.placing import LONGEST_PLAIN_STEP, Placed
 from tricorn.stats.changes.bridge import SIGNIFICANT, Samples, jump_across, noise_levels, readings_needed
 
@@ -49,14 +49,14 @@ class Unwrapper:
         turns, period, epochs, values = self.turns, self._period, placed.epochs, placed.values
         if turns.epoch is None:
             turns.epoch, turns.phase = int(epochs[0]), float(values[0] - period * np.rint(values[0] / period))
-        steps = np.diff(epochs, prepend=turns.epoch)
-        moves = np.diff(values, prepend=turns.phase + turns.count * period + turns.extra)
+        steps = steps_from(turns.epoch, epochs)
+        moves = steps_from(turns.phase + turns.count * period + turns.extra, values)
         self._learn_pace(steps, moves)
         wraps = np.rint((moves - turns.rate * steps * (steps > 1)) / period)
         unsure = (steps > 1) & (steps * (turns.scatter + 1e-3 * abs(turns.rate)) > SURE_SHARE * period)
         wrapping = np.flatnonzero(wraps) if period >= SHORTEST_PULSED else np.empty(0, np.int64)
         # A reading that flips to and fro at the edge does so by one and the same period.
-        lone = wrapping[(np.diff(wrapping, prepend=-RECENT) >= RECENT) | (steps[wrapping] > 2)].tolist()
+        lone = wrapping[(steps_from(-RECENT, wrapping) >= RECENT) | (steps[wrapping] > 2)].tolist()
         result = Placed(epochs, np.empty(len(epochs)), list(placed.breaks), list(placed.doubts))
         for first, end in pairwise(sorted({0, *np.flatnonzero(unsure).tolist(), *lone, len(epochs)})):
             reading = float(values[first] - turns.count * period - turns.extra)

@@ -48,6 +48,8 @@ class Wiring:
     def recorded(self, channels: Floats) -> Floats:
         """The record's rows. `channels` has a row for each of `subjects`."""
         rows = channels.copy()
+        if not self._unmeasured and (self.kind == "pairs" or self.shape.keeps_clocks):
+            return rows
         rows[self._unmeasured] = 0.0
         if self.kind == "pairs":
             rows[self._unmeasured] = 0.0 - rows.sum(0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tricorn.arrays import Floats
+from tricorn.arrays import Floats, steps_from
 from tricorn.engine.events.scale import AFTER
 from tricorn.engine.events.shapes import Match, Shape
 from tricorn.engine.windows.selection import Selection
@@ -54,7 +54,7 @@ class OutageWatch:
             history.first if self._last is None else self._last + 1, until
         )
         if len(epochs):
-            missing = np.diff(epochs, prepend=epochs[0] if self._last is None else self._last) - 1
+            missing = steps_from(epochs[0] if self._last is None else self._last, epochs) - 1
             long = missing >= SHORTEST
             self._open += map(Outage, epochs[long].tolist(), missing[long].tolist())
             self._last = int(epochs[-1])

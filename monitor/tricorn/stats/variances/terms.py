@@ -50,10 +50,14 @@ class Series(NamedTuple):
 
 def second_differences(phase: Floats, m: int, out: Floats | None = None) -> Floats:
     """x[i + 2m] - 2 x[i + m] + x[i] along the rows. Differences come first, so an offset costs no digits."""
-    count = phase.shape[1] - 2 * m
-    middle = phase[:, m : m + count]
-    result: Floats = np.subtract(phase[:, 2 * m :], middle, out=out)
-    result -= middle - phase[:, :count]
+    if 4 * m <= phase.shape[1]:
+        rises = phase[:, m:] - phase[:, :-m]
+        later, earlier = rises[:, m:], rises[:, :-m]
+    else:
+        count = phase.shape[1] - 2 * m
+        middle = phase[:, m : m + count]
+        later, earlier = np.subtract(phase[:, 2 * m :], middle, out=out), middle - phase[:, :count]
+    result: Floats = np.subtract(later, earlier, out=out)
     return result
 
 
