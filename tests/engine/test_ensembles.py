@@ -15,6 +15,8 @@ from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import names, wired
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.estimates.bounds import KEPT_IN_ENSEMBLES, Bounds
+from tricorn.engine.estimates.noise_tracker import NoiseTracker
+from tricorn.engine.estimates.separation import OWN_PAIRS
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.shape import Shape
@@ -161,6 +163,32 @@ def test_the_upper_limit_holds_at_a_third_of_the_record(alphas, statistic):
         (entry,) = monitor.snapshots()[0].stability
         limits += [entry.clocks[name].deviation.upper_limit for name in "EFGH"]
     assert np.mean(np.array(limits) < truth) < 0.035
+
+
+def test_only_a_clocks_own_pairs_call_for_a_new_noise_model():
+    series = [Series("avar", m) for m in (1, 2, 4)]
+    tracker = NoiseTracker(HatPlan("hat", wired("phases", 5), 1.0, (4000,)), series, OWN_PAIRS)
+    terms, variances = np.full(3, 4000.0), np.outer([1, 0.5, 0.25], [2.0, 1.0, 2.0, 0.0])
+    moves = [[1, 1, 1, 1], [1, 1.5, 1, 1], [1.1, 1, 1, 1], [1.1, 1, 1.1, 1]]
+    assert [tracker.follow(4000, terms, variances * move) for move in moves] == [True, False, True, True]
+
+
+@pytest.mark.parametrize("clocks", [3, 5])
+def test_a_kept_bound_lies_near_a_fresh_one(clocks):
+    shape = wired("phases", clocks)
+    phase = white_fm([1.0] * clocks, 1100)
+    record = Epochs(0, phase if shape.keeps_clocks else shape.differences(phase))
+    monitor = HatMonitor(HatPlan("hat", shape, 1.0, (1000,), statistics=("avar",)), Grid(1.0), detect=False)
+    for run in [record.between(0, 1000), *record.between(1000, 1100).pieces(4)]:
+        monitor.add(run)
+        (kept,) = monitor.snapshots()
+    strays = [
+        abs(old.clocks[name].deviation.upper_limit - clock.deviation.upper_limit)
+        / (clock.deviation.upper_limit - clock.deviation.median)
+        for old, new in zip(kept.stability, monitor.snapshots(afresh=True)[0].stability, strict=True)
+        for name, clock in new.clocks.items()
+    ]
+    assert 0 < max(strays) < 0.2
 
 
 def test_a_triangle_that_comes_back_gets_its_posterior_back():

@@ -63,6 +63,25 @@ def test_every_window_equals_the_batch_estimate(seed, tau0, windows, gap_share, 
             assert_equals_batch(snapshot.model_dump(), phase, first * tau0, breaks, remove_drift)
 
 
+@pytest.mark.usefixtures("no_bounds")
+@pytest.mark.parametrize("count", [1, 7, 42, 43])
+def test_asking_after_every_few_epochs_gives_the_whole_records_variances(count):
+    rng = np.random.default_rng(count)
+    phase = measured(7000 + 40 * count, rng)
+    phase[rng.random(phase.shape) < 0.02] = np.nan
+    phase[1, 7010:7016] = np.nan
+    record, monitor = Epochs(0, phase), monitor_of([100, 8192 + 40 * count])
+    for run in [record.between(0, 7000), *record.between(7000, record.end).pieces(count)]:
+        monitor.add(run)
+        short, long = monitor.snapshots()
+    assert_equals_batch(short.model_dump(), phase, 0)
+    # The oracle allows for the correction of thinned terms, which this pins as well.
+    whole = tricorn.analyze(phase, 1).stability
+    assert [entry.terms for entry in long.stability] == [entry.terms for entry in whole]
+    found, expected = ([entry.clocks["B"].tch for entry in one] for one in (long.stability, whole))
+    assert found == pytest.approx(expected, rel=1e-9, abs=0)
+
+
 def test_a_jump_that_has_passed_leaves_no_residue_beside_1e_minus_30():
     phase = measured(20_000, np.random.default_rng(0), scale=1e-15)
     phase[:, :3000] += [[1.0], [0.0], [-1.0]]
