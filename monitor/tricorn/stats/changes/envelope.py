@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dtrsm
 from scipy.special import chdtri
 
 from tricorn.arrays import Floats
@@ -85,7 +85,7 @@ class Envelope:
         for covariance in np.tensordot(self.parts, _covariances(self.turn), 1):
             unit = max(covariance.diagonal().max(), 1e-200)
             factor = np.linalg.cholesky(covariance / unit + 1e-11 * np.eye(len(covariance)))
-            found.append(solve_triangular(factor, _contrasts().T, lower=True, check_finite=False) / unit**0.5)
+            found.append(dtrsm(unit**-0.5, factor, _contrasts().T, lower=True))
         return np.array(found)
 
     def variances(self, weights: Floats) -> Floats:
