@@ -1,3 +1,4 @@
+import gc
 import importlib
 from contextlib import ExitStack, closing
 
@@ -9,12 +10,19 @@ from typer.testing import CliRunner
 from tests.support.daemon import Daemon
 from tests.support.lab import without_bounds
 from tricorn.cli import app
+from tricorn.daemon.process import COLLECT_AFTER
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 # It reaches only the libraries that are loaded, and scipy brings a BLAS of its own.
 importlib.import_module("scipy.linalg")
 threadpool_limits(1)
+
+
+def pytest_collection_finish():
+    """As in the daemon: what is loaded lives for good, and Snapshots have no cycles."""
+    gc.freeze()
+    gc.set_threshold(COLLECT_AFTER)
 
 
 @pytest.fixture

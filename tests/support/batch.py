@@ -4,7 +4,6 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from numpy.lib.stride_tricks import sliding_window_view
 
 
 def terms(phase, statistic, m, tau0, breaks=()):
@@ -33,7 +32,7 @@ def _terms_and_shares(phase, statistic, m, tau0, breaks):
 
 def _running_sums(z, m):
     if m <= 1024:
-        return sliding_window_view(z, m, axis=1).sum(2)
+        return np.array([np.convolve(row, np.ones(m), "valid") for row in z])
     # Running sums keep some rounding from a jump, but the direct way would take minutes.
     sums = np.pad(z.cumsum(1), ((0, 0), (1, 0)))
     return sums[:, m:] - sums[:, :-m]

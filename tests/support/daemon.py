@@ -6,6 +6,7 @@ import re
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 import urllib.error
 import urllib.request
@@ -44,7 +45,14 @@ def fetch(url):
 
 
 def tricorn(*arguments):
-    return subprocess.run([*TRICORN, *map(str, arguments)], capture_output=True, text=True, timeout=PATIENCE)
+    with tempfile.TemporaryDirectory() as folder:
+        log, output = Path(folder, "log"), Path(folder, "output")
+        process = Forked(arguments, log, output)
+        try:
+            status = process.wait(PATIENCE)
+        finally:
+            process.kill()
+        return subprocess.CompletedProcess(arguments, status, output.read_text(), log.read_text())
 
 
 def hat(channels, name="lab", tau0=1, windows=(3600,), clocks="ABC", extra="", options=""):

@@ -8,14 +8,15 @@ import sys
 from tricorn.cli import main
 
 CONTEXT = multiprocessing.get_context("forkserver")
-CONTEXT.set_forkserver_preload(["tricorn.cli.run", "tricorn.daemon.process", __name__])
+CONTEXT.set_forkserver_preload(["tricorn.cli.analyze", "tricorn.cli.run", "tricorn.daemon.process", __name__])
 
 
 class Forked:
     """As much of `subprocess.Popen` as the tests need."""
 
-    def __init__(self, arguments, log):
-        self._process = CONTEXT.Process(target=_run, args=(list(map(str, arguments)), log), daemon=True)
+    def __init__(self, arguments, log, output=os.devnull):
+        given = list(map(str, arguments)), log, output
+        self._process = CONTEXT.Process(target=_run, args=given, daemon=True)
         self._process.start()
         self.pid = self._process.pid
 
@@ -35,8 +36,9 @@ class Forked:
         self.send_signal(signal.SIGKILL)
 
 
-def _run(arguments, log):
-    with open(log, "a") as file:
-        os.dup2(file.fileno(), sys.stderr.fileno())
+def _run(arguments, log, output):
+    for path, stream in ((log, sys.stderr), (output, sys.stdout)):
+        with open(path, "a") as file:
+            os.dup2(file.fileno(), stream.fileno())
     sys.argv[1:] = arguments
     main()
