@@ -120,16 +120,19 @@ def start(stack, load, first_release):
     return stack.enter_context(daemon(load.config(), folder, env=first_release))
 
 
-def cost(running, topic, seconds):
-    """While a subscriber takes this topic. Without one, Prometheus scrapes."""
+def cost(running, topic, seconds, shortest):
+    """While a subscriber takes this topic. Without one, Prometheus scrapes.
+
+    It counts the first hat's Snapshots of the `shortest` window, since a daemon with a full core sends fewer.
+    """
     subscriber = running.subscribe(topic) if topic else None
-    began = time.monotonic()
+    began, counted, sent = time.monotonic(), f"snapshot/hat0/{shortest}/".encode(), 0
     cpu, written = cpu_seconds(running), bytes_written(running)
     for turn in range(1, round(seconds / SCRAPE_EVERY) + 1):
         due = began + turn * SCRAPE_EVERY
         if subscriber:
             while time.monotonic() < due:
-                subscriber.socket.recv_multipart()
+                sent += subscriber.socket.recv_multipart()[0] == counted
         else:
             # The wait comes first, so that every scrape has estimates to catch up on.
             time.sleep(max(due - time.monotonic(), 0))
@@ -140,6 +143,7 @@ def cost(running, topic, seconds):
         megabytes(running),
         (bytes_written(running) - written) / seconds * DAY / 1e6,
         1000 * best_time(lambda: fetch(f"{running.url}/metrics"), 1),
+        60 * sent / seconds,
     )
     if subscriber:
         subscriber.socket.close()
@@ -158,8 +162,10 @@ def measured(load, first_release):
             until(lambda url=running.url: time.sleep(1) or fetch(f"{url}/readyz")[0] == 200, patience=3600)
         time.sleep(load.settling + load.hats / 2)
         for reader, topic in (readers | {"scraped": None} if load.is_compared else readers).items():
-            costs = pool.map(partial(cost, topic=topic, seconds=load.seconds), daemons)
-            yield f"{load.name}, {reader}", *map(cell, (2, 0, 0, 0), *costs)
+            costs = pool.map(
+                partial(cost, topic=topic, seconds=load.seconds, shortest=load.windows[0]), daemons
+            )
+            yield f"{load.name}, {reader}", *map(cell, (2, 0, 0, 0, 0), *costs)
 
 
 def cell(digits, ours, first=None):
@@ -180,7 +186,7 @@ def report(loads):
     print(f"\nIn brackets are the figure of {COMMIT} and the ratio to it.")
     with checked_out() as first_release:
         table(
-            ["load", "% of a core", "memory, MB", "written in a day, MB", "scrape, ms"],
+            ["load", "% of a core", "memory, MB", "written in a day, MB", "scrape, ms", "snapshots a minute"],
             (row for load in loads for row in measured(load, first_release)),
         )
 
