@@ -35,8 +35,8 @@ log = logging.getLogger(__name__)
 
 # No single step of the analysis takes more than a second or so.
 STUCK_AFTER = 60.0
-# Time-outs are noticed within this many seconds.
-SHORTEST_TICK, LONGEST_TICK = 0.2, 0.5
+# Time-outs are noticed within so many seconds. Both divide the time between heartbeats.
+QUICK_TICK, USUAL_TICK = 0.2, 0.5
 
 
 class Daemon:
@@ -124,7 +124,7 @@ class Daemon:
 
     @property
     def tick_every(self) -> float:
-        return min(max(self._config.publish.every / 2, SHORTEST_TICK), LONGEST_TICK)
+        return QUICK_TICK if self._config.publish.every < 2 * USUAL_TICK else USUAL_TICK
 
     def tick(self) -> None:
         moment = time.monotonic()
