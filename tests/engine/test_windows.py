@@ -45,7 +45,6 @@ def test_every_window_equals_the_batch_estimate(seed, tau0, windows, gap_share, 
         # Small limits, so that short records take the paths that long ones do.
         patch.setattr(long_sums, "PIECE", 8)
         patch.setattr(term_maker, "LONGEST_SHORT_SUM", 8)
-        patch.setattr(side_by_side, "LONGEST_SHORT_SUM", 8)
         patch.setattr(side_by_side, "_layout", side_by_side._layout.__wrapped__)
         patch.setattr(rolling, "CHUNK", 300)
         patch.setattr(terms, "GROUPED_FROM", 20)

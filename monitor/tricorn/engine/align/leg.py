@@ -268,9 +268,10 @@ class Leg:
 
     def _amendable(self, placed: Placed) -> Placed:
         old = int(placed.epochs.searchsorted(min(self._ledger.horizon, self._ledger.end) + self.lag))
-        if old:
-            self._set_apart("late", placed.epochs[:old], placed.values[:old])
-        return placed.only(slice(old, None)) if old else placed
+        if not old:
+            return placed
+        self._set_apart("late", placed.epochs[:old], placed.values[:old])
+        return placed.only(slice(old, None))
 
     def _conditioned(self, placed: Placed, conditioner: Conditioner) -> Placed:
         placed = conditioner.phase(placed, self._unit)

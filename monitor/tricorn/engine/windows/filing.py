@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import compress
-from operator import not_
 
 import numpy as np
 
@@ -75,7 +73,8 @@ class Filer:
         for part, all_sums in holders.by_part.items():
             terms, losses = in_basis(part, room), None
             has_gaps = np.isnan(terms.total.reshape(-1, count).sum(1)).tolist()
-            self.maker.are_whole_again(compress(all_series, map(not_, has_gaps)), part)
+            whole = (one for place, one in enumerate(all_series) if not has_gaps[place])
+            self.maker.are_whole_again(whole, part)
             if any(has_gaps):
                 places = [
                     place

@@ -8,12 +8,12 @@ import numpy as np
 from tricorn.arrays import Floats, Integers
 from tricorn.engine.part import Part
 from tricorn.engine.windows.history import History
-from tricorn.engine.windows.term_maker import LONGEST_SHORT_SUM, TermMaker
+from tricorn.engine.windows.term_maker import TermMaker, is_long_sum
 from tricorn.stats.variances import thinning
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import Series, second_differences
 
-# Up to so many new readings, picking each from the history beats slicing that for each series.
-MOST_GATHERED = 128
+# Up to so many new readings and rows, picking each from the history beats slicing that for each series.
+MOST_GATHERED, MOST_ROWS = 128, 32
 
 
 class _Stencil:
@@ -41,13 +41,11 @@ class _Stencil:
         self.factors, reaches = np.array([(one.m, one.reach) for one in own]).T[..., None]
         self.ends = np.array(np.broadcast_arrays(new - reaches, new))
         lags = np.repeat(self.factors, list(map(len, ends)))
-        self._epochs = np.concatenate(ends) - lags * np.arange(3)[:, None]
+        self._epochs = np.concatenate([np.concatenate(ends) - back * lags for back in (2, 1, 0)])
         self._bounds = np.concatenate(bounds).ravel()[:-1]
 
     def bends(self, history: History, newest: int) -> Floats:
-        last, middle, first = history.at(newest + self._epochs).swapaxes(0, 1)
-        bends: Floats = last - middle
-        bends -= middle - first
+        bends = second_differences(history.at(newest + self._epochs), len(self._signs))
         bends *= self._signs
         return bends
 
@@ -59,11 +57,8 @@ class _Stencil:
 @lru_cache(maxsize=64)
 def _layout(all_series: tuple[Series, ...], count: int, rows: int) -> tuple[_Stencil | None, frozenset[int]]:
     """With the places of the series that the stencil leaves out."""
-    places = [
-        place
-        for place, one in enumerate(all_series)
-        if rows * count <= MOST_GATHERED and not (one.is_averaged and one.m > LONGEST_SHORT_SUM)
-    ]
+    is_few = rows <= MOST_ROWS and rows * count <= MOST_GATHERED
+    places = [place for place, one in enumerate(all_series) if is_few and not is_long_sum(one)]
     stencil = _Stencil(all_series, places, count) if places else None
     return stencil, frozenset(range(len(all_series))).difference(places)
 

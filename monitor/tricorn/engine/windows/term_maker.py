@@ -19,6 +19,10 @@ NOTHING_SHARED: tuple[tuple[int, int, int], Floats] = (0, 0, 0), np.empty((0, 0)
 SAMPLED = 15
 
 
+def is_long_sum(series: Series) -> bool:
+    return series.is_averaged and series.m > LONGEST_SHORT_SUM
+
+
 class TermMaker:
     """A new one is needed once the history's past has changed."""
 
@@ -37,7 +41,7 @@ class TermMaker:
 
     def whole(self, series: Series, oldest: int, out: Floats) -> None:
         """For each row of the record, with NaN where a reading is missing. Not for a slope."""
-        m, count, is_long = series.m, out.shape[1], series.is_averaged and series.m > LONGEST_SHORT_SUM
+        m, count, is_long = series.m, out.shape[1], is_long_sum(series)
         if 2 * m <= count or (series.is_averaged and not is_long):
             differences = self._differences(m, oldest + count + series.reach, count)
             if series.kernel == "hvar":
