@@ -25,7 +25,7 @@ FIRST_RETRY, LONGEST_RETRY = 0.1, 5.0
 QUIET = 0.05
 # Handing over one reading costs as much as hundreds, so a fast stream is given time to pile up.
 GATHER_FOR, TRICKLE = 0.02, 300
-# A stream has no answer to time out, and waking costs nearly as much as a reading.
+# A stream has no answer to time out, so its thread may sleep longer.
 IDLE_WAIT = 0.5
 
 

@@ -12,7 +12,7 @@ Numbers = TypeVar("Numbers", Floats, Integers)
 
 
 def steps_from(previous: float, values: Numbers) -> Numbers:
-    """`np.diff` with `prepend`, which takes ten times as long over a single reading."""
+    """`np.diff` with `prepend`, which takes five times as long over a single reading."""
     steps = values.copy()
     if len(steps):
         steps[0] -= previous
