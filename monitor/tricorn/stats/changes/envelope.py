@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.linalg.blas import dtrsm
+import scipy
 from scipy.special import chdtri
 
-from tricorn.arrays import Floats
+from tricorn.arrays import Floats, Integers
 from tricorn.stats.variances.noise import fit_mixture
 from tricorn.stats.variances.power_law import ALPHAS, FLICKER_FM, RANDOM_WALK_FM, WHITE_PM, block_covariance
 
@@ -42,38 +42,7 @@ class Envelope:
     parts: Floats
     turn: float
 
-    @classmethod
-    def fitted(
-        cls, lengths: Floats, edf: Floats, variances: Floats, m: int, day: float, known: float
-    ) -> "Envelope":
-        """At blocks of `m` epochs, from the `variances` (rows, lengths) of third differences in a record of
-        `known` epochs."""
-        near = lengths >= m / 4
-        lengths, edf, variances = lengths[near], np.minimum(edf[near], MOST_EDF), variances[:, near]
-        turn, scales = 2 * np.pi * m / day, lengths[:, None] / m
-        cycles = _gains(turn * scales) / _gains(turn) * (turn * HARMONICS < np.pi / 2)
-        basis = np.hstack((scales ** (1.0 - np.array(ALPHAS)), cycles))
-        parts = _simplest_fit(basis, edf, variances)
-        fitted = parts @ basis.T
-
-        def room(kind: int, share: float) -> Floats:
-            most = np.maximum(variances, fitted) * edf / chdtri(edf, share)
-            least: Floats = ((most - fitted) / basis[:, kind]).min(1)
-            return least
-
-        for slow in (FLICKER_FM, RANDOM_WALK_FM):
-            parts[:, slow] += room(slow, ALLOWED) / 2
-        harmonics = len(ALPHAS) + np.flatnonzero(cycles[0])
-        parts[:, harmonics] = parts[:, harmonics].clip(LEAST_HARMONIC * parts[:, harmonics].sum(1)[:, None])
-        for harmonic in harmonics.tolist() if known < SHOWN * day else ():
-            parts[:, harmonic] += room(harmonic, ALLOWED_UNSEEN) / 2
-        # A bump that none of these fits, as from an air conditioner, raises them all.
-        bumps = variances / np.maximum(parts @ basis.T, 1e-300) * edf / chdtri(edf, 0.1)
-        return cls(
-            parts * bumps[:, (lengths >= m) & (lengths <= REACH * m)].max(1, initial=1.0)[:, None], turn
-        )
-
-    def with_white(self, variance: Floats) -> "Envelope":
+    def with_white(self, variance: float) -> "Envelope":
         """With this much more variance in each block."""
         parts = self.parts.copy()
         parts[:, WHITE_PM] += variance * (THIRD @ THIRD)
@@ -85,7 +54,7 @@ class Envelope:
         for covariance in np.tensordot(self.parts, _covariances(self.turn), 1):
             unit = max(covariance.diagonal().max(), 1e-200)
             factor = np.linalg.cholesky(covariance / unit + 1e-11 * np.eye(len(covariance)))
-            found.append(dtrsm(unit**-0.5, factor, _contrasts().T, lower=True))
+            found.append(scipy.linalg.blas.dtrsm(unit**-0.5, factor, _contrasts().T, lower=True))
         return np.array(found)
 
     def variances(self, weights: Floats) -> Floats:
@@ -103,26 +72,64 @@ class Envelope:
         return shares
 
 
+def envelopes(lengths: Floats, edf: Floats, variances: Floats, day: float, known: float) -> list[Envelope]:
+    """At blocks of each of these `lengths`, in a record of `known` epochs.
+
+    `variances` are those of third differences, by the envelope, its row, and the length that they are at.
+    """
+    count, rows = variances.shape[:2]
+    turns, scales = 2 * np.pi * lengths / day, lengths / lengths[:, None]
+    cycles = _gains(turns[:, None] * scales) / _gains(turns)[:, None]
+    cycles *= turns[:, None, None] * HARMONICS < np.pi / 2
+    # From here on the first axis runs over all rows of all envelopes.
+    basis = np.concatenate((scales[..., None] ** (1.0 - np.array(ALPHAS)), cycles), axis=2).repeat(rows, 0)
+    scales, edf = scales.repeat(rows, 0), np.minimum(edf, MOST_EDF)
+    is_near = scales >= 1 / 4
+    variances = variances.reshape(count * rows, count) * is_near
+    parts = _simplest_fit(basis, edf * is_near, variances)
+    fitted = np.vecdot(basis, parts[:, None])
+
+    def room(kind: int, share: float) -> Floats:
+        most = np.maximum(variances, fitted) * (edf / chdtri(edf, share))
+        units, is_possible = basis[..., kind], basis[:, 0, kind] > 0
+        least: Floats = np.where(is_near, (most - fitted) / np.where(units > 0, units, 1.0), np.inf).min(1)
+        return least * is_possible
+
+    for slow in (FLICKER_FM, RANDOM_WALK_FM):
+        parts[:, slow] += room(slow, ALLOWED) / 2
+    harmonics = parts[:, len(ALPHAS) :]
+    harmonics[:] = harmonics.clip(LEAST_HARMONIC * harmonics.sum(1)[:, None]) * (
+        basis[:, 0, len(ALPHAS) :] > 0
+    )
+    for harmonic in range(len(ALPHAS), parts.shape[1]) if known < SHOWN * day else ():
+        parts[:, harmonic] += room(harmonic, ALLOWED_UNSEEN) / 2
+    # A bump that none of these fits, as from an air conditioner, raises them all.
+    bumps = variances / np.maximum(np.vecdot(basis, parts[:, None]), 1e-300) * (edf / chdtri(edf, 0.1))
+    parts *= bumps.max(1, keepdims=True, initial=1.0, where=(scales >= 1) & (scales <= REACH))
+    return list(map(Envelope, parts.reshape(count, rows, -1), turns.tolist()))
+
+
 def _simplest_fit(basis: Floats, edf: Floats, variances: Floats) -> Floats:
     """With a cycle only where the power laws alone fit clearly worse."""
 
-    def deviance(parts: Floats, rows: Floats) -> Floats:
-        logs = np.log(np.maximum(rows, 1e-300)) - np.log(np.maximum(parts @ basis.T, 1e-300))
-        total: Floats = (np.expm1(logs.clip(max=100.0)) - logs) @ edf
+    def deviance(parts: Floats, rows: Integers) -> Floats:
+        fitted = np.vecdot(basis[rows], parts[:, None])
+        logs = np.log(np.maximum(variances[rows], 1e-300)) - np.log(np.maximum(fitted, 1e-300))
+        total: Floats = np.vecdot(np.expm1(logs.clip(max=100.0)) - logs, edf[rows])
         return total
 
-    parts = np.zeros((len(variances), basis.shape[1]))
-    parts[:, : len(ALPHAS)] = fit_mixture(basis[:, : len(ALPHAS)], edf, variances, rounds=3)
-    rows = np.flatnonzero((plain := deviance(parts, variances)) > CYCLE_EVIDENCE)
-    cyclic = fit_mixture(basis, edf, variances[rows], rounds=3)
-    is_better = deviance(cyclic, variances[rows]) < plain[rows] - CYCLE_EVIDENCE
+    parts = np.zeros((len(variances), basis.shape[2]))
+    parts[:, : len(ALPHAS)] = fit_mixture(basis[..., : len(ALPHAS)], edf, variances, rounds=3)
+    rows = np.flatnonzero((plain := deviance(parts, np.arange(len(parts)))) > CYCLE_EVIDENCE)
+    cyclic = fit_mixture(basis[rows], edf[rows], variances[rows], rounds=3)
+    is_better = deviance(cyclic, rows) < plain[rows] - CYCLE_EVIDENCE
     parts[rows[is_better]] = cyclic[is_better]
     return parts
 
 
-def _gains(turn: Floats | float) -> Floats:
+def _gains(turns: Floats) -> Floats:
     """The variance that each harmonic gives a third difference of block means, in no unit."""
-    half = turn * HARMONICS / 2
+    half = turns[..., None] * HARMONICS / 2
     gains: Floats = np.maximum(np.sin(half) ** 8 / half**2, 1e-200)
     return gains
 

@@ -6,10 +6,10 @@ Long taus have too few terms to show their own noise type. A joint fit lets them
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import nnls
 
 from tricorn.arrays import Floats
 from tricorn.stats.variances.edf import unit_variances
+from tricorn.stats.variances.nonnegative import nonnegative_fits
 from tricorn.stats.variances.power_law import (
     ALPHAS,
     FLICKER_FM,
@@ -42,17 +42,18 @@ def fit_mixture(basis: Floats, edf: Floats, variances: Floats, rounds: int = ROU
     """For each row of `variances`, the levels of the columns of `basis` that add up to it.
 
     This is the maximum likelihood for chi-square scatter, by reweighted non-negative least squares.
+    Each row may have a `basis` and an `edf` of its own.
     """
-    scales, levels = variances.max(1, initial=0.0)[:, None], np.zeros((len(variances), basis.shape[1]))
-    rows, weights = scales[:, 0] > 0, np.sqrt(edf)
-    expected = relative = variances[rows] / scales[rows]
-    for _ in range(rounds if rows.any() else 0):
+    scales, weights = variances.max(1, initial=0.0)[:, None], np.sqrt(edf)
+    expected = relative = variances / np.where(scales > 0, scales, 1.0)
+    levels = np.zeros((len(variances), basis.shape[-1]))
+    for _ in range(rounds if scales.any() else 0):
         precisions = weights / np.maximum(expected, 1e-40)
         designs = basis * precisions[:, :, None]
         norms = np.maximum(designs.max(1), 1e-300)
-        problems = zip(designs / norms[:, None], relative * precisions, strict=True)
-        found = np.array([nnls(*problem, maxiter=200)[0] for problem in problems]) / norms
-        expected, levels[rows] = found @ basis.T, found * scales[rows]
+        levels = nonnegative_fits(designs / norms[:, None], relative * precisions, levels > 0) / norms
+        expected = np.vecdot(basis, levels[:, None])
+    levels *= scales
     return levels
 
 

@@ -13,7 +13,7 @@ from tricorn.engine.events.culprit import PairNoise
 from tricorn.engine.events.lasting.knots import Knots
 from tricorn.engine.events.lasting.pyramid import KEPT, Pyramid
 from tricorn.engine.shape import TRIANGLE, Shape
-from tricorn.stats.changes.envelope import WINDOW, Envelope
+from tricorn.stats.changes.envelope import WINDOW, Envelope, envelopes
 from tricorn.stats.separation.ensemble import fitted_weights
 
 SHORTEST, FEWEST_TERMS = 2, 3
@@ -97,28 +97,24 @@ class Teacher:
             precisions = fitted_weights(covariances[:, :count, :count], edf, precisions > 0)
         latest = self._pyramid.runs[SHORTEST]
         largest = np.abs(latest[: latest.before(end)][-1:].sums[3:]).max()
-        floor, found = step**2 / 4 + float(ARITHMETIC * largest) ** 2, {}
-        known = span_of(measured)
-        for place, m in enumerate(measured):
-            # A look at the trend weighs taus of a few blocks most, if those have terms enough.
-            own = precisions[place + int((edf[place + 1 : place + 3] > 10).sum())]
-            weights = own * self._steady(end - WINDOW * m, end)
-            others = weights * (1 - np.eye(count))
-            signals = np.eye(covariances.shape[1])
-            signals[:count, :count] -= others / others.sum(1, keepdims=True)
-            variances = np.vecdot(signals @ covariances, signals).T.clip(0.0)
-            envelope = Envelope.fitted(lengths, edf, variances, m, self._day, known)
-            shares = others.sum(1) / (others.sum(1) + own)
-            found[m] = Usual(
-                m,
-                measured[m],
-                signals,
-                weights,
-                shares,
-                envelope.with_white(np.full(len(signals), floor)),
-                floor,
+        floor = step**2 / 4 + float(ARITHMETIC * largest) ** 2
+        # A look at the trend weighs taus of a few blocks most, if those have terms enough.
+        own = precisions[[place + int((edf[place + 1 : place + 3] > 10).sum()) for place in range(len(edf))]]
+        weights = own * [self._steady(end - WINDOW * m, end) for m in measured]
+        others = weights[:, None] * (1 - np.eye(count))
+        totals, signals = others.sum(2), np.tile(np.eye(covariances.shape[1]), (len(lengths), 1, 1))
+        signals[:, :count, :count] -= others / totals[..., None]
+        variances = np.vecdot(signals[:, None] @ covariances, signals[:, None]).swapaxes(1, 2).clip(0.0)
+        fitted, shares = (
+            envelopes(lengths, edf, variances, self._day, span_of(measured)),
+            totals / (totals + own),
+        )
+        return {
+            m: Usual(
+                m, one, signals[place], weights[place], shares[place], fitted[place].with_white(floor), floor
             )
-        return found
+            for place, (m, one) in enumerate(measured.items())
+        }
 
     def _steady(self, first: int, end: int) -> Floats:
         """1 for each clock that may serve in a composite. In an ensemble, one that has changed does not."""
