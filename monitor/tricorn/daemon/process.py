@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
+import scipy.linalg  # noqa: F401 - otherwise its first use would load it, perhaps amid an upgrade
 from threadpoolctl import threadpool_limits
 
 from tricorn.config.loading import Config, ConfigError, check_rule, load

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import toeplitz
+import scipy
 
 from tricorn.arrays import Floats
 from tricorn.engine.events.scale import Suspect
@@ -60,7 +60,9 @@ def match(suspect: Suspect) -> Match:
 
 def _correlation(lag_1: float, count: int) -> Floats:
     lag_1 = min(max(lag_1, LAG_1[0]), LAG_1[-1])
-    return toeplitz(np.pad([1 + NUGGET, lag_1, float(np.interp(lag_1, LAG_1, LAG_2))], (0, count - 3)))
+    return scipy.linalg.toeplitz(
+        np.pad([1 + NUGGET, lag_1, float(np.interp(lag_1, LAG_1, LAG_2))], (0, count - 3))
+    )
 
 
 def _block_means(after: Floats, m: int) -> Floats:

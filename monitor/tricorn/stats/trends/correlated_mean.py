@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.fft import irfft, rfft
 from numpy.typing import ArrayLike
-from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import stdtrit
 
 from tricorn.arrays import Floats
@@ -36,7 +36,7 @@ class CorrelatedMean:
 
 def autocorrelation(readings: Floats) -> Floats:
     """The standard estimator (Eq. 8), from lag 0 on."""
-    size = next_fast_len(2 * len(readings), real=True)
+    size = 1 << (2 * len(readings) - 1).bit_length()
     products = irfft(np.abs(rfft(readings - readings.mean(), size)) ** 2, size)[: len(readings)]
     return np.asarray(products / products[0] if products[0] > 0 else np.eye(1, len(readings))[0], float)
 

@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.fft import dct
 
 from tricorn.arrays import Floats
 from tricorn.stats.trends.correlated_mean import correlated_mean
@@ -29,7 +28,7 @@ def mean_level(
     if not unit > 0:
         return None
     candidates, classes, variances = _library(len(noise))
-    posterior = candidates.given(np.asarray(dct(noise / unit, norm="ortho")[1:], float))
+    posterior = candidates.given(_cosine_components(noise / unit))
     chances = np.bincount(classes, posterior.weights)
     if chances[WANDERING] > WANDERING_FROM and noise.std() > slight:
         return None
@@ -42,6 +41,14 @@ def mean_level(
     if chances[SHORT_MEMORY] < 1 - FLICKER_FROM:
         width, model = max(width, posterior.half_width(variances)), "flicker"
     return Figure(value, unit * width, f"{model} PM") if np.isfinite(width) else None
+
+
+def _cosine_components(values: Floats) -> Floats:
+    """The orthonormal DCT-II without its constant."""
+    count = len(values)
+    turns = np.exp(-0.5j * np.pi / count * np.arange(1, count))
+    components: Floats = (np.fft.rfft(values, 2 * count)[1:count] * turns).real * np.sqrt(2 / count)
+    return components
 
 
 @lru_cache(maxsize=128)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy  # It loads scipy.linalg at the first use, which no Snapshot makes.
 from numpy.typing import ArrayLike
-from scipy.linalg import cho_factor, cho_solve, toeplitz
 from scipy.special import sici
 
 from tricorn.arrays import Floats
@@ -113,7 +113,8 @@ def exact_variances(autocovariance: ArrayLike, *, generalised: bool = False) -> 
 
 def generalised_least_squares(design: Floats, covariance: Floats) -> tuple[Floats, Floats]:
     """The weights that give the coefficients, and the coefficients' covariance (Eq. 61, 62)."""
-    whitened = cho_solve(cho_factor(covariance, check_finite=False), design, check_finite=False)
+    factor = scipy.linalg.cho_factor(covariance, check_finite=False)
+    whitened = scipy.linalg.cho_solve(factor, design, check_finite=False)
     spread = np.asarray(np.linalg.inv(design.T @ whitened), float)
     return spread @ whitened.T, spread
 
@@ -122,4 +123,4 @@ def _matrix(autocovariance: ArrayLike, count: int) -> Floats:
     lags = np.asarray(autocovariance, float)
     if lags.ndim != 1 or len(lags) < max(count, 3) or not np.isfinite(lags).all():
         raise ValueError("autocovariance needs a finite value for each lag from 0 to the record's length")
-    return toeplitz(lags[:count])
+    return scipy.linalg.toeplitz(lags[:count])

@@ -11,7 +11,6 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
 
 from tricorn.arrays import Floats, Integers
 from tricorn.stats.trends.linear_fit import MEAN_HORIZON
@@ -89,7 +88,8 @@ class TrendFit:
 
         contrasts = left[:, len(columns) :]
         inner = contrasts.T @ self._covariance[:, :count, :count] @ contrasts
-        turn = eigh(inner[RANDOM_WALK_FM], inner[WHITE_PM], check_finite=False)[1][:, ::-1]
+        whitener = np.linalg.inv(np.linalg.cholesky(inner[WHITE_PM]))
+        turn = whitener.T @ np.linalg.eigh(whitener @ inner[RANDOM_WALK_FM] @ whitener.T)[1][:, ::-1]
         self._components, self._inner = contrasts @ turn, turn.T @ inner @ turn
         spectra = self._inner.diagonal(axis1=1, axis2=2)
         shapes, prior = _library()
