@@ -1,6 +1,7 @@
 """One hat in the daemon: gives it the real time, and passes its output to the archive, ZeroMQ and the log."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -20,6 +21,9 @@ from tricorn.storage.keeper import Keeper
 from tricorn.storage.writer import Writer
 
 log = logging.getLogger(__name__)
+
+# In seconds. A new subscriber is noticed within this time, and a stuck analysis can be told from an idle one.
+LONGEST_REST = 2.0
 
 
 class HatRunner:
@@ -42,6 +46,8 @@ class HatRunner:
         self._topic = snapshot_topic(name, plan.seconds(min(plan.windows)))
         self._doubts: set[tuple[str, str]] = set()
         self.results, self.restoring = self._results(), True
+        # The monotonic time of its next step, unless it wakes the analysis sooner.
+        self.due = -math.inf
 
     def status(self) -> HatStatus:
         tally = self._hat.intake.tally
@@ -74,6 +80,7 @@ class HatRunner:
         """Somebody is about to read the `results`. From any thread."""
         if self._hat.is_put_off:
             self._step(outages, is_watched=True)
+            self._wake()
 
     def _step(self, outages: Mapping[str, str], is_watched: bool) -> bool:
         with self._lock:
@@ -82,7 +89,7 @@ class HatRunner:
             if news.task in ("estimate", "settle"):
                 hat.schedule.cost = time.thread_time() - began
             self._tell(news)
-            self.restoring = hat.restoring
+            self.restoring, self.due = hat.restoring, min(hat.idle_until, time.monotonic() + LONGEST_REST)
             self._seconds += time.thread_time() - began
             return hat.is_busy
 

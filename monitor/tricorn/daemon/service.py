@@ -231,28 +231,24 @@ class Daemon:
         self._wake.set()
 
     def _analyse(self) -> None:
-        """A hat has its turn when it calls, and all have one after each nap."""
-        nap, was_busy, next_round = min(self._config.publish.every / 4, 0.25), False, 0.0
+        """A hat has its turn when it calls, or when it is due."""
+        was_busy = False
         while not self._stopping.is_set():
             self._wake.clear()
-            if time.monotonic() >= next_round:
-                next_round = time.monotonic() + nap
-                self._called.update(self._hats)
-            busy, outages = set[str](), self._outages()
+            busy, outages = False, self._outages()
             for name, hat in self._hats.items():
-                if name in self._called and not self._stopping.is_set():
+                if (name in self._called or hat.due <= time.monotonic()) and not self._stopping.is_set():
                     self._called.discard(name)
-                    busy |= {name} if hat.step(outages) else set()
+                    busy |= hat.step(outages)
                 self._stepped = time.monotonic()
-            self._called |= busy
             if self._archive and self.ready():
                 self._archive.close()
                 self._archive = None
             # A restore or a backlog goes through large pieces.
             if was_busy and not busy:
                 memory.trim()
-            if not (was_busy := bool(busy)):
-                self._wake.wait(max(next_round - time.monotonic(), 0.0))
+            was_busy = busy
+            self._wake.wait(max(min(hat.due for hat in self._hats.values()) - time.monotonic(), 0.0))
 
 
 def _past(archive: Reader, hat: WiredHat) -> Past:

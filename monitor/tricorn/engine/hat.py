@@ -92,6 +92,11 @@ class Hat:
         return self._restoring is not None or self.intake.queued >= BEHIND_FROM
 
     @property
+    def idle_until(self) -> float:
+        """The monotonic time of the next step that has work, unless readings or orders come sooner."""
+        return -math.inf if self.is_busy else self.schedule.idle_until(self.intake.queued > 0)
+
+    @property
     def events(self) -> list[Event]:
         """But for those that the operator's exclusions cover."""
         return [event for event in self._events if not self._is_excluded(event)]

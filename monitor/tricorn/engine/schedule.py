@@ -24,28 +24,43 @@ class Schedule:
         # The seconds of work that the last estimate took, if anybody measures them.
         self.cost = 0.0
 
+    @property
+    def _next_addition(self) -> float:
+        return min(self._fed + ADD_EVERY, self._estimated + self._soonest)
+
     def is_time_to_add(self, now: float, behind: bool) -> bool:
-        return behind or now >= min(self._fed + ADD_EVERY, self._estimated + self._soonest)
+        return behind or now >= self._next_addition
 
     def added(self, now: float) -> None:
         self._pace, self._fed = min(now - self._fed, self._tau0), now
         self._news_since, self._is_settled = min(self._news_since, now), False
 
+    def _wait(self, behind: bool) -> float:
+        return max(self._soonest, self.cost / SHARE_WHEN_BEHIND if behind else self.cost)
+
+    def _dues(self, behind: bool) -> dict[Task, float]:
+        """The most urgent comes first."""
+        estimate = max(self._news_since, self._estimated + self._wait(behind))
+        settle = self._fed + max(1.5 * self._every, 3 * self._pace)
+        repeat = max(self._published + self._every, self._estimated + 1.5 * self._every)
+        return {
+            "estimate": estimate,
+            "settle": math.inf if self._is_settled else settle,
+            "repeat": repeat if estimate == math.inf else math.inf,
+        }
+
+    def idle_until(self, epochs_wait: bool) -> float:
+        """Unless more epochs come."""
+        return min(*self._dues(behind=False).values(), self._next_addition if epochs_wait else math.inf)
+
     def next_task(self, now: float, behind: bool) -> Task | None:
         """It counts as done, and the results as published."""
-        wait = max(self._soonest, self.cost / SHARE_WHEN_BEHIND if behind else self.cost)
-        due = max(self._news_since, self._estimated + wait)
-        task: Task
-        if now >= due:
+        dues = self._dues(behind)
+        task = next((task for task, due in dues.items() if now >= due), None)
+        if task == "estimate":
             # Counted from when it was due, or one late turn would delay every later snapshot.
-            task, self._estimated, self._news_since = "estimate", max(due, now - wait / 2), math.inf
-        elif not self._is_settled and now >= self._fed + max(1.5 * self._every, 3 * self._pace):
-            task, self._estimated, self._news_since, self._is_settled = "settle", now, math.inf, True
-        elif due == math.inf and now >= max(
-            self._published + self._every, self._estimated + 1.5 * self._every
-        ):
-            task = "repeat"
-        else:
-            return None
-        self._published = now
+            self._estimated, self._news_since = max(dues[task], now - self._wait(behind) / 2), math.inf
+        elif task == "settle":
+            self._estimated, self._news_since, self._is_settled = now, math.inf, True
+        self._published = now if task else self._published
         return task
