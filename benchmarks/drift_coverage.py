@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from benchmarks.common import in_parallel, table
 from tests.support.noise import power_law
 from tests.support.shapes import triangle
-from tricorn.engine.epochs import Epochs
+from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.estimates.drift import DriftEstimator
 from tricorn.engine.part import Part
 from tricorn.engine.windows.history import History
@@ -32,7 +32,9 @@ def estimates(phase, tau0, gaps, rng):
     phase[:, 1:-1][:, rng.random(LENGTH - 2) < gaps] = np.nan
     history = History(len(phase), LENGTH)
     history.append(Epochs(0, phase))
-    drifts = DriftEstimator(Selection(history, Part.whole(triangle())), tau0).estimates((0, LENGTH), [])
+    drifts = DriftEstimator(Selection(history, Part.whole(triangle())), tau0).estimates(
+        (0, LENGTH), [], Grid(tau0)
+    )
     return drifts.pairs, *drifts.loops.values()
 
 

@@ -1,7 +1,6 @@
 """One window's Snapshot, put together from the parts of the hat that have data in it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import TypeVar
 
@@ -9,7 +8,6 @@ import numpy as np
 
 from tricorn.engine.epochs import Grid
 from tricorn.engine.estimates.drift import DriftEstimator, Drifts
-from tricorn.engine.estimates.mean_frequency import mean_frequencies
 from tricorn.engine.estimates.snapshot import (
     STATISTICS,
     Exclusion,
@@ -40,15 +38,6 @@ class _PartEstimator:
     @property
     def epochs(self) -> int:
         return int(self._sums.epochs_in_block.sum())
-
-    def drifts(self, span: tuple[int, int] | None, entries: list[Stability], grid: Grid) -> Drifts:
-        found = self.drift.estimates(span, entries)
-        means = mean_frequencies(self._selection, grid, span, entries, found.loops) if span else {}
-        pairs = {
-            name: one.model_copy(update={"mean_frequency": means.get(name)})
-            for name, one in found.pairs.items()
-        }
-        return replace(found, pairs=pairs)
 
     def mtie(self, span: tuple[int, int] | None, rolling: RollingSums) -> dict[int, dict[str, float]]:
         """By factor, for those that fit into a stretch of unbroken phase."""
@@ -101,7 +90,8 @@ class SnapshotEstimator:
         parts = [self._estimators[window.sums[part]] for part in roll.parts]
         spans, entries = [part.span() for part in parts], [part.stability.entries() for part in parts]
         drifts: list[Drifts] = [
-            part.drifts(span, own, self._grid) for part, span, own in zip(parts, spans, entries, strict=True)
+            part.drift.estimates(span, own, self._grid)
+            for part, span, own in zip(parts, spans, entries, strict=True)
         ]
         pairs, loops = _first_of([one.pairs for one in drifts]), _first_of([one.loops for one in drifts])
         seconds = plan.seconds(window.length)

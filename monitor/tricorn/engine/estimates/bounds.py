@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from tricorn.engine.estimates.noise_tracker import MOVED_EDF
 from tricorn.engine.estimates.pair_intervals import MOVED_SIGMAS
@@ -10,53 +11,77 @@ from tricorn.stats.separation.intervals import ClockInterval, clock_intervals
 from tricorn.stats.separation.posterior import method_for
 from tricorn.stats.variances.terms import Series
 
-BOUNDS = tuple(Deviation.model_fields)
+BOUNDS = ClockInterval._fields[:-1]
 # Like clocks keep changing sides between the composites, so a triangle often comes back to where it was.
 KEPT_IN_ENSEMBLES = 4
 
 
+class Published(NamedTuple):
+    """Of one clock."""
+
+    resolved: bool
+    deviation: Deviation | None
+    edf: float | None
+
+
 @dataclass
 class Posterior:
+    """Of the triangle's first so many `clocks`."""
+
+    clocks: int
     gcov: list[float]
     noise: float
     edf: float
     known: float
     intervals: list[ClockInterval] | None
-    _published: dict[tuple[int, float], Deviation] = field(default_factory=dict)
+    _published: dict[float, list[Published]] = field(default_factory=dict)
 
-    def deviation(self, corner: int, scale: float) -> Deviation | None:
+    def published(self, scale: float) -> list[Published]:
         """For a statistic that is `scale` times the series' own variance."""
-        found = self._published.get((corner, scale))
-        if found is None and self.intervals:
-            interval, factor = self.intervals[corner], math.sqrt(scale)
-            found = self._published[corner, scale] = Deviation(
-                **{key: getattr(interval, key) * factor for key in BOUNDS}
-            )
-        return found
+        if self.intervals is None:
+            return [Published(False, None, None)] * self.clocks
+        if scale not in self._published:
+            self._published[scale] = [
+                Published(one.resolved, _deviation(one, math.sqrt(scale)), self.edf) for one in self.intervals
+            ]
+        return self._published[scale]
 
     def still_fits(self, gcov: list[float], noise: float, edf: float, known: float) -> bool:
         if self.intervals is None or abs(edf / self.edf - 1) > MOVED_EDF:
             return False
         allowed = MOVED_SIGMAS / math.sqrt(edf)
-        pairs = (gcov[2] + gcov[0] + noise, gcov[0] + gcov[1] + noise, gcov[1] + gcov[2] + noise)
-        a, b, c = (new - old for new, old in zip(gcov, self.gcov, strict=True))
-        # Each move, and what its scatter goes by. The pairs are C-A, A-B and B-C.
-        moves = [(a, math.sqrt(abs(pairs[0] * pairs[1])))]
-        if len(self.intervals) == 1:
+        (a, b, c), (old_a, old_b, old_c) = gcov, self.gcov
+        ca, ab, bc = c + a + noise, a + b + noise, b + c + noise
+        move_a, move_b, move_c = a - old_a, b - old_b, c - old_c
+        if self.clocks == 1:
             # Composites only set the width of the clock's interval, as the EDF does.
-            slack = max(MOVED_EDF / allowed, 1.0)
-            moves += [(b, slack * pairs[1]), (c, slack * pairs[0])]
+            slack = max(MOVED_EDF, allowed)
+            stands = (
+                abs(move_a) <= allowed * math.sqrt(abs(ca * ab))
+                and abs(move_b) <= slack * ab
+                and abs(move_c) <= slack * ca
+            )
         else:
-            moves += [(b, math.sqrt(abs(pairs[1] * pairs[2]))), (c, math.sqrt(abs(pairs[2] * pairs[0])))]
-            moves += zip((c + a, a + b, b + c), pairs, strict=True)
-        for move, size in moves:
-            if abs(move) > allowed * size:
-                return False
+            # A's GCov has the variance (ca ab + a^2) / EDF, and the pair A-B has 2 ab^2 / EDF.
+            of_pairs = math.sqrt(2) * allowed
+            stands = (
+                abs(move_a) <= allowed * math.sqrt(abs(ca * ab) + a * a)
+                and abs(move_b) <= allowed * math.sqrt(abs(ab * bc) + b * b)
+                and abs(move_c) <= allowed * math.sqrt(abs(bc * ca) + c * c)
+                and abs(move_c + move_a) <= of_pairs * ca
+                and abs(move_a + move_b) <= of_pairs * ab
+                and abs(move_b + move_c) <= of_pairs * bc
+            )
         return (
-            method_for(edf) == method_for(self.edf)
-            and abs(noise - self.noise) <= max(MOVED_EDF, allowed) * min(pairs)
-            and abs(known - self.known) <= allowed * min(pairs[:2])
+            stands
+            and method_for(edf) == method_for(self.edf)
+            and abs(noise - self.noise) <= max(MOVED_EDF, allowed) * min(ca, ab, bc)
+            and abs(known - self.known) <= allowed * min(ca, ab)
         )
+
+
+def _deviation(interval: ClockInterval, factor: float) -> Deviation:
+    return Deviation(**{key: bound * factor for key, bound in zip(BOUNDS, interval, strict=False)})
 
 
 class Bounds:
@@ -78,7 +103,7 @@ class Bounds:
                 break
         else:
             intervals = clock_intervals(gcov, noise, edf, known, self._of_ensemble)
-            found = Posterior(gcov, noise, edf, known, intervals)
+            found = Posterior(1 if self._of_ensemble else 3, gcov, noise, edf, known, intervals)
             del kept[self._most - 1 :]
         kept.insert(0, found)
         return found

@@ -1,12 +1,14 @@
 """The phase, frequency and drift of one part of a hat in one window."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tricorn.arrays import Floats
+from tricorn.engine.epochs import Grid
 from tricorn.engine.estimates.block_means import BlockMeans
+from tricorn.engine.estimates.mean_frequency import mean_frequencies
 from tricorn.engine.estimates.snapshot import (
     ClockDrift,
     ClockEstimate,
@@ -48,7 +50,7 @@ class DriftEstimator:
         if changed_from is not None:
             self._blocks.forget_from(changed_from)
 
-    def estimates(self, span: tuple[int, int] | None, stability: list[Stability]) -> Drifts:
+    def estimates(self, span: tuple[int, int] | None, stability: list[Stability], grid: Grid) -> Drifts:
         """`span` is the first epoch and the end."""
         if span is None:
             return Drifts(loops=dict.fromkeys(self._shape.loop_names, ClosureDrift()))
@@ -59,16 +61,17 @@ class DriftEstimator:
             self._refit(self._blocks.between(first, end), counter.median if counter else 0.0)
             self._fitted = span
         latest, pairs = self._selection.view(end - 1, end)[:, 0], {}
+        means = mean_frequencies(self._selection, grid, span, stability, self._drifts.loops)
         for (name, pair), phase in zip(self._drifts.pairs.items(), latest.tolist(), strict=True):
             scatter = shortest.pairs[name].deviation if shortest else None
             estimate = scatter and Estimate(
                 value=phase, half_width95=1.96 * scatter.high68, model="last reading"
             )
-            pairs[name] = pair.model_copy(update={"phase": estimate})
+            pairs[name] = pair.model_copy(update={"phase": estimate, "mean_frequency": means.get(name)})
         clocks = (
             self._with_phases(latest, shortest) if self._drifts.clocks and shortest else self._drifts.clocks
         )
-        return replace(self._drifts, pairs=pairs, clocks=clocks)
+        return Drifts(pairs, self._drifts.loops, clocks)
 
     def _refit(self, blocks: Blocks, counter_scatter: float) -> None:
         shape, tau0, fit = self._shape, self._tau0, fitted(blocks)

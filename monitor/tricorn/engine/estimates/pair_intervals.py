@@ -19,20 +19,23 @@ class PairIntervals:
         rows[-1] *= max(loops, 1)
         self.edf: list[float] = rows.tolist()
         self._factors = (deviation_factors(rows) / np.sqrt(freedom.kept)[:, None]).tolist()
-        self._allowed = [MOVED_SIGMAS / math.sqrt(edf) for edf in self.edf]
+        self._allowed = [MOVED_SIGMAS * math.sqrt(2 / edf) for edf in self.edf]
         self._known: dict[str, tuple[list[float], Published]] = {}
 
-    def around(
-        self, statistic: str, variances: list[float], own: list[float], closures: list[float]
-    ) -> Published:
-        """The deviations for `variances` (the pairs, then one counter), and each counter's `own` noise."""
+    def around(self, statistic: str, row: list[float]) -> Published:
+        """The deviations of the pairs and of one counter, and each counter's own noise.
+
+        `row` holds their variances in that order, and then those of each pair's closures.
+        """
         known = self._known.get(statistic)
         if known:
-            for new, old, allowed in zip(variances, known[0], self._allowed, strict=True):
+            for new, old, allowed in zip(row, known[0], self._allowed, strict=False):
                 if abs(new - old) > allowed * old:
                     break
             else:
                 return known[1]
+        count = len(self.edf)
+        variances, own, closures = row[:count], row[count : 2 * count - 1], row[2 * count - 1 :]
         published = (
             list(map(_chi_square, variances, self._factors)),
             list(map(self._own_noise, range(len(own)), own, variances, closures)),

@@ -35,19 +35,12 @@ class Measured:
     raw: Means
 
 
-class Clock(NamedTuple):
-    """It is this `corner` of the posterior's triangle."""
-
-    gcov: float
-    tch: float
-    posterior: Posterior
-    corner: int
-
-
 class Separated(NamedTuple):
-    """At one tau."""
+    """At one tau. Together the `posteriors` cover the clocks in order."""
 
-    clocks: list[Clock]
+    gcov: list[float]
+    tch: list[float]
+    posteriors: list[Posterior]
     shared: list[checks.Shared]
 
 
@@ -65,7 +58,7 @@ class Separation:
     def separated(self, measured: Measured, pairs: PairVariances) -> dict[int, Separated]:
         """By the series' place."""
         self._follow_pairs(measured)
-        return dict.fromkeys(measured.wanted, Separated([], []))
+        return dict.fromkeys(measured.wanted, Separated([], [], [], []))
 
     def _follow_pairs(self, measured: Measured) -> bool:
         raw = self.pair_variances(measured.raw)
@@ -106,12 +99,11 @@ class TriangleSeparation(Separation):
                 (place, 0), freedom, lambda one: one.of_clocks(self._counter_shares)
             )
             kept = freedom.kept_of_pairs
-            posterior = self._bounds.of(series, [one / kept for one in gcov], counters[place] / kept, edf)
-            found[place] = [
-                Clock(gcov[corner], tch, posterior, corner) for corner, tch in enumerate(tchs[place])
-            ]
+            found[place] = self._bounds.of(series, [one / kept for one in gcov], counters[place] / kept, edf)
         shared = checks.in_triangles(covariance, edfs, self._chance)
-        return {place: Separated(clocks, shared[place]) for place, clocks in found.items()}
+        return {
+            place: Separated(gcovs[place], tchs[place], [one], shared[place]) for place, one in found.items()
+        }
 
 
 class EnsembleSeparation(Separation):
@@ -162,10 +154,7 @@ class EnsembleSeparation(Separation):
             posteriors = [
                 one.of(self._series[place], gcov, 0.0, edf, known) for one, gcov, edf, known in inputs
             ]
-            clocks = [
-                Clock(*figures, 0) for figures in zip(gcovs[place], tchs[place], posteriors, strict=True)
-            ]
-            found[place] = Separated(clocks, shared[place])
+            found[place] = Separated(gcovs[place], tchs[place], posteriors, shared[place])
         return found
 
     def _freedom(self, measured: Measured, raw: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """The Snapshot: everything known about one hat over one window. Unknown values are None."""
 
-from typing import Literal, get_args
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar, get_args
 
 import orjson
 from pydantic import BaseModel, ConfigDict, Field
@@ -191,6 +192,29 @@ class Snapshot(Frozen):
     exclusions: list[Exclusion] = Field(default_factory=list)
     excluded_epochs: int = 0
     mtie: list[Mtie] = Field(default_factory=list)
+
+
+Model = TypeVar("Model", bound=Frozen)
+
+
+def unchecked(model: type[Model]) -> Callable[[dict[str, Any]], Model]:
+    """Makes one from all its fields in order, which must be valid. A Snapshot has hundreds of parts, and
+    both validation and `model_construct` would take longer than the estimate."""
+    set_fields, set_names, set_extra, set_private = (
+        vars(BaseModel)[slot].__set__
+        for slot in ("__dict__", "__pydantic_fields_set__", "__pydantic_extra__", "__pydantic_private__")
+    )
+    names, new = set(model.model_fields), object.__new__
+
+    def made(fields: dict[str, Any]) -> Model:
+        one = new(model)
+        set_fields(one, fields)
+        set_names(one, names)
+        set_extra(one, None)
+        set_private(one, None)
+        return one
+
+    return made
 
 
 def encoded(snapshot: Snapshot) -> bytes:

@@ -4,15 +4,21 @@ Variances are always exact. Noise models and posteriors are costly, so they are 
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from tricorn.engine.estimates import model_checks
 from tricorn.engine.estimates.pair_intervals import PairIntervals
 from tricorn.engine.estimates.separation import Measured, Separated, separation_for
-from tricorn.engine.estimates.snapshot import STATISTICS, ModelWarning, Stability
+from tricorn.engine.estimates.snapshot import (
+    STATISTICS,
+    ClockStability,
+    ModelWarning,
+    PairStability,
+    Stability,
+    unchecked,
+)
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.selection import Selection
 from tricorn.engine.windows.sums import Sums
@@ -20,8 +26,18 @@ from tricorn.stats.separation.posterior import method_for
 from tricorn.stats.variances.terms import Series
 from tricorn.stats.variances.thinning import kept_share
 
-ENTRIES = TypeAdapter(list[Stability])
-NO_BOUNDS: dict[str, Any] = {"resolved": False, "deviation": None}
+new_entry, new_pair, new_clock = unchecked(Stability), unchecked(PairStability), unchecked(ClockStability)
+
+
+class _AtTau(NamedTuple):
+    """What the statistics of one series share."""
+
+    tau: float
+    terms: int
+    excluded: int
+    intervals: PairIntervals
+    separated: Separated
+    warnings: list[ModelWarning]
 
 
 class StabilityEstimator:
@@ -73,26 +89,22 @@ class StabilityEstimator:
         measured = Measured(self._selection.history.end, sums.terms, wanted, published, raw)
         separated = self._separation.separated(measured, pairs)
         warner = model_checks.Warner(plan, self._selection, all_series, sums.terms, pairs)
-        table = [
-            one.tolist() for one in (np.column_stack((pairs.pairs, pairs.counter)), pairs.own, pairs.closures)
-        ]
-        found: dict[str, list[dict[str, Any]]] = {statistic: [] for statistic in STATISTICS}
+        table = np.column_stack((pairs.pairs, pairs.counter, pairs.own, pairs.closures))
+        if not np.isfinite(table[places]).all():
+            raise FloatingPointError("a pair's variance is not finite")
+        rows, excluded = table.tolist(), sums.excluded.astype(int).tolist()
+        found: dict[str, list[Stability]] = {statistic: [] for statistic in STATISTICS}
         for place, worth in wanted.items():
-            series, terms = all_series[place], counts[place]
-            tau, intervals = self._taus[place], self._intervals(series, worth)
-            warnings = warner.warnings(series, tau, separated[place].shared)
-            common = {"tau": tau, "terms": terms, "excluded": int(sums.excluded[place]), "warnings": warnings}
-            scales = {"mvar": 1.0, "tvar": tau * tau / 3} if series.kernel == "mvar" else {series.kernel: 1.0}
-            for statistic, scale in scales.items():
-                own = [
-                    one[place] if scale == 1.0 else [value * scale for value in one[place]] for one in table
-                ]
-                found[statistic].append(
-                    common
-                    | self._of_pairs(statistic, intervals, *own)
-                    | self._of_clocks(separated[place], scale, terms, warnings, intervals, any(own[0]))
-                )
-        return ENTRIES.validate_python([entry for entries in found.values() for entry in entries])
+            series, tau, own = all_series[place], self._taus[place], separated[place]
+            intervals = self._intervals(series, worth)
+            common = _AtTau(
+                tau, counts[place], excluded[place], intervals, own, warner.warnings(series, tau, own.shared)
+            )
+            found[series.kernel].append(self._entry(series.kernel, 1.0, rows[place], common))
+            if series.kernel == "mvar":
+                scale = tau * tau / 3
+                found["tvar"].append(self._entry("tvar", scale, [one * scale for one in rows[place]], common))
+        return [entry for entries in found.values() for entry in entries]
 
     def _intervals(self, series: Series, terms: int) -> PairIntervals:
         known, freedom = self._pairs.get(series), self._separation.noise.freedom(series, terms)
@@ -100,55 +112,67 @@ class StabilityEstimator:
             known = self._pairs[series] = PairIntervals(freedom, len(self._shape.loops))
         return known
 
-    def _of_pairs(
-        self,
-        statistic: str,
-        intervals: PairIntervals,
-        variances: list[float],
-        own: list[float],
-        closures: list[float],
-    ) -> dict[str, Any]:
-        """`variances` are the pairs', and then one counter's."""
-        deviations, own_noises = intervals.around(statistic, variances, own, closures)
-        return {
-            "statistic": statistic,
-            "counter_variance": variances[-1] if self._shape.has_closure else None,
-            "counter_deviation": deviations[-1],
-            "pairs": {
-                name: {
-                    "variance": variances[pair],
-                    "edf": intervals.edf[pair] if variances[pair] else None,
-                    "deviation": deviations[pair],
-                    "own_counter_variance": own_noises[pair],
+    def _entry(self, statistic: str, scale: float, row: list[float], common: _AtTau) -> Stability:
+        """`row` holds the variances of the pairs, of one counter, of each pair's own, and of the closures."""
+        tau, terms, excluded, intervals, separated, warnings = common
+        names, pair_edfs = self._shape.pair_names, intervals.edf
+        count = len(names)
+        deviations, own_noises = intervals.around(statistic, row)
+        pairs = {
+            name: new_pair(
+                {
+                    "variance": variance,
+                    "edf": edf if variance else None,
+                    "deviation": deviation,
+                    "own_counter_variance": own,
                 }
-                for pair, name in enumerate(self._shape.pair_names)
-            },
+            )
+            for name, variance, edf, deviation, own in zip(
+                names, row, pair_edfs, deviations, own_noises, strict=False
+            )
         }
+        if separated.posteriors:
+            clocks = self._clocks(separated, scale, terms, warnings)
+            edf = min([one.edf for one in separated.posteriors if one.intervals], default=None)
+        else:
+            clocks, edf = {}, pair_edfs[0] if any(row[: count + 1]) else None
+        return new_entry(
+            {
+                "statistic": statistic,
+                "tau": tau,
+                "terms": terms,
+                "excluded": excluded,
+                "edf": edf,
+                "alpha": intervals.freedom.alpha if edf else None,
+                "method": method_for(edf) if edf and clocks else None,
+                "counter_variance": row[count] if self._shape.has_closure else None,
+                "counter_deviation": deviations[count],
+                "pairs": pairs,
+                "clocks": clocks,
+                "warnings": [*warnings],
+            }
+        )
 
-    def _of_clocks(
-        self,
-        separated: Separated,
-        scale: float,
-        terms: int,
-        warnings: list[ModelWarning],
-        pairs: PairIntervals,
-        has_noise: bool,
-    ) -> dict[str, Any]:
-        if not separated.clocks:
-            edf, alpha = (pairs.edf[0], pairs.freedom.alpha) if has_noise else (None, None)
-            return {"edf": edf, "alpha": alpha, "method": None, "clocks": {}}
+    def _clocks(
+        self, separated: Separated, scale: float, terms: int, warnings: list[ModelWarning]
+    ) -> dict[str, ClockStability]:
+        gcovs, tchs, posteriors, _ = separated
+        if not math.isfinite(sum(gcovs, sum(tchs)) * scale):
+            raise FloatingPointError("a clock's variance is not finite")
         withheld = {name for warning in warnings for name in warning.clocks} if warnings else ()
-        clocks, edfs = {}, []
-        for name, (gcov, tch, posterior, corner) in zip(self._shape.clocks, separated.clocks, strict=True):
-            clock = clocks[name] = {"gcov": gcov * scale, "tch": tch * scale, "terms": terms, **NO_BOUNDS}
-            if intervals := posterior.intervals:
-                edfs.append(posterior.edf)
-                clock["edf"] = posterior.edf
-                if name not in withheld:
-                    clock["resolved"], clock["deviation"] = (
-                        intervals[corner].resolved,
-                        posterior.deviation(corner, scale),
-                    )
-        edf = min(edfs, default=None)
-        alpha, method = (pairs.freedom.alpha, method_for(edf)) if edf else (None, None)
-        return {"edf": edf, "alpha": alpha, "method": method, "clocks": clocks}
+        bounds = [one for posterior in posteriors for one in posterior.published(scale)]
+        return {
+            name: new_clock(
+                {
+                    "gcov": gcov * scale,
+                    "tch": tch * scale,
+                    "resolved": resolved and name not in withheld,
+                    "deviation": None if name in withheld else deviation,
+                    "terms": terms,
+                    "edf": edf,
+                }
+            )
+            for name, gcov, tch, (resolved, deviation, edf) in zip(
+                self._shape.clocks, gcovs, tchs, bounds, strict=True
+            )
+        }

@@ -3,7 +3,9 @@
 A term is filed under its oldest sample, so the blocks always hold exactly the terms inside the span.
 """
 
+import math
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -136,13 +138,26 @@ class Sums:
             blocks[self._places[series], slot:] = 0
 
     def moments(self) -> Moments:
-        total, used, excluded, losses, looped = (blocks.sum(1) for blocks in self._all)
-        products = total[:, :, :-1]
+        total, used, excluded, losses, looped = map(_over_slots, self._all)
         return Moments(
-            np.triu(products) + np.triu(products, 1).swapaxes(1, 2),
+            total[:, *_upper_triangle(self._size)],
             total[:, :, -1],
             used,
             excluded,
             losses,
             LoopSums(*looped.swapaxes(0, 1)) if looped.size else None,
         )
+
+
+def _over_slots(blocks: Floats) -> Floats:
+    """numpy's own sum is slow over a middle axis."""
+    series, slots, *rest = blocks.shape
+    sums: Floats = np.ones(slots) @ blocks.reshape(series, slots, math.prod(rest))
+    return sums.reshape(series, *rest)
+
+
+@cache
+def _upper_triangle(size: int) -> tuple[Integers, Integers]:
+    """The row and column there of each element of a symmetric matrix."""
+    rows, columns = np.indices((size, size), np.int64)
+    return np.minimum(rows, columns), np.maximum(rows, columns)

@@ -23,14 +23,18 @@ class Axis:
     def cells(self, count: int) -> tuple[Floats, Floats]:
         """Edges and nodes. A smooth stretch keeps the midpoint rule's fast convergence on peaks."""
         scale = CORE_WIDTHS * self.width
-        first, last = (math.asinh((end - self.centre) / scale) for end in (self.low, self.high))
-        steps = first + np.arange(2 * count + 1) * ((last - first) / (2 * count))
+        first, last = (
+            math.asinh((self.low - self.centre) / scale),
+            math.asinh((self.high - self.centre) / scale),
+        )
+        steps = first + np.arange(2.0 * count + 1) * ((last - first) / (2 * count))
         points = self.centre + scale * np.sinh(steps)
         return points[::2], points[1::2]
 
     def refitted(self, nodes: Floats, density: Floats, limits: tuple[float, float]) -> tuple["Axis", bool]:
         """An axis that suits `density`, and whether this one already saw it clearly enough to tell."""
-        matter = np.flatnonzero(density > NEGLIGIBLE * density.max())
+        peak = float(density[density.argmax()])
+        (matter,) = (density > NEGLIGIBLE * peak).nonzero()
         first, last = int(matter[0]), int(matter[-1])
         length = self.high - self.low
         low = float(nodes[first - 1]) if first else self.low - length
@@ -43,7 +47,7 @@ class Axis:
         steps = nodes[1:] - nodes[:-1]
         change = (density[1:] - density[:-1]) ** 2 / steps
         total = float(change.sum())
-        if total * length < 1e-6 * density.max() ** 2:
+        if total * length < 1e-6 * peak**2:
             return Axis(low, high, (low + high) / 2, high - low), True
         middles = nodes[:-1] + steps / 2
         centre = float(change @ middles) / total

@@ -110,13 +110,11 @@ def are_apart(
     octaves = LONGER.bit_length() - 1
     scatter = np.sqrt(measured.pairs) * np.sqrt(measured.closures / edf[:, None])
     unshared = (measured.own > MUCH_OWN * measured.pairs) & (measured.own > SURELY * scatter)
-    for short, tau in enumerate(taus[octaves:]):
-        long = short + octaves
-        if short and tau > WANDER_TIME:
+    suspects = unshared[:-octaves] & unshared[octaves:]
+    for short in (suspects.sum(1) >= 2).nonzero()[0].tolist():
+        long, suspect = short + octaves, suspects[short]
+        if (tau := taus[long]) > WANDER_TIME and short:
             break
-        suspect = unshared[short] & unshared[long]
-        if suspect.sum() < 2:
-            continue
         for variances in (measured.own, measured.closures):
             suspect &= variances[long] * LONGER**2 > GROWTH * variances[short]
         sizes = tau * np.sqrt(measured.own[long].clip(0.0))

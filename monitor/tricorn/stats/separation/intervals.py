@@ -87,5 +87,5 @@ def _upper_limit(marginal: Marginal, detection_limit: float) -> float:
     knots = marginal.log_variance
     variance = np.exp((knots[1:] + knots[:-1]) / 2)
     mass = (marginal.cumulative[1:] - marginal.cumulative[:-1]) * (variance / (variance + detection_limit))
-    cumulative = np.cumsum(mass)
+    cumulative = mass.cumsum()
     return math.exp(np.interp(0.975 * cumulative[-1], cumulative, knots[1:]))

@@ -11,6 +11,17 @@ import numpy as np
 from tricorn.arrays import Floats
 
 LogLikelihood = Callable[[Floats, Floats, Floats, Sequence[float], float, float], Floats]
+# By the power of a, the factors of 1, s, s^2, s^3, q, q s, q s^2, q^2, q^2 s and q^3.
+DETERMINANT = np.array(
+    [
+        [1.0, 4, 6, 4, 2, 6, 10, 1, 10, 4],
+        [4, 14, 18, 10, 8, 18, 20, 4, 12, 0],
+        [6, 18, 21, 10, 6, 14, 12, 0, 0, 0],
+        [4, 10, 10, 4, 0, 0, 0, 0, 0, 0],
+    ]
+)
+# The noise brings each of those terms to the sixth degree.
+NOISE_POWERS = np.maximum(6.0 - np.arange(4)[:, None] - [0, 1, 2, 3, 2, 3, 4, 4, 5, 6], 0.0)
 
 
 def klts(a: Floats, b: Floats, c: Floats, gcov: Sequence[float], noise: float, edf: float) -> Floats:
@@ -70,14 +81,7 @@ def _determinant_coefficients(s: Floats, q: Floats, n: float) -> Floats:
 
     Expanded, every term is positive, so it stays accurate where the covariance is nearly singular.
     """
-    s2 = s * s
-    return np.array(
-        [
-            n * n * (n * n * (n * (n + 4 * s) + 6 * s2) + 4 * n * s * s2)
-            + q * (2 * n * n * (n * (n + 3 * s) + 5 * s2) + q * (n * (n + 10 * s) + 4 * q)),
-            2 * n * n * (n * n * (2 * n + 7 * s) + s2 * (9 * n + 5 * s))
-            + q * (2 * n * (n * (4 * n + 9 * s) + 10 * s2) + q * (4 * n + 12 * s)),
-            n * (n * n * (6 * n + 18 * s) + s2 * (21 * n + 10 * s)) + q * (n * (6 * n + 14 * s) + 12 * s2),
-            2 * (s + n) * (n * (2 * n + 3 * s) + 2 * s2),
-        ]
-    )
+    s2, qq = s * s, q * q
+    monomials = np.array([np.ones(len(s)), s, s2, s * s2, q, q * s, q * s2, qq, qq * s, qq * q])
+    coefficients: Floats = (DETERMINANT * n**NOISE_POWERS) @ monomials
+    return coefficients

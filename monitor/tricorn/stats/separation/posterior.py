@@ -248,7 +248,7 @@ class _Grid:
             one.ravel() * self.areas.ravel()
             for one in (self.pair_density, (self.a_widths * guard) @ self.density)
         )
-        held = np.flatnonzero(mass > 1e-10 * mass.max())
+        held = (mass > 1e-10 * mass.max()).nonzero()[0]
         rows = held // self.areas.shape[1]
         total_widths = self.total_widths[rows]
         total_middles = self.total_edges[rows] + total_widths / 2
@@ -256,7 +256,7 @@ class _Grid:
         for clock, other in other_guards.items():
             log_share = (log_c_share + self.split_edges if clock == 1 else log_c_share).ravel()
             before, after = log_share[held + rows], log_share[held + rows + 1]
-            widths = np.hypot(total_widths, after - before)
+            widths = np.sqrt(total_widths**2 + (after - before) ** 2)
             masses = np.array([mass[held], (guarded * other)[held]])
             knots, cumulative = _spread(total_middles + (before + after) / 2, widths, masses)
             # Wide cells spill a little below the prior's floor; fold that back.
@@ -270,7 +270,7 @@ class _Grid:
 def _spread(middles: Floats, widths: Floats, masses: Floats) -> tuple[Floats, Floats]:
     """Knots and cumulative masses when each cell's mass lies evenly over its width."""
     knots = np.concatenate((middles - widths / 2, middles + widths / 2))
-    order = np.argsort(knots)
+    order = knots.argsort()
     knots, heights = knots[order], masses / widths
     density = np.maximum(np.concatenate((heights, -heights), axis=1).take(order, 1).cumsum(1), 0.0)
     return knots, _accumulated(density[:, :-1] * (knots[1:] - knots[:-1]))
@@ -278,7 +278,7 @@ def _spread(middles: Floats, widths: Floats, masses: Floats) -> tuple[Floats, Fl
 
 def _accumulated(masses: Floats) -> Floats:
     cumulative = np.zeros((len(masses), masses.shape[1] + 1))
-    np.cumsum(masses, axis=1, out=cumulative[:, 1:])
+    masses.cumsum(1, out=cumulative[:, 1:])
     return cumulative
 
 
