@@ -75,7 +75,7 @@ class DriftEstimator:
 
     def _refit(self, blocks: Blocks, counter_scatter: float) -> None:
         shape, tau0, fit = self._shape, self._tau0, fitted(blocks)
-        found = [fit.trend(row) if fit else None for row in blocks.means]
+        found = fit.trends(blocks.means) if fit else [None] * len(blocks.means)
         # A mean across a jump would describe neither side.
         last = blocks.segments == blocks.segments[-1:]
         rows, counts = list(zip(blocks.means[:, last], found, strict=True)), blocks.counts[last]
@@ -104,11 +104,9 @@ class DriftEstimator:
         plain, left = fit.plainly(phases)
         self._noise = (left - np.median(left, axis=0)).std(1)
         names, found = self._shape.clocks, {}
-        for clock, others in enumerate(
-            zip(*(_typical(values, self._noise) for values in plain), strict=True)
-        ):
-            trends = {other: fit.trend(phases[clock] - phases[other]) for other in others}
-            offset, drift = (trends[other] for other in others)
+        typical = [_typical(values, self._noise) for values in plain]
+        offsets, drifts = (fit.trends(phases - phases[others]) for others in typical)
+        for clock, (offset, drift, *others) in enumerate(zip(offsets, drifts, *typical, strict=True)):
             found[names[clock]] = ClockDrift(
                 frequency_offset=_against(offset.frequency if offset else None, self._tau0, names[others[0]]),
                 frequency_drift=_against(drift.drift if drift else None, self._tau0**2, names[others[1]]),

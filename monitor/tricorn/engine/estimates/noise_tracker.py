@@ -1,7 +1,7 @@
 """The noise model of some rows and the degrees of freedom that follow, kept until the data have moved."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class NoiseTracker:
         self._plan, self._series, self._telling = plan, series, telling
         self._model: NoiseModel | None = None
         self._fitted_at, self._fitted_to = 0, np.zeros(0)
-        self._known: dict[Series, tuple[int, Freedom]] = {}
+        self._known: dict[int, tuple[int, Freedom]] = {}
 
     def follow(self, end: int, terms: Floats, variances: Floats) -> bool:
         """`variances` are as for `NoiseModel.fit`. True if the model is new."""
@@ -40,10 +40,16 @@ class NoiseTracker:
         self._known.clear()
         return True
 
-    def freedom(self, series: Series, terms: int) -> Freedom:
-        """The same object for as long as it holds."""
-        known = self._known.get(series)
-        if known is None or abs(terms / known[0] - 1) > MOVED_EDF:
+    def freedoms(self, wanted: Mapping[int, int]) -> list[Freedom]:
+        """For the series at these places, with so many terms. Each stays the same object while it holds."""
+        known = self._known
+        if stale := {
+            place: terms
+            for place, terms in wanted.items()
+            if place not in known or abs(terms / known[place][0] - 1) > MOVED_EDF
+        }:
             assert self._model is not None
-            known = self._known[series] = terms, self._model.freedom(series, terms, self._plan.remove_drift)
-        return known[1]
+            by_series = {self._series[place]: terms for place, terms in stale.items()}
+            fresh = self._model.freedoms(by_series, self._plan.remove_drift)
+            known |= zip(stale, zip(stale.values(), fresh, strict=True), strict=True)
+        return [known[place][1] for place in wanted]

@@ -92,9 +92,8 @@ class TriangleSeparation(Separation):
             triangle.three_cornered_hat(covariance).tolist(),
         )
         edfs, found = np.zeros(len(self._series)), {}
-        for place, terms in measured.wanted.items():
+        for place, freedom in zip(measured.wanted, self.noise.freedoms(measured.wanted), strict=True):
             series, gcov = self._series[place], gcovs[place]
-            freedom = self.noise.freedom(series, terms)
             edfs[place] = edf = self._clock_edf(
                 (place, 0), freedom, lambda one: one.of_clocks(self._counter_shares)
             )
@@ -162,8 +161,7 @@ class EnsembleSeparation(Separation):
         edfs, kept = np.zeros(raw.shape[:2]), np.ones(raw.shape[:2])
         for clock, noise in enumerate(self._noises):
             noise.follow(measured.end, measured.terms, raw[:, clock].diagonal(axis1=1, axis2=2).clip(0.0))
-            for place, terms in measured.wanted.items():
-                freedom = noise.freedom(self._series[place], terms)
+            for place, freedom in zip(measured.wanted, noise.freedoms(measured.wanted), strict=True):
                 edfs[place, clock] = self._clock_edf((place, clock), freedom, Freedom.of_one_clock)
                 kept[place, clock] = freedom.kept_of_pairs
         return edfs, kept

@@ -22,6 +22,7 @@ from tricorn.engine.estimates.snapshot import (
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.selection import Selection
 from tricorn.engine.windows.sums import Sums
+from tricorn.stats.separation.freedom import Freedom
 from tricorn.stats.separation.posterior import method_for
 from tricorn.stats.variances.terms import Series
 from tricorn.stats.variances.thinning import kept_share
@@ -94,9 +95,9 @@ class StabilityEstimator:
             raise FloatingPointError("a pair's variance is not finite")
         rows, excluded = table.tolist(), sums.excluded.astype(int).tolist()
         found: dict[str, list[Stability]] = {statistic: [] for statistic in STATISTICS}
-        for place, worth in wanted.items():
+        for place, freedom in zip(wanted, self._separation.noise.freedoms(wanted), strict=True):
             series, tau, own = all_series[place], self._taus[place], separated[place]
-            intervals = self._intervals(series, worth)
+            intervals = self._intervals(series, freedom)
             common = _AtTau(
                 tau, counts[place], excluded[place], intervals, own, warner.warnings(series, tau, own.shared)
             )
@@ -106,8 +107,8 @@ class StabilityEstimator:
                 found["tvar"].append(self._entry("tvar", scale, [one * scale for one in rows[place]], common))
         return [entry for entries in found.values() for entry in entries]
 
-    def _intervals(self, series: Series, terms: int) -> PairIntervals:
-        known, freedom = self._pairs.get(series), self._separation.noise.freedom(series, terms)
+    def _intervals(self, series: Series, freedom: Freedom) -> PairIntervals:
+        known = self._pairs.get(series)
         if known is None or known.freedom is not freedom:
             known = self._pairs[series] = PairIntervals(freedom, len(self._shape.loops))
         return known

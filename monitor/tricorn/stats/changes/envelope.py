@@ -49,12 +49,16 @@ class Envelope:
         return Envelope(parts, self.turn)
 
     def whiteners(self) -> Floats:
-        """Each row's turns a window into independent values of variance 1, and cancels a straight line."""
-        found = []
-        for covariance in np.tensordot(self.parts, _covariances(self.turn), 1):
-            unit = max(covariance.diagonal().max(), 1e-200)
-            factor = np.linalg.cholesky(covariance / unit + 1e-11 * np.eye(len(covariance)))
-            found.append(scipy.linalg.blas.dtrsm(unit**-0.5, factor, _contrasts().T, lower=True))
+        """Each row's turns a window into independent values of variance 1, and cancels a straight line.
+
+        The first k values need only the last k + 2 blocks.
+        """
+        covariances, found = _covariances(self.turn), []
+        for flat in self.parts @ covariances.reshape(len(covariances), -1):
+            diagonal = flat[:: WINDOW - 1]
+            diagonal += 1e-11 * max(diagonal.max(), 1e-200)
+            factor = np.linalg.cholesky(flat.reshape(WINDOW - 2, -1))
+            found.append(scipy.linalg.blas.dtrsm(1.0, factor, _contrasts().T, lower=True))
         return np.array(found)
 
     def variances(self, weights: Floats) -> Floats:
@@ -136,7 +140,8 @@ def _gains(turns: Floats) -> Floats:
 
 @cache
 def _contrasts() -> Floats:
-    contrasts: Floats = np.linalg.svd(np.vander(np.arange(float(WINDOW)), 2))[0][:, 2:]
+    """Orthonormal, and blind to a straight line. Each reaches one block further back than the one before."""
+    contrasts: Floats = np.linalg.qr(np.diff(np.eye(WINDOW), 2))[0][::-1].copy()
     return contrasts
 
 

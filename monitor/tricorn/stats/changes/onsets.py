@@ -34,6 +34,8 @@ class Residual(NamedTuple):
         """`phase` is (1, n), and `nuisances` (k, n) may repeat each other or be 0."""
         lengths = np.sqrt(np.vecdot(nuisances, nuisances))[..., None]
         units = nuisances / np.where(lengths > 0, lengths, np.inf)
+        if units.shape[-2] == 1:
+            return cls(_without(phase, units), units)
         sizes, turns = np.linalg.eigh(units @ units.swapaxes(-2, -1))
         is_real = sizes > DEGENERATE**2
         basis = (turns / np.sqrt(np.where(is_real, sizes, np.inf))[..., None, :]).swapaxes(-2, -1) @ units

@@ -1,6 +1,6 @@
 """The degrees of freedom of everything a hat estimates at one tau, from its identified noise."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,31 +26,30 @@ UNSEEN_SLOW = 0.5
 class Freedom:
     """`rows` are the pairs and, last, the closure; `crossed` is for each pair's covariance with that.
 
-    `kept` is the share of each row's variance that is left once the terms' mean is removed. `parts` are the
-    rows' variances by noise type, in no unit, and `inverse` is the `Overlap.inverse_edf`.
+    `kept` is the share of each row's variance that is left once the terms' mean is removed. `totals` are
+    the rows' variances in no unit, and `slowest` is the inverse EDF of the noise type that has the fewest.
+    Only a triangle has the EDF `of_gcov`.
     """
 
     rows: Floats
     crossed: list[float]
     kept: Floats
     alpha: int
-    parts: Floats
-    inverse: Floats
+    totals: list[float]
+    slowest: float
+    of_gcov: float
 
     @cached_property
     def kept_of_pairs(self) -> float:
         """One factor for all clocks keeps their estimates consistent."""
-        return float(self.kept[:-1].mean())
+        return float(sum(self.kept[:-1].tolist())) / (len(self.kept) - 1)
 
     def of_clocks(self, counter_shares: Floats = EQUAL_COUNTERS) -> float:
         """For the posterior of a triangle, whose counters have these shares of the closure's variance."""
-        clocks = min(
-            self.rows[:CLOSURE].min(), _gcov_edf(self.parts, self.inverse) * self.kept[:CLOSURE].min()
-        )
-        totals = self.parts.sum(1)
-        own = counter_shares * totals[CLOSURE]
+        clocks = min(*self.rows[:CLOSURE].tolist(), self.of_gcov * min(self.kept[:CLOSURE].tolist()))
+        own = (counter_shares * self.totals[CLOSURE]).tolist()
         for method in ("kltg", "klts"):
-            honest = clocks / _understatement(totals[:CLOSURE].tolist(), own.tolist(), method)
+            honest = clocks / _understatement(self.totals[:CLOSURE], own, method)
             if method_for(honest) == method:
                 break
         return max(float(honest), 1.0)
@@ -58,8 +57,7 @@ class Freedom:
     def of_one_clock(self) -> float:
         """For a clock with two composites. Where its slow noise does not show, its variance comes out low
         and its EDF high, and no other clock's lower EDF makes up for that."""
-        slowest = float(self.inverse.diagonal().max())
-        return max(1 / (1 / self.of_clocks() + (UNSEEN_SLOW * slowest) ** 2 * slowest), 1.0)
+        return max(1 / (1 / self.of_clocks() + (UNSEEN_SLOW * self.slowest) ** 2 * self.slowest), 1.0)
 
 
 @dataclass(frozen=True)
@@ -74,41 +72,52 @@ class NoiseModel:
         """`variances` are (series, rows) with the drift left in; the fit tells it from noise."""
         return cls(fit_levels(series, terms, variances.T), bool(terms.max() >= FEWEST_TO_IDENTIFY))
 
-    def freedom(self, series: Series, terms: int, drift_removed: bool = False) -> Freedom:
-        shared = overlap(series, terms)
-        inverse = shared.inverse_edf
-        parts = self.levels[:, :-1] * unit_variances(series)
-        if series.kernel != "hvar" and not drift_removed:
+    def freedoms(self, terms: Mapping[Series, int], drift_removed: bool = False) -> list[Freedom]:
+        """For each series, from so many terms. The first axis of every array here is the series."""
+        shared = [overlap(*one) for one in terms.items()]
+        inverse = np.array([one.inverse_edf for one in shared])
+        parts = self.levels[:, :-1] * np.array([unit_variances(one) for one in terms])[:, None]
+        drifting = np.array([[0.0 if one.kernel == "hvar" else one.m**2] for one in terms])
+        if not drift_removed:
             # Over one span a drift and a random walk look alike, and the walk has the fewer EDF.
-            parts[:, RANDOM_WALK_FM] += self.levels[:, -1] * series.m**2
-        parts = parts / max(parts.max(), 1e-300)
-        cautious = np.eye(len(inverse))[inverse.diagonal().argmax()]
-        totals = parts.sum(1, keepdims=True)
+            parts[..., RANDOM_WALK_FM] += self.levels[:, -1] * drifting
+        parts /= np.maximum(parts.max((1, 2), keepdims=True), 1e-300)
+        by_type = inverse.diagonal(axis1=1, axis2=2)
+        cautious, totals = np.eye(by_type.shape[1])[by_type.argmax(1), None], parts.sum(2, keepdims=True)
         if not self.identified:
             parts = totals * cautious
         shares = np.where(totals > 0, parts / np.maximum(totals, 1e-300), cautious)
-        turned, kept = shares @ inverse, np.ones(len(parts))
-        if drift_removed and series.kernel != "hvar":
-            kept = np.maximum(1 - shares @ shared.mean_share, 1e-3)
+        turned, kept = shares @ inverse, np.ones(parts.shape[:2])
+        if drift_removed:
+            taken = np.vecdot(shares, np.array([one.mean_share for one in shared])[:, None])
+            kept = np.maximum(1 - taken * (drifting > 0), 1e-3)
         rows = kept / np.vecdot(turned, shares)
-        return Freedom(
-            rows=np.maximum(rows, 1.0),
-            crossed=(1 / np.clip(turned[:-1] @ shares[-1], 1e-300, 1.0)).tolist(),
-            kept=kept,
-            alpha=dominant_alpha(shares[rows[:-1].argmin()], series),
-            parts=parts,
-            inverse=inverse,
+        crossed = 1 / np.vecdot(turned[:, :-1], shares[:, -1:]).clip(1e-300, 1.0)
+        least_sure = shares[np.arange(len(rows)), rows[:, :-1].argmin(1)]
+        of_gcov = _gcov_edf(parts, inverse) if len(self.levels) == CLOSURE + 1 else np.zeros(len(rows))
+        return list(
+            map(
+                Freedom,
+                np.maximum(rows, 1.0),
+                crossed.tolist(),
+                kept,
+                map(dominant_alpha, least_sure, terms),
+                totals[..., 0].tolist(),
+                by_type.max(1).tolist(),
+                of_gcov.tolist(),
+            )
         )
 
 
-def _gcov_edf(parts: Floats, inverse: Floats) -> float:
+def _gcov_edf(parts: Floats, inverse: Floats) -> Floats:
     """The EDF that gives the least certain GCov its true scatter, (var_AB var_CA + a^2) / EDF for A."""
-    pairs = parts[:CLOSURE]
-    clocks = (pairs + pairs[BEFORE] - pairs[AFTER] - parts[CLOSURE] / 3) / 2
-    clocks = np.clip(clocks, 0.0, np.minimum(pairs, pairs[BEFORE]))
-    scatter = np.vecdot(pairs @ inverse, pairs[BEFORE]) + np.vecdot(clocks @ inverse, clocks)
-    assumed = pairs.sum(1) * pairs[BEFORE].sum(1) + clocks.sum(1) ** 2
-    return float(np.min(assumed / np.maximum(scatter, 1e-300)))
+    pairs, before = parts[:, :CLOSURE], parts[:, BEFORE]
+    clocks = (pairs + before - parts[:, AFTER] - parts[:, CLOSURE:] / 3) / 2
+    clocks = np.clip(clocks, 0.0, np.minimum(pairs, before))
+    scatter = np.vecdot(pairs @ inverse, before) + np.vecdot(clocks @ inverse, clocks)
+    assumed = pairs.sum(2) * before.sum(2) + clocks.sum(2) ** 2
+    edf: Floats = (assumed / np.maximum(scatter, 1e-300)).min(1)
+    return edf
 
 
 def counter_shares(measured: PairVariances, terms: Floats) -> Floats:

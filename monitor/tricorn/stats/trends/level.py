@@ -39,7 +39,7 @@ def mean_level(
         "correlated" if correlated.effective_count < len(noise) / 2 else "white",
     )
     if chances[SHORT_MEMORY] < 1 - FLICKER_FROM:
-        width, model = max(width, posterior.half_width(variances)), "flicker"
+        width, model = max(width, float(posterior.half_width(variances))), "flicker"
     return Figure(value, unit * width, f"{model} PM") if np.isfinite(width) else None
 
 

@@ -13,16 +13,19 @@ MARGIN = 1.28
 
 @dataclass(frozen=True)
 class Posterior:
-    """Each candidate's probability and best overall level."""
+    """Each candidate's probability and best overall level. Earlier axes are for several records."""
 
     weights: Floats
     scales: Floats
     freedom: int
 
-    def half_width(self, variances: Floats) -> float:
+    def half_width(self, variances: Floats) -> Floats:
         """Of 95 %, for an error whose variance under each candidate is `variances` at a level of 1."""
         log_deviations = np.log(np.maximum(variances * self.scales, 1e-300)) / 2
-        return MARGIN * float(stdtrit(self.freedom, 0.975) * np.exp(self.weights @ log_deviations))
+        width: Floats = (
+            MARGIN * stdtrit(self.freedom, 0.975) * np.exp(np.vecdot(self.weights, log_deviations))
+        )
+        return width
 
 
 class Candidates:
@@ -33,7 +36,8 @@ class Candidates:
 
     def given(self, components: Floats) -> Posterior:
         """The overall level has a log-uniform prior and is integrated out, which makes errors Student's t."""
-        scales = self._precision @ components**2 / len(components)
-        logs = self._log_prior - len(components) / 2 * np.log(scales)
-        weights = np.exp(np.maximum(logs - logs.max(), -200.0))
-        return Posterior(weights / weights.sum(), scales, len(components))
+        count = components.shape[-1]
+        scales = components**2 @ self._precision.T / count
+        logs = self._log_prior - count / 2 * np.log(scales)
+        weights = np.exp(np.maximum(logs - logs.max(-1, keepdims=True), -200.0))
+        return Posterior(weights / weights.sum(-1, keepdims=True), scales, count)

@@ -5,6 +5,7 @@ of power-law mixtures. The estimate is the generalised least-squares one for the
 under each mixture is the exact covariance sum (Vernotte and Lantz 2015, Eq. 37 and 61).
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
@@ -66,7 +67,7 @@ def fitted(blocks: Blocks) -> "TrendFit | None":
 
 
 class TrendFit:
-    """For any row of means over these blocks."""
+    """For any rows of means over these blocks."""
 
     def __init__(self, blocks: Blocks) -> None:
         count = len(blocks.counts)
@@ -102,49 +103,51 @@ class TrendFit:
         coefficients = self._plain @ means.T
         return coefficients[:2], means - (self._design @ coefficients).T
 
-    def trend(self, means: Floats) -> Trend | None:
-        """None if they hold no noise at all."""
-        try:
-            return self._trend(means)
-        except np.linalg.LinAlgError:
-            return None
+    def trends(self, means: Floats) -> list[Trend | None]:
+        """For each row, or None if it holds no noise at all."""
+        means = means - means[:, :1]
+        coefficients = means @ self._plain.T
+        components = (means - coefficients @ self._design.T) @ self._components
+        noisy, found = np.flatnonzero(np.abs(components).max(1) > 0), dict[int, Trend]()
+        with suppress(np.linalg.LinAlgError):
+            both = self._figures(coefficients[noisy], components[noisy])
+            found = dict(zip(noisy.tolist(), map(Trend, *both), strict=True))
+        return list(map(found.get, range(len(means))))
 
-    def _trend(self, means: Floats) -> Trend | None:
-        means = means - means[0]
-        coefficients = self._plain @ means
-        components = (means - self._design @ coefficients) @ self._components
-        unit = float(np.abs(components).max())
-        if not unit > 0:
-            return None
-        posterior = self._candidates.given(components / unit)
+    def _figures(self, coefficients: Floats, components: Floats) -> list[list[Figure]]:
+        """The frequency of each row, and the drift of each."""
+        (rows, size), count = components.shape, len(self._times)
+        units = np.abs(components).max(1)
+        posterior = self._candidates.given(components / units[:, None])
         levels = (posterior.weights * posterior.scales) @ self._levels
-        inner = np.tensordot(levels, self._inner, 1)
-        inner[np.diag_indices_from(inner)] *= 1 + 1e-9
-        likeliest, figures = self._levels[posterior.weights.argmax()], []
-        for order in (1, 2):
-            # Regressing the plain fit's error on the components turns it into the generalised fit.
-            plain = self._plain[order - 1]
-            errors = self._errors(plain, order, (0, len(plain) - 1))
-            shared = levels @ np.vecdot(self._covariance[:, : len(plain)], errors[:, None]) @ self._components
-            correction = np.linalg.solve(inner, shared)
-            errors = self._errors(plain - self._components @ correction, order, (-2, -1))
-            variances = np.maximum(np.vecdot(np.vecdot(self._covariance, errors[:, None]), errors), 0.0)
-            value = float(coefficients[order - 1] - components @ correction)
-            width = unit * posterior.half_width(self._levels @ variances)
-            figures.append(
-                Figure(value / self._span**order, width / self._span**order, _named(likeliest * variances))
-            )
-        return Trend(*figures)
+        inner = levels @ self._inner.reshape(len(NAMES), -1)
+        inner[:, :: size + 1] *= 1 + 1e-9
+        # Regressing the plain fit's error on the components turns it into the generalised fit.
+        errors = np.array(
+            [self._errors(self._plain[order - 1 : order], order, (0, count - 1)) for order in (1, 2)]
+        )
+        shared = levels @ (errors @ self._covariance[..., :count])[:, :, 0] @ self._components
+        corrections = np.linalg.solve(inner.reshape(rows, size, size), shared.transpose(1, 2, 0))
+        likeliest, figures = self._levels[posterior.weights.argmax(1)], []
+        for order, correction in enumerate(corrections.transpose(2, 0, 1), 1):
+            errors = self._errors(self._plain[order - 1] - correction @ self._components.T, order, (-2, -1))
+            variances = np.maximum(np.vecdot(errors @ self._covariance, errors), 0.0).T
+            values = (coefficients[:, order - 1] - np.vecdot(components, correction)) / self._span**order
+            widths = units * posterior.half_width(variances @ self._levels.T) / self._span**order
+            models = map(_named, (likeliest * variances).tolist())
+            figures.append(list(map(Figure, values.tolist(), widths.tolist(), models)))
+        return figures
 
     def _errors(self, weights: Floats, order: int, ends: tuple[int, int]) -> Floats:
-        """The weights of an estimate's error, for each noise type.
+        """The weights of an estimate's error, by noise type and row.
 
         A wandering frequency has no true value, so its error counts from the mean between the points `ends`.
         """
-        errors = np.tile(np.append(weights, (0.0, 0.0)), (len(NAMES), 1))
+        errors = np.zeros((len(NAMES), len(weights), weights.shape[1] + 2))
+        errors[..., :-2] = weights
         if order == 1:
             times = np.append(self._times, (-MEAN_HORIZON / 2, MEAN_HORIZON / 2))[list(ends)]
-            errors[FLICKER_FM:, list(ends)] += np.array([1.0, -1.0]) / (times[1] - times[0])
+            errors[FLICKER_FM:, :, list(ends)] += np.array([1.0, -1.0]) / (times[1] - times[0])
         return errors
 
 
@@ -183,6 +186,6 @@ def _library() -> tuple[Floats, Floats]:
     return np.array(shapes), np.concatenate(priors)
 
 
-def _named(variances: Floats) -> str:
-    least = NAMED_SHARE * variances.sum()
+def _named(variances: list[float]) -> str:
+    least = NAMED_SHARE * sum(variances)
     return " + ".join(name for name, variance in zip(NAMES, variances, strict=True) if variance >= least)

@@ -32,6 +32,7 @@ class Overlap:
     mean_share: Floats
 
 
+@lru_cache(maxsize=512)
 def overlap(series: Series, terms: int) -> Overlap:
     """The sum of (1 - k / M) rho_i(k) rho_j(k) / M over lags k (Greenhall and Riley 2003).
 

@@ -59,12 +59,12 @@ def fit_mixture(basis: Floats, edf: Floats, variances: Floats, rounds: int = ROU
 
 def dominant_alpha(variances_by_type: Floats, series: Series) -> int:
     """The exponent of the type that gives most of a variance, counting aliases with their origin."""
-    units = unit_variances(series)
-    levels, named = variances_by_type / units, np.zeros(len(ALPHAS))
+    own = unit_variances(series)
+    units, levels, named = own.tolist(), (variances_by_type / own).tolist(), [0.0] * len(ALPHAS)
     for kind in reversed(range(len(ALPHAS))):
         named[kind] = levels[kind] * units[kind]
         for bluer, ratio in ALIASED.get(kind, {}).items():
             alias = min(levels[bluer], ratio * levels[kind])
             levels[bluer] -= alias
             named[kind] += alias * units[bluer]
-    return ALPHAS[int(named.argmax())]
+    return ALPHAS[named.index(max(named))]

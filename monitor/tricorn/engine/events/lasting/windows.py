@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,6 +16,7 @@ from tricorn.stats.changes.envelope import WINDOW
 from tricorn.stats.changes.onsets import DRIFT, STEP, Residual, shapes
 
 MIDDLES: Floats = np.arange(-WINDOW, 0, dtype=np.float64) + 0.5
+EACH_BLOCK = np.eye(WINDOW)
 SPREAD = np.full(WINDOW, 1 / 12)
 # In blocks. With lengths an octave apart, the ages lie a factor of about 1.4 apart.
 AGES, YOUNGEST_AGES = np.array([5.0, 7.0]), np.array([2.0, 3.5, 5.0, 7.0])
@@ -28,7 +31,10 @@ BATCH = 512
 
 @dataclass(frozen=True)
 class Window:
-    """The blocks before the epoch `end`. `residual` has a row for each of the usual signals."""
+    """The blocks before the epoch `end`. `residual` has a row for each of the usual signals.
+
+    The `whiteners` leave out the blocks that are missing at its start.
+    """
 
     usual: Usual
     end: int
@@ -45,18 +51,22 @@ class Window:
         missing, times = means.fills == 0, MIDDLES + means.shifts
         if WINDOW - missing.sum() < FEWEST_BLOCKS or len(knots) > MOST_KNOTS or missing[-1]:
             return None
-        columns = [means.shifts, times**2 + means.spreads, *np.eye(WINDOW)[missing]]
+        start = int(missing.argmin())
+        whiteners = usual.whiteners[:, : WINDOW - 2 - start]
+        columns = [means.shifts, times**2 + means.spreads, *EACH_BLOCK[start:][missing[start:]]]
         if (moved := np.where(missing, 0.0, means.shifts)).any():
             columns += list(moved * WANDERS)
         applies = [np.ones(len(usual.signals), bool)] * len(columns)
         for knot in knots:
             first, last = ((epoch - end) // m + WINDOW for epoch in knot[:2])
+            if last < start:
+                continue
             since, is_after = times - (last + 1 - WINDOW), np.arange(WINDOW) > last
             own = [is_after * one for one in (1.0, since, since**2 + means.spreads)[: knot.free]]
-            own += list(np.eye(WINDOW)[max(first, 0) : last + 1])
+            own += list(EACH_BLOCK[max(first, start) : last + 1])
             columns, applies = columns + own, applies + [_concerned(usual, knot)] * len(own)
         phase = np.where(missing, 0.0, means.phase - means.phase[:, -1:])
-        whitening = usual.whiteners.swapaxes(1, 2)
+        whitening = whiteners.swapaxes(1, 2)
         residual = Residual.of(
             (usual.signals @ phase)[:, None] @ whitening,
             np.array(columns) @ whitening * np.array(applies).T[:, :, None],
@@ -67,7 +77,7 @@ class Window:
             times,
             np.where(missing, SPREAD, means.spreads + 1 / (12 * m * m)),
             phase,
-            usual.whiteners,
+            whiteners,
             residual,
         )
 
@@ -77,8 +87,10 @@ class Window:
 
     def filters(self, power: int, onsets: Floats) -> tuple[Floats, Floats]:
         """As `Residual.filters`, by signal and onset."""
+        # Of a shape that began before the first block, whitening would leave only rounding errors.
+        is_inside = onsets[:, None] > -2 - self.whiteners.shape[1]
         return self.residual.filters(
-            shapes(power, onsets, self.times, self.spreads) @ self.whiteners.swapaxes(1, 2)
+            is_inside * shapes(power, onsets, self.times, self.spreads) @ self.whiteners.swapaxes(1, 2)
         )
 
 
@@ -96,9 +108,7 @@ class Screen:
 
     def __init__(self, usual: Usual, is_shortest: bool) -> None:
         self.usual, self._whitening = usual, usual.whiteners.swapaxes(1, 2)
-        onsets = -(YOUNGEST_AGES if is_shortest else AGES)
-        both = [shapes(power, onsets, MIDDLES, SPREAD) for power in (STEP, DRIFT)]
-        self._shapes = np.vstack(both) @ self._whitening
+        self._shapes = _screened(is_shortest) @ self._whitening
         parabola = (MIDDLES**2)[None] @ self._whitening
         self._filters = Residual.of(parabola, parabola).filters(self._shapes)[0].swapaxes(1, 2)
         self._weights = self._whitening @ self._filters
@@ -106,8 +116,9 @@ class Screen:
     def suspects(self, run: BlockRun, ends: Integers, knots: Knots, patchy_every: int) -> Iterator[int]:
         """Among the windows with these ends, in order. Those with gaps or knots are thinned."""
         m = run.m
-        cuts = np.flatnonzero(np.diff(ends // (BATCH * m))) + 1
-        for some in np.split(ends, cuts):
+        batches = ends // (BATCH * m)
+        for low, high in pairwise([0, *((batches[1:] != batches[:-1]).nonzero()[0] + 1).tolist(), len(ends)]):
+            some = ends[low:high]
             first = int(some[0]) // m - WINDOW
             means, places = run.dense(first, int(some[-1]) // m), some // m - WINDOW - first
             is_plain = knots.counts(some - WINDOW * m, some) == 0
@@ -136,8 +147,16 @@ class Screen:
 
     def _is_suspect(self, run: BlockRun, end: int, knots: Knots) -> bool:
         window = Window.of(self.usual, run, end, knots.between(end - WINDOW * run.m, end))
-        left = window and window.residual
-        return bool(left and np.abs(left.scores(left.filters(self._shapes)[0])).max() > SUSPECT)
+        if not window:
+            return False
+        left, seen = window.residual, self._shapes[..., : window.whiteners.shape[1]]
+        return bool(np.abs(left.scores(left.filters(seen)[0])).max() > SUSPECT)
+
+
+@cache
+def _screened(is_shortest: bool) -> Floats:
+    onsets = -(YOUNGEST_AGES if is_shortest else AGES)
+    return np.vstack([shapes(power, onsets, MIDDLES, SPREAD) for power in (STEP, DRIFT)])
 
 
 def _windows(values: Floats, places: Integers) -> Floats:
