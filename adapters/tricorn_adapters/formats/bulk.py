@@ -20,8 +20,8 @@ GAP = b"9e99"
 FROM_SEMICOLONS = bytes.maketrans(b",;", b".,")
 # Without these, JSON has no word that would pass for a number, and no white space but blanks.
 NOT_IN_JSON_NUMBERS = b"us\t\r"
-# It marks each line's end for the JSON reader, which knows no NaN.
-LINE_END = b"8e22"
+# No number can take its place, nor it a number's, so a row of another width fails to be packed.
+LINE_END = b",null,"
 
 
 class Dated(NamedTuple):
@@ -108,13 +108,11 @@ def _of_tidy_rows(lines: bytes, width: int, comma: bool) -> Floats | None:
         lines = lines.replace(b"\t" if b"\t" in lines else b" ", b",")
     if not any(letter in lines for letter in NOT_IN_JSON_NUMBERS):
         with suppress(ValueError, struct.error):
-            marked = lines.replace(b"\n", b"," + LINE_END + b",")
+            marked = lines.replace(b"\n", LINE_END)
+            rows = (len(marked) - len(lines)) // (len(LINE_END) - 1)
             numbers = orjson.loads(b"".join((b"[", memoryview(marked)[:-1], b"]")))
-            rows = (len(marked) - len(lines)) // (len(LINE_END) + 1)
-            table = np.frombuffer(struct.Struct(f"{len(numbers)}d").pack(*numbers)).reshape(rows, width + 1)
-            ends = table == float(LINE_END)
-            if ends[:, -1].all() and np.count_nonzero(ends) == rows:
-                return table[:, :-1]
+            packed = struct.Struct(f"{width}d?" * rows).pack(*numbers)
+            return np.ndarray((rows, width), float, packed, strides=(8 * width + 8, 8))
     return None
 
 

@@ -24,7 +24,7 @@ from tricorn_adapters.units import FREQUENCY_UNITS
 
 # A record with more gaps than this, beyond three for each reading, is kept without them.
 MOST_GAPS_KEPT = 1 << 20
-PIECE = 1 << 18
+PIECE = 1 << 16
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ def _oddity(channel: Channel, column: Column, tau0: float) -> Oddity | None:
             usable &= segments == np.bincount(segments).argmax()
         if not usable.all():
             values, times = values[usable], times[usable]
-        epochs = np.cumsum(np.rint(np.diff(times, prepend=times[:1]) / tau0)).astype(np.int64)
+        epochs = np.rint(np.diff(times, prepend=times[:1]) / tau0).astype(np.int64).cumsum()
         phase = np.cumsum(values * tau0) if summed else values
         if oddity := oddity_of(
             epochs, phase, tau0, wraps=bool(channel.wrap or column.stamping), summed=summed

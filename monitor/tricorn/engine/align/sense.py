@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from tricorn.arrays import Floats, Integers
+from tricorn.arrays import Floats, Integers, Mask
 from tricorn.engine.align.placing import LONGEST_PLAIN_STEP
 
 Odd = Literal["wrap", "edges", "offset", "dead_time"]
@@ -30,7 +30,7 @@ class Oddity(NamedTuple):
 def oddity_of(epochs: Integers, phase: Floats, tau0: float, *, wraps: bool, summed: bool) -> Oddity | None:
     """`phase` has no gaps, and has been unwrapped if the channel `wraps`, or `summed` from frequency."""
     steps, moves = np.diff(epochs), np.diff(phase)
-    plain = moves[steps == 1]
+    plain = _where(steps == 1, moves)
     if len(plain) < FEWEST_READINGS:
         return None
     rate = _typical(plain)
@@ -41,7 +41,7 @@ def oddity_of(epochs: Integers, phase: Floats, tau0: float, *, wraps: bool, summ
             "edges", seen, f"{advice} give --wrap {duration(gap)}", f'{advice} set wrap = "{duration(gap)}"'
         )
     if not (wraps or summed) and (
-        period := _wrap(phase, (moves - rate * steps)[steps <= LONGEST_PLAIN_STEP], rate, tau0)
+        period := _wrap(phase, _where(steps <= LONGEST_PLAIN_STEP, moves - rate * steps), rate, tau0)
     ):
         text = duration(period)
         return Oddity(
@@ -55,6 +55,10 @@ def oddity_of(epochs: Integers, phase: Floats, tau0: float, *, wraps: bool, summ
             "offset", seen, "see --unit, --frequency and --nominal", "see its unit, scale and nominal"
         )
     return None
+
+
+def _where(wanted: Mask, values: Floats) -> Floats:
+    return values if wanted.all() else values[wanted]
 
 
 def _typical(values: Floats) -> float:
@@ -116,7 +120,7 @@ def duration(seconds: float) -> str:
 
 
 def _alternation(moves: Floats) -> float | None:
-    if np.mean(moves[1:] * moves[:-1] < 0) <= 0.9:
+    if np.count_nonzero(moves[1:] * moves[:-1] < 0) <= 0.9 * (len(moves) - 1):
         return None
     size, twice = _typical(np.abs(moves)), _typical(np.abs(moves[1:] + moves[:-1]))
     return float(f"{size:.3g}") if size > CLEAR * twice and size > 1e-9 else None
