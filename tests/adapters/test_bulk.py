@@ -78,8 +78,10 @@ def test_ticc_stamps(monkeypatch, digits):
         "3],[4",
         "3\n4,5,6",
         "3,4,5,6,7",
-        "3\n8e22,5,6",
-        "3,4,8e22,6,7",
+        "3\nnull,5,6",
+        "3,4,null,6,7",
+        "3,4,[5\n6],7,8",
+        '3,4,"5\n6",7,8',
     ],
 )
 def test_what_only_json_takes_for_a_row_is_left_to_the_careful_reader(odd):

@@ -18,8 +18,8 @@ SECONDS_OF_HOUR = re.compile(r"(?<=\d:)\d\d:\d\d(?:\.\d{1,9})?(?![\d:]|\.\d)", r
 # It stands for an empty cell, and counts as no reading.
 GAP = b"9e99"
 FROM_SEMICOLONS = bytes.maketrans(b",;", b".,")
-# Without these, JSON has no word that would pass for a number, and no white space but blanks.
-NOT_IN_JSON_NUMBERS = b"us\t\r"
+# Without these, JSON has no words, strings or inner lists, and no white space but blanks.
+NOT_IN_JSON_NUMBERS = b'us"[\t\r'
 # No number can take its place, nor it a number's, so a row of another width fails to be packed.
 LINE_END = b",null,"
 
