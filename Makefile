@@ -12,7 +12,7 @@ demo: .venv/product
 
 # Most tests wait for a daemon or an emulator, so more workers than cores pay.
 test: .venv/tools
-	$(BIN)/pytest -q -n 3 --dist worksteal
+	$(BIN)/pytest -q -n 4 --dist worksteal
 
 lint: .venv/tools
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+import time
 
 import jsonschema
 import numpy as np
@@ -187,7 +188,12 @@ def test_the_demo_shows_intervals_that_keep_updating(tmp_path, clocks):
             until(lambda: json.loads(fetch(url)[1])[2]["span"]["epochs"] >= 86400)
             snapshot = json.loads(fetch(url)[1])[0]
             assert sum(clock["resolved"] for clock in snapshot["stability"][0]["clocks"].values()) == clocks
-            until(lambda: json.loads(fetch(url)[1])[0]["span"]["last"] > snapshot["span"]["last"])
+            # A window of 12 h moves on every 20 s, and each look at it costs both sides.
+            until(
+                lambda: (
+                    time.sleep(3) or json.loads(fetch(url)[1])[0]["span"]["last"] > snapshot["span"]["last"]
+                )
+            )
             alert = until(lambda: json.loads(fetch(url.replace("snapshots", "alerts"))[1]))[0]
             assert (alert["rule"], alert["subject"]) == ("changes", "A" if clocks > 2 else "A-B")
         finally:

@@ -16,15 +16,20 @@ RANGES = "['xaxis', 'yaxis'].map((axis) => document.getElementById('sigma-tau').
 expect.set_options(timeout=1000 * PATIENCE)
 
 
-@pytest.fixture
-def page():
-    """`page.trouble` collects console errors and dialogs, and `page.asked` the addresses fetched."""
+@pytest.fixture(scope="module")
+def browser():
     chromium = tool("chromium", "chromium-browser", "google-chrome")
     with (
         sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=chromium, args=QUIET) as browser,
+        playwright.chromium.launch(executable_path=chromium, args=QUIET) as one,
     ):
-        page = browser.new_page()
+        yield one
+
+
+@pytest.fixture
+def page(browser):
+    """`page.trouble` collects console errors and dialogs, and `page.asked` the addresses fetched."""
+    with browser.new_page() as page:
         page.set_default_timeout(1000 * PATIENCE)
         page.trouble, page.asked = [], []
         page.on("console", lambda message: message.type == "error" and page.trouble.append(message.text))

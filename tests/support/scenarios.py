@@ -1,6 +1,8 @@
 """Faults of clocks, counters and cables, played on the lab and the rules of config/simulated.toml."""
 
 import tomllib
+from copy import deepcopy
+from functools import lru_cache
 
 from tests.support.data import ROOT
 from tests.support.lab import DAY, HOUR, Lab
@@ -46,11 +48,17 @@ SCENARIOS = {
 }
 
 
+@lru_cache(maxsize=1)
+def _after_two_days(seed):
+    lab = example_lab(seed)
+    lab.run(2 * DAY, step=DAY)
+    return lab
+
+
 def play(name, seed=0, clearing_step=600):
     """The lab afterwards, the delay of the alert, and the time from the repair until nothing fires."""
     fault, alert, step = SCENARIOS[name]
-    lab = example_lab(seed)
-    lab.run(2 * DAY, step=DAY)
+    lab = deepcopy(_after_two_days(seed))
     fault(lab, 1)
     delay = lab.run(min(200 * step, 3 * DAY), step, until=lambda: alert in lab.firing())
     fault(lab, -1)
