@@ -117,7 +117,7 @@ class Daemon:
                 _started("archive", partial(self._writer.run, self._config.storage.commit_every))
             )
         if self.http:
-            self._vital.append(_started("http", partial(self.http.serve_forever, 0.5)))
+            self._vital.append(_started("http", partial(self.http.serve_forever, 3.0)))
         self._source_threads = [
             _started(f"source {name}", source.run) for name, source in self._sources.items()
         ]
@@ -130,8 +130,8 @@ class Daemon:
         moment = time.monotonic()
         for hat in self._hats.values():
             hat.inlet.tick()
-        self._watch_the_archive()
         if moment >= self._next_heartbeat:
+            self._watch_the_archive()
             self._next_heartbeat = moment + HEARTBEAT_EVERY
             firing = [alert for results in self.results() for alert in results.alerts]
             self.publisher.heartbeat(time.time(), self._started, len(firing))

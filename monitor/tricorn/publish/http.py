@@ -61,6 +61,12 @@ class HttpServer(ThreadingHTTPServer):
         # HTTPServer's own looks up the host's name, which can hang on a lab network.
         socketserver.TCPServer.server_bind(self)
 
+    def shutdown(self) -> None:
+        # On Linux this ends the wait for a client at once, so that the loop need seldom wake to look.
+        with suppress(OSError):
+            self.socket.shutdown(socket.SHUT_RDWR)
+        super().shutdown()
+
     def process_request(self, request: Any, client_address: Any) -> None:
         for oldest in list(self._open)[: 1 - MOST_CONNECTIONS]:
             with suppress(OSError):

@@ -117,8 +117,11 @@ class Sums:
             blocks[slot] += LoopSums.of(*looped[:, :, inside])
 
     def file_losses(self, series: Series, oldest: int, losses: Floats) -> None:
-        for slot, inside in self.frame.pieces(oldest, len(losses)):
-            self._losses[self._places[series], slot] += losses[inside].sum()
+        frame, early = self.frame, max(self.frame.first - oldest, 0)
+        if early < len(losses):
+            slots = np.arange(frame.slot_of(oldest), frame.slot_of(oldest + len(losses) - 1) + 1)
+            starts = np.maximum(frame.first + slots * frame.block - oldest, early)
+            self._losses[self._places[series], slots] += np.add.reduceat(losses, starts)
 
     def file_peaks(self, m: int, oldest: Integers, excursions: Floats) -> None:
         """`oldest` must be in order."""

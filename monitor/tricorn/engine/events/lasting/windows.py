@@ -6,7 +6,6 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from tricorn.arrays import Floats, Integers, Mask
 from tricorn.engine.events.lasting.knots import Knot, Knots
@@ -111,7 +110,8 @@ class Screen:
         self._shapes = _screened(is_shortest) @ self._whitening
         parabola = (MIDDLES**2)[None] @ self._whitening
         self._filters = Residual.of(parabola, parabola).filters(self._shapes)[0].swapaxes(1, 2)
-        self._weights = self._whitening @ self._filters
+        # For the moves from block to block, since an offset would cost digits.
+        self._weights = -(self._whitening @ self._filters).cumsum(1)[:, :-1]
 
     def suspects(self, run: BlockRun, ends: Integers, knots: Knots, patchy_every: int) -> Iterator[int]:
         """Among the windows with these ends, in order. Those with gaps or knots are thinned."""
@@ -122,12 +122,12 @@ class Screen:
             first = int(some[0]) // m - WINDOW
             means, places = run.dense(first, int(some[-1]) // m), some // m - WINDOW - first
             is_plain = knots.counts(some - WINDOW * m, some) == 0
-            least = _windows(means.fills, places).min(-1)
+            least = 1.0 if means.fills.min() == 1 else _windows(means.fills, places).min(-1)
             scores = np.zeros(len(some))
             if (whole := is_plain & (least == 1)).any():
-                phase = _windows(self.usual.signals @ means.phase, places[whole])
-                phase -= phase[..., -1:].copy()
-                scores[whole] = np.abs(phase @ self._weights).max((0, 2))
+                phase = self.usual.signals @ means.phase
+                moves = _windows(phase[:, 1:] - phase[:, :-1], places[whole], WINDOW - 1)
+                scores[whole] = np.abs(moves @ self._weights).max(0).max(1)
             if (holed := is_plain & (least > 0) & (least < 1)).any():
                 scores[holed] = self._with_holes(means, places[holed])
             patchy = ~(whole | holed) & (some % patchy_every == 0)
@@ -159,8 +159,9 @@ def _screened(is_shortest: bool) -> Floats:
     return np.vstack([shapes(power, onsets, MIDDLES, SPREAD) for power in (STEP, DRIFT)])
 
 
-def _windows(values: Floats, places: Integers) -> Floats:
-    if len(places) == 1:
-        return values[..., None, places[0] : places[0] + WINDOW].copy()
-    windows: Floats = sliding_window_view(values, WINDOW, axis=-1)[..., places, :]
+def _windows(values: Floats, places: Integers, size: int = WINDOW) -> Floats:
+    """A copy. numpy's `sliding_window_view` takes longer to set up than a few windows take to copy."""
+    *rows, count = (values := np.ascontiguousarray(values)).shape
+    strides = (*values.strides, values.itemsize)
+    windows: Floats = np.ndarray((*rows, count - size + 1, size), float, values, 0, strides)[..., places, :]
     return windows
