@@ -12,6 +12,7 @@ from tests.support.shapes import triangle
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
+from tricorn.stats.changes import envelope
 from tricorn_adapters.units import DAY
 
 HOUR = 3600
@@ -31,6 +32,17 @@ def _healthy(clocks, measure, loss):
 
 def healthy(clocks=3, measure="ring", loss=0.0):
     return deepcopy(_healthy(clocks, measure, loss))
+
+
+@pytest.mark.parametrize("start", [0, 1, 40])
+def test_the_first_whitened_values_need_only_the_blocks_after_an_outage(start):
+    """For white noise, they hold just what a straight line through those blocks leaves over."""
+    parts = np.zeros((1, 9))
+    (whitener,) = envelope.Envelope(parts, 0.01).with_white(4.0).whiteners()[:, : envelope.WINDOW - 2 - start]
+    phase, times = np.random.default_rng(0).standard_normal(envelope.WINDOW), np.arange(envelope.WINDOW)
+    (left,) = np.polyfit(times[start:], phase[start:], 1, full=True)[1]
+    phase[:start] = 1e20
+    assert np.sum((whitener @ (phase + 5 + 3 * times)) ** 2) == pytest.approx(left / 4, rel=1e-6)
 
 
 @pytest.mark.parametrize("loss", [0.0, 0.02])

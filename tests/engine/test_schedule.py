@@ -44,6 +44,26 @@ def test_a_pause_settles_the_intervals_once_and_then_repeats_them():
     assert max(after - before for (before, _), (after, _) in pairwise(done)) < 1.52
 
 
+@pytest.mark.parametrize("readings", [(), (100, 200, 300), range(0, 500, 7)], ids=["none", "slow", "fast"])
+def test_it_is_idle_for_exactly_as_long_as_it_says(readings):
+    schedule, busy = Schedule(1.0, 1.0, 0.0), 0
+    for tick in range(1000):
+        if tick in readings:
+            schedule.added(tick / 100)
+        is_due = tick / 100 >= schedule.idle_until(epochs_wait=False)
+        assert is_due == bool(schedule.next_task(tick / 100, behind=False))
+        busy += is_due
+    assert 7 < busy < 14
+
+
+def test_epochs_that_wait_end_the_rest():
+    schedule = Schedule(60.0, 1.0, 0.0)
+    schedule.added(5.0)
+    schedule.next_task(5.0, behind=False)
+    soon = schedule.idle_until(epochs_wait=True)
+    assert schedule.is_time_to_add(soon, behind=False) and soon < 6 < schedule.idle_until(epochs_wait=False)
+
+
 def test_costly_estimates_leave_time_to_catch_up():
     schedule = Schedule(1.0, 1.0, 0.0)
     schedule.cost = 0.5

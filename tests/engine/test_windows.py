@@ -151,6 +151,22 @@ def test_intervals_are_redone_only_when_their_inputs_move(monkeypatch):
         assert old.clocks["A"].deviation.high95 == pytest.approx(new.clocks["A"].deviation.high95, 0.1, 0)
 
 
+@pytest.mark.parametrize("truth", [(1.0, 1.0, 1.0), (100.0, 1.0, 0.1)])
+def test_a_posterior_is_kept_for_0_15_standard_deviations_of_every_estimate(truth):
+    """The deviations are those of simulated GCovs and pair variances with 200 EDF."""
+    clocks = np.sqrt(truth)[:, None, None] * np.random.default_rng(0).standard_normal((3, 4000, 200))
+    pairs = clocks - np.roll(clocks, -1, 0)
+    gcovs = -(pairs * np.roll(pairs, 1, 0)).mean(2)
+    to_estimates = np.vstack((np.eye(3), np.eye(3) + np.roll(np.eye(3), 1, 1)))
+    kept = bounds.Bounds().of(terms.Series("avar", 1), list(truth), 0.0, 200.0)
+    for move in (gcovs.T - truth)[:200]:
+        move /= np.abs(to_estimates @ move / (to_estimates @ gcovs).std(1)).max()
+        assert [kept.still_fits(truth + size * move, 0.0, 200.0, 0.0) for size in (0.135, 0.165)] == [
+            True,
+            False,
+        ]
+
+
 @pytest.mark.parametrize(
     ("pairs", "tau0", "cause"),
     [(np.zeros((9, 3)), 1, "shape"), (np.zeros((3, 9)), 0, "tau0"), (np.full((3, 9), np.inf), 1, "infinite")],
