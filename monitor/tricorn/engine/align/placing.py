@@ -45,7 +45,7 @@ class Placed:
         return cls(epochs, np.array([value for _, value in readings], float), breaks, list(doubts))
 
     def only(self, part: Mask | slice) -> "Placed":
-        part = slice(None) if isinstance(part, np.ndarray) and part.all() else part
+        part = slice(None) if isinstance(part, np.ndarray) and np.count_nonzero(part) == len(part) else part
         return Placed(self.epochs[part], self.values[part], self.breaks, self.doubts)
 
     def with_values(self, values: Floats) -> "Placed":

@@ -217,7 +217,12 @@ def unchecked(model: type[Model]) -> Callable[[dict[str, Any]], Model]:
     return made
 
 
-def encoded(snapshot: Snapshot) -> bytes:
-    """Its `model_dump_json`, in half the time."""
+def encoded_entries(snapshot: Snapshot) -> bytes:
+    return orjson.dumps(snapshot.stability, vars)
+
+
+def encoded(snapshot: Snapshot, entries: bytes | None = None) -> bytes:
+    """Its `model_dump_json`, in half the time. Its `encoded_entries` may be known already."""
     fields = {"schema" if name == "schema_" else name: value for name, value in vars(snapshot).items()}
+    fields["stability"] = orjson.Fragment(entries or encoded_entries(snapshot))
     return orjson.dumps(fields | {"exclusions": [one.model_dump() for one in snapshot.exclusions]}, vars)
