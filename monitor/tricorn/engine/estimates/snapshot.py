@@ -198,8 +198,10 @@ Model = TypeVar("Model", bound=Frozen)
 
 
 def unchecked(model: type[Model]) -> Callable[[dict[str, Any]], Model]:
-    """Makes one from all its fields in order, which must be valid. A Snapshot has hundreds of parts, and
-    both validation and `model_construct` would take longer than the estimate."""
+    """Makes one from all its fields in order, which must be valid.
+
+    A Snapshot has hundreds of parts. This is quicker than both validation and `model_construct`.
+    """
     set_fields, set_names, set_extra, set_private = (
         vars(BaseModel)[slot].__set__
         for slot in ("__dict__", "__pydantic_fields_set__", "__pydantic_extra__", "__pydantic_private__")
