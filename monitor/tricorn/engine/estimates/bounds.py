@@ -11,7 +11,7 @@ from tricorn.stats.separation.intervals import ClockInterval, clock_intervals
 from tricorn.stats.separation.posterior import method_for
 from tricorn.stats.variances.terms import Series
 
-BOUNDS = ClockInterval._fields[:-1]
+BOUNDS = tuple(Deviation.model_fields)
 # Like clocks keep changing sides between the composites, so a triangle often comes back to where it was.
 KEPT_IN_ENSEMBLES = 4
 
@@ -81,7 +81,7 @@ class Posterior:
 
 
 def _deviation(interval: ClockInterval, factor: float) -> Deviation:
-    return Deviation(**{key: bound * factor for key, bound in zip(BOUNDS, interval, strict=False)})
+    return Deviation(**{key: getattr(interval, key) * factor for key in BOUNDS})
 
 
 class Bounds:

@@ -104,9 +104,13 @@ class DriftEstimator:
         plain, left = fit.plainly(phases)
         self._noise = (left - np.median(left, axis=0)).std(1)
         names, found = self._shape.clocks, {}
-        typical = [_typical(values, self._noise) for values in plain]
-        offsets, drifts = (fit.trends(phases - phases[others]) for others in typical)
-        for clock, (offset, drift, *others) in enumerate(zip(offsets, drifts, *typical, strict=True)):
+        typical = list(zip(*(_typical(values, self._noise) for values in plain), strict=True))
+        # A clock's offset and drift are often against the same one.
+        pairs = sorted({(clock, other) for clock, others in enumerate(typical) for other in others})
+        differences = np.array([phases[clock] - phases[other] for clock, other in pairs])
+        trends = dict(zip(pairs, fit.trends(differences), strict=True))
+        for clock, others in enumerate(typical):
+            offset, drift = (trends[clock, other] for other in others)
             found[names[clock]] = ClockDrift(
                 frequency_offset=_against(offset.frequency if offset else None, self._tau0, names[others[0]]),
                 frequency_drift=_against(drift.drift if drift else None, self._tau0**2, names[others[1]]),
