@@ -35,10 +35,10 @@ class TextFile:
         """The first bytes on disk now, which change when a file is truncated and written anew."""
         return os.pread(self._raw.fileno(), size, 0) if self._raw.seekable() else b""
 
-    def read(self) -> bytes:
+    def read(self, most: int = PIECE) -> bytes:
         """b"" at the end of what has been written so far."""
         try:
-            data = self._stream.read1(PIECE)
+            data = self._stream.read1(most)
         except (EOFError, zlib.error) as error:
             raise OSError(f"the gzip data are damaged or cut short ({error})") from error
         if self._start is not None:

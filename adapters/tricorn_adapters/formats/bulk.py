@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 import orjson
-from numpy.lib.stride_tricks import sliding_window_view
 
 from tricorn_adapters.formats import dates
+from tricorn_adapters.formats.fixed_format import line_starts, numbers_in, stretches
 from tricorn_adapters.readings import Floats
 
 NUMBER_BYTES = b"0123456789+-.eE"
@@ -22,6 +22,8 @@ FROM_SEMICOLONS = bytes.maketrans(b",;", b".,")
 NOT_IN_JSON_NUMBERS = b'us"[\t\r'
 # No number can take its place, nor it a number's, so a row of another width fails to be packed.
 LINE_END = b",null,"
+# In fewer bytes, the calls to numpy that a fixed format needs cost more than they save.
+FIXED_FROM = 1 << 17
 
 
 class Dated(NamedTuple):
@@ -41,22 +43,21 @@ def without_dates(lines: bytes) -> Dated | None:
     if not found or not clock or text[: found.start] not in ("", '"') or clock.end() > found.end:
         return None
     width, letters = found.end + found.start, np.frombuffer(bytearray(lines), np.uint8)
-    starts = np.append(0, np.flatnonzero(letters == ord("\n"))[:-1] + 1)
-    if np.diff(starts, append=len(letters)).min() <= width + 1:
+    starts = line_starts(letters)
+    if np.diff(starts).min() <= width + 1:
         return None
-    cells = sliding_window_view(letters, width + 1, writeable=True)
-    own, places = cells[starts], [place for place in range(*clock.span()) if text[place].isdigit()]
+    own = stretches(letters, width + 1)[starts[:-1]].view(np.uint8).reshape(-1, width + 1)
+    places = [place for place in range(*clock.span()) if text[place].isdigit()]
     digits = own[:, places] - ord("0")
     if digits.max() > 9 or digits[:, [0, 2]].max() > 5:
         return None
     own[:, places] = ord("0")
-    keys = own.view(f"V{width + 1}")[:, 0]
-    firsts = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist()]
+    firsts = sorted({0, *(np.flatnonzero(own[1:] != own[:-1]) // (width + 1) + 1).tolist()})
     hours = [_hour(own[first].tobytes().decode("latin-1"), text, found, clock) for first in firsts]
     if None in hours:
         return None
     fraction = digits[:, 4:] @ 10.0 ** np.arange(len(places) - 4)[::-1] / 10.0 ** (len(places) - 4)
-    cells[starts, :width] = np.frombuffer(b"0.".ljust(width, b"0"), np.uint8)
+    stretches(letters, width)[starts[:-1]] = np.void(b"0.".ljust(width, b"0"))
     return Dated(
         letters.tobytes(), firsts, list(filter(None, hours)), digits[:, :4] @ [600.0, 60, 10, 1] + fraction
     )
@@ -87,8 +88,20 @@ def table_in(lines: bytes, width: int, delimiter: str | None) -> Floats | None:
 
 
 def _of_full_rows(lines: bytes, width: int, comma: bool) -> Floats | None:
-    if (table := _of_tidy_rows(lines, width, comma)) is not None:
-        return table
+    for read in (_of_fixed_format, _of_tidy_rows, _of_any_rows):
+        if (table := read(lines, width, comma)) is not None:
+            return table
+    return None
+
+
+def _of_fixed_format(lines: bytes, width: int, comma: bool) -> Floats | None:
+    """If the first line is a full row, so are all that are like it."""
+    if len(lines) < FIXED_FROM or _of_any_rows(lines[: lines.find(b"\n") + 1], width, comma) is None:
+        return None
+    return numbers_in(lines)
+
+
+def _of_any_rows(lines: bytes, width: int, comma: bool) -> Floats | None:
     marks = lines.translate(None, NUMBER_BYTES)
     if marks.translate(None, b" \t\n," if comma else b" \t\n") or len(marks) == len(lines):
         return None

@@ -17,6 +17,8 @@ from tricorn_adapters.readings import Parsed, Readings
 
 # A row takes two bytes or more, and gzip shrinks a file by no more than this.
 GZIP_SHRINKS_BY = 1032
+# Bytes at a time. Each piece costs some hundred calls to numpy.
+LARGE_PIECE = 1 << 20
 # These problems cost no lines.
 REMARKS = ("no_time", "header")
 
@@ -70,7 +72,7 @@ def _parse(path: Path, parser: Parser, progress: Callable[[int], None]) -> Parse
 
 def _pieces(path: Path, file: TextFile) -> Iterator[bytes]:
     lines = 0
-    while data := file.read():
+    while data := file.read(LARGE_PIECE):
         lines += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))) or data.count(b"\r")
         if lines > 1.001 * MOST_EPOCHS:
             raise InputError(f"{path}: more than {MOST_EPOCHS:g} rows, which is the limit; split the file")
