@@ -42,6 +42,7 @@ class _Commands(TyperGroup):
         try:
             own.command()(getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name))
         finally:
+            gc.freeze()
             gc.enable()
         return typer.main.get_command(own)
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import chdtri
 
 from tricorn.arrays import Floats, Integers, Mask
+from tricorn.stats.quantiles import chi_square_shares
 from tricorn.stats.variances.edf import unit_variances
 from tricorn.stats.variances.noise import fit_levels
 from tricorn.stats.variances.power_law import ALPHAS, RANDOM_WALK_FM, WHITE_PM, block_covariance
@@ -112,7 +112,7 @@ def noise_levels(samples: Samples, cuts: Sequence[int] = ()) -> Floats | None:
     levels = fit_levels(series, np.array(terms, float), measured)[:, : len(ALPHAS)]
     edf = np.maximum(np.array(terms) / [one.m for one in series], 1.0)
     fitted = levels @ units.T
-    room = np.maximum(measured, fitted) * edf / chdtri(edf, WALK_ALLOWED) - fitted
+    room = np.maximum(measured, fitted) / chi_square_shares(edf, WALK_ALLOWED)[:, 0] - fitted
     levels[:, RANDOM_WALK_FM] += (room / units[:, RANDOM_WALK_FM]).min(1)
     return levels
 

@@ -8,9 +8,9 @@ from functools import cache
 
 import numpy as np
 import scipy
-from scipy.special import chdtri
 
 from tricorn.arrays import Floats, Integers
+from tricorn.stats.quantiles import chi_square_shares
 from tricorn.stats.variances.noise import fit_mixture
 from tricorn.stats.variances.power_law import ALPHAS, FLICKER_FM, RANDOM_WALK_FM, WHITE_PM, block_covariance
 
@@ -94,7 +94,7 @@ def envelopes(lengths: Floats, edf: Floats, variances: Floats, day: float, known
     fitted = np.vecdot(basis, parts[:, None])
 
     def room(kind: int, share: float) -> Floats:
-        most = np.maximum(variances, fitted) * (edf / chdtri(edf, share))
+        most = np.maximum(variances, fitted) / chi_square_shares(edf, share)[..., 0]
         units, is_possible = basis[..., kind], basis[:, 0, kind] > 0
         least: Floats = np.where(is_near, (most - fitted) / np.where(units > 0, units, 1.0), np.inf).min(1)
         return least * is_possible
@@ -108,7 +108,8 @@ def envelopes(lengths: Floats, edf: Floats, variances: Floats, day: float, known
     for harmonic in range(len(ALPHAS), parts.shape[1]) if known < SHOWN * day else ():
         parts[:, harmonic] += room(harmonic, ALLOWED_UNSEEN) / 2
     # A bump that none of these fits, as from an air conditioner, raises them all.
-    bumps = variances / np.maximum(np.vecdot(basis, parts[:, None]), 1e-300) * (edf / chdtri(edf, 0.1))
+    bumps = variances / np.maximum(np.vecdot(basis, parts[:, None]), 1e-300)
+    bumps /= chi_square_shares(edf, 0.1)[..., 0]
     parts *= bumps.max(1, keepdims=True, initial=1.0, where=(scales >= 1) & (scales <= REACH))
     return list(map(Envelope, parts.reshape(count, rows, -1), turns.tolist()))
 

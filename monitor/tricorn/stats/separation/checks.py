@@ -3,12 +3,13 @@
 A `chance` is how often one test may fail although the model holds.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
+import scipy
 
 from tricorn.arrays import Floats, Mask
 from tricorn.stats.separation import ensemble, triangle
@@ -33,21 +34,23 @@ class Shared(NamedTuple):
     covariance: float
 
 
-def tail_chance(correlation: Floats, edf: Floats) -> Floats:
-    """Of so large a sample correlation with this sign, between independent terms (Student's t)."""
+def is_too_rare(correlation: Floats, edf: Floats, chance: float) -> Mask:
+    """Whether so large a sample correlation, with this sign, is rarer than that by Student's t."""
     freedom, size = np.maximum(CAUTION * edf - 1, 1e-3), np.minimum(np.abs(correlation), 1 - 1e-12)
-    chance: Floats = stdtr(freedom, -size * np.sqrt(freedom / (1 - size**2)))
-    return chance
+    scores = size * np.sqrt(freedom / (1 - size**2))
+    # The normal tail is thinner, and for a sound record it spares the import of scipy.special.
+    if math.erfc(scores.max(initial=0.0) / math.sqrt(2)) / 2 >= chance:
+        return np.zeros(scores.shape, bool)
+    rarer: Mask = scipy.special.stdtr(freedom, -scores) < chance
+    return rarer
 
 
 def in_triangles(covariance: Floats, edf: Floats, chance: float) -> list[list[Shared]]:
     """For each series. No GCov of independent clocks is truly negative."""
     pairs, gcov = np.sqrt(triangle.pair_variances(covariance).clip(0.0)), triangle.groslambert(covariance)
     scales = np.maximum(pairs * pairs[..., triangle.BEFORE], 1e-300)
-    refuted = (
-        tail_chance(np.minimum((np.maximum(gcov, -scales) / np.maximum(scales, gcov)).min(-1), 0.0), edf)
-        < chance / 3
-    )
+    correlations = np.minimum((np.maximum(gcov, -scales) / np.maximum(scales, gcov)).min(-1), 0.0)
+    refuted = is_too_rare(correlations, edf, chance / 3)
     return [
         [Shared(triangle.OWN, -min(own))] if fails else [] for fails, own in zip(refuted, gcov, strict=True)
     ]
@@ -84,7 +87,7 @@ def in_ensembles(
             series, cases = int(open_series[place]), np.flatnonzero(suspect[place])
             beyond = shared[place, cases] - allowance(series, one[place, cases], other[place, cases])
             sizes = beyond.clip(0.0) / scales[place, cases]
-            failing = tail_chance(sizes, freedom[place, cases]) < chance / (2 * len(twos))
+            failing = is_too_rare(sizes, freedom[place, cases], chance / (2 * len(twos)))
             if not failing.any():
                 continue
             worst = (sizes * failing).argmax()

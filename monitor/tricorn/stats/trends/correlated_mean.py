@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from numpy.fft import irfft, rfft
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 from tricorn.arrays import Floats
+from tricorn.stats.quantiles import student_95
 
 Truncation = Literal["first_transit", "last_significant"]
 Estimator = Literal["standard", "unweighted", "quenouille", "bias_reduced"]
@@ -28,10 +28,8 @@ class CorrelatedMean:
 
     @property
     def half_width95(self) -> float:
-        return (
-            float(stdtrit(max(min(self.degrees_of_freedom, self.effective_count - 1), 1), 0.975))
-            * self.deviation_of_mean
-        )
+        freedom = max(min(self.degrees_of_freedom, self.effective_count - 1), 1)
+        return student_95(freedom) * self.deviation_of_mean
 
 
 def autocorrelation(readings: Floats) -> Floats:

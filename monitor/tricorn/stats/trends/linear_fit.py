@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-import scipy  # It loads scipy.linalg at the first use, which no Snapshot makes.
+import scipy  # It loads each of its parts at the first use, which no Snapshot makes.
 from numpy.typing import ArrayLike
-from scipy.special import sici
 
 from tricorn.arrays import Floats
 
@@ -98,7 +97,8 @@ def flicker_autocovariance(count: int, low_cutoff: float) -> Floats:
     """Of flicker noise of level 1, at lags 0 to count - 1 (Eq. 22)."""
     lags = np.arange(1, count)
     low = 2 * math.pi * low_cutoff * lags
-    rest = (np.cos(low) - 1 + low * np.sin(low)) / low**2 + sici(math.pi * lags)[1] - sici(low)[1]
+    _, (to_high, to_low) = scipy.special.sici([math.pi * lags, low])
+    rest = (np.cos(low) - 1 + low * np.sin(low)) / low**2 + to_high - to_low
     return np.concatenate(([0.5 + math.log(0.5 / low_cutoff)], rest))
 
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from tricorn.arrays import Floats
+from tricorn.stats.quantiles import student_95
 
 # The weighted mean falls short when the slowest noise is the true one. This keeps coverage above 90 % there.
 MARGIN = 1.28
@@ -22,9 +22,7 @@ class Posterior:
     def half_width(self, variances: Floats) -> Floats:
         """Of 95 %, for an error whose variance under each candidate is `variances` at a level of 1."""
         log_deviations = np.log(np.maximum(variances * self.scales, 1e-300)) / 2
-        width: Floats = (
-            MARGIN * stdtrit(self.freedom, 0.975) * np.exp(np.vecdot(self.weights, log_deviations))
-        )
+        width: Floats = MARGIN * student_95(self.freedom) * np.exp(np.vecdot(self.weights, log_deviations))
         return width
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import chdtri
 
 from tricorn.arrays import Floats
+from tricorn.stats.quantiles import chi_square_shares
 from tricorn.stats.variances.power_law import ALPHAS, term_covariance
 from tricorn.stats.variances.terms import Series
 
@@ -17,7 +17,7 @@ MVAR_A1 = np.array([0.589, 0.602, 0.571, 0.416, 0.411])
 FURTHEST_TAUS = 8
 LAG_GROWTH = 1.15
 # The median, then the low and high ends of 68 % and of 95 %.
-PROBABILITIES = np.array([0.5, 0.16, 0.84, 0.025, 0.975])
+PROBABILITIES = (0.5, 0.16, 0.84, 0.025, 0.975)
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def pure_edf(series: Series, terms: int, alpha: int) -> float:
 
 def deviation_factors(edf: Floats) -> Floats:
     """Chi-square bounds on a deviation at PROBABILITIES, as multiples of its estimate."""
-    factors: Floats = np.sqrt(edf[..., None] / chdtri(edf[..., None], PROBABILITIES))
+    factors: Floats = chi_square_shares(edf, *PROBABILITIES) ** -0.5
     return factors
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, fdtri
+import scipy
 
 from tricorn.arrays import Floats, Integers
 from tricorn.engine.events.culprit import RIVAL_WITHIN, Cause, possible_causes
@@ -54,10 +54,10 @@ class NoiseTest:
         self.usual, self._shape, self._knots = usual, shape, knots
         self._shares = shares = usual.envelope.edf_shares
         freedom = np.outer(shares, RUNS), shares[:, None] * usual.measured.terms
-        self._highest = np.maximum(fdtri(*freedom, 1 - chance), LEAST_RATIO)
+        self._highest = np.maximum(scipy.special.fdtri(*freedom, 1 - chance), LEAST_RATIO)
         # A coarse counter's readings stand still for a while, whatever the noise does.
         self._lowest = (
-            np.minimum(fdtri(*freedom, chance), 1 / LEAST_RATIO)
+            np.minimum(scipy.special.fdtri(*freedom, chance), 1 / LEAST_RATIO)
             * (usual.variances > 400 * usual.floor)[:, None]
         )
 
@@ -114,7 +114,8 @@ class NoiseTest:
         """By how much this signal's variance seems to have risen since `first`, or 1."""
         squares = (self.usual.signals[row] @ self.terms(run, first, end)) ** 2 / self.usual.variances[row]
         edf = self._shares[row] * len(squares)
-        return float(squares.mean()) if edf and chdtrc(edf, edf * squares.mean()) < DOUBTFUL else 1.0
+        is_doubtful = edf and scipy.special.chdtrc(edf, edf * squares.mean()) < DOUBTFUL
+        return float(squares.mean()) if is_doubtful else 1.0
 
     def _causes(self, terms: Floats, is_rise: bool) -> tuple[float, list[Cause]]:
         """One cause changes the variance along one direction, and leaves the others as they were."""
