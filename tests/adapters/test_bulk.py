@@ -126,9 +126,7 @@ def test_numbers_at_and_beside_a_tie_between_two_doubles():
 
 
 @pytest.mark.parametrize("line", range(3))
-def test_a_fixed_format_with_any_letter_damaged_is_read_rightly_or_not_at_all(
-    line, monkeypatch
-):
+def test_a_fixed_format_with_any_letter_damaged_is_read_rightly_or_not_at_all(line, monkeypatch):
     monkeypatch.setattr(bulk, "FIXED_FROM", 0)
     rows, taken = [b"17,-1.25e-09,3.5\n", b"18,1.50e+11,-4.5\n", b"19,+7.75e-10,0.0\n"], 0
     for place, cut in np.ndindex(len(rows[line]) - 1, 2):

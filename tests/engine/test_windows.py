@@ -174,3 +174,19 @@ def test_a_posterior_is_kept_for_0_15_standard_deviations_of_every_estimate(trut
 def test_bad_arguments_are_named(pairs, tau0, cause):
     with pytest.raises(ValueError, match=cause):
         tricorn.analyze(pairs, tau0)
+
+
+@pytest.mark.usefixtures("no_bounds")
+@pytest.mark.parametrize("seed", range(6))
+def test_a_finished_record_carries_its_long_sums_on_between_gaps_and_breaks(seed, monkeypatch):
+    monkeypatch.setattr(term_maker, "LONGEST_SHORT_SUM", 2)
+    monkeypatch.setattr(terms, "GROUPED_FROM", 20)
+    rng = np.random.default_rng(seed)
+    phase, (gap, hole, jump) = measured(3000, rng), rng.integers(10, 2950, 3).tolist()
+    phase[seed % 3, gap] = phase[:, hole : hole + 20] = np.nan
+    phase[:2, :jump] += [[1e-6], [-1e-6]]
+    record, monitor = Epochs(-77, phase, (jump - 77,)), monitor_of([3000], rolling=False)
+    for run in (record.between(-77, hole - 77), record.between(hole - 57, record.end)):
+        for piece in run.pieces(int(rng.integers(1, 400))):
+            monitor.add(piece)
+    assert_equals_batch(monitor.snapshots()[0].model_dump(), phase, -77, [jump])

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 import numpy as np
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from tricorn_adapters import names
 from tricorn_adapters.formats.parser import Format, Parser, Usage
@@ -13,6 +13,9 @@ Number = Annotated[float, Field(gt=-NO_READING, lt=NO_READING)]
 
 
 class Message(BaseModel):
+    # Few runs need it, and all would wait for it.
+    model_config = ConfigDict(defer_build=True)
+
     first: Number
     tau0: Annotated[float, Field(gt=0, lt=NO_READING)]
     pairs: dict[str, list[Number | None]]

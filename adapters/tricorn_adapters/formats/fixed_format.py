@@ -119,7 +119,8 @@ def _round(high: Floats, low: Floats, powers: Integers, out: Floats) -> bool:
     """(high + low) 10^powers to the nearest double, as `float` gives it."""
     if np.abs(powers).max() > FARTHEST_POWER:
         return False
-    power_head, power_rest = _powers_of_ten().take(powers + FARTHEST_POWER, axis=1)
+    places = powers + FARTHEST_POWER
+    power_head, power_rest = (parts[places] for parts in _powers_of_ten())
     whole = high + low
     head = whole.astype(np.float32).astype(float)
     # Two heads of 24 bits have an exact product, and the rest is too small for its rounding to count.

@@ -67,10 +67,10 @@ def _oddity(channel: Channel, column: Column, tau0: float) -> Oddity | None:
             usable &= segments == np.bincount(segments).argmax()
         if not usable.all():
             values, times = values[usable], times[usable]
-        epochs = np.rint(np.diff(times, prepend=times[:1]) / tau0).astype(np.int64).cumsum()
+        steps = np.rint(np.diff(times) / tau0)
         phase = np.cumsum(values * tau0) if summed else values
         if oddity := oddity_of(
-            epochs, phase, tau0, wraps=bool(channel.wrap or column.stamping), summed=summed
+            steps, phase, tau0, wraps=bool(channel.wrap or column.stamping), summed=summed
         ):
             return oddity
     return None

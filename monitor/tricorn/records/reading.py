@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -55,14 +56,14 @@ def read_file(path: Path, form: Format, options: Options, progress: Callable[[in
 
 def _parse(path: Path, parser: Parser, progress: Callable[[int], None]) -> Parsed:
     with closing(TextFile(path)) as file:
-        # Counting takes a hundredth of the time of reading, and no memory.
+        # Counting takes a thirtieth of the time of reading, and no memory.
         if path.is_file() and file.status.st_size * (GZIP_SHRINKS_BY if file.zipped else 1) > 2 * MOST_EPOCHS:
             with closing(TextFile(path)) as again:
-                for _ in _pieces(path, again):
+                for _ in _counted(path, again):
                     pass
         parsed, done = Parsed(), 0
         parser.begin(str(path))
-        for data in _pieces(path, file):
+        for data in _pieces(file) if path.is_file() else _counted(path, file):
             parsed.extend(parser.feed(data))
             progress(file.position - done)
             done = file.position
@@ -70,9 +71,13 @@ def _parse(path: Path, parser: Parser, progress: Callable[[int], None]) -> Parse
     return parsed
 
 
-def _pieces(path: Path, file: TextFile) -> Iterator[bytes]:
+def _pieces(file: TextFile) -> Iterator[bytes]:
+    return iter(partial(file.read, LARGE_PIECE), b"")
+
+
+def _counted(path: Path, file: TextFile) -> Iterator[bytes]:
     lines = 0
-    while data := file.read(LARGE_PIECE):
+    for data in _pieces(file):
         lines += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))) or data.count(b"\r")
         if lines > 1.001 * MOST_EPOCHS:
             raise InputError(f"{path}: more than {MOST_EPOCHS:g} rows, which is the limit; split the file")

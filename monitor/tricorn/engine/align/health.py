@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from tricorn.engine.align.aligner import Aligner
 from tricorn.engine.align.diagnosis import MOST_EPOCHS, WiringFault, rate_fault
 from tricorn.engine.align.leg import Leg
@@ -110,7 +112,8 @@ class HealthWatch:
         looked, oddity = self._oddities.get(leg, (math.inf, None))
         if leg.passed > -math.inf and abs(leg.passed - looked) >= LOOK_EVERY:
             recent, wraps = leg.samples(MOST_EPOCHS), bool(leg.channel.wrap)
-            oddity = oddity_of(recent.epochs, recent.phase[0], tau0, wraps=wraps, summed=leg.sums_frequency)
+            steps = np.diff(recent.epochs)
+            oddity = oddity_of(steps, recent.phase[0], tau0, wraps=wraps, summed=leg.sums_frequency)
             self._oddities[leg] = (leg.passed, oddity)
         return oddity
 

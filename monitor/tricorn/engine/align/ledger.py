@@ -208,9 +208,8 @@ class Ledger:
 
     def _has_outage(self, piece: Epochs) -> bool:
         """Lone gaps are lost readings, which no backlog brings."""
-        if _is_forgotten(piece):
+        if _is_forgotten(piece) or (complete := self._complete(piece)).all():
             return False
-        complete = self._complete(piece)
         return not (complete[0] and complete[-1]) or np.diff(np.flatnonzero(complete)).max(initial=0) > 4
 
     def _forgotten(self, first: int, end: int) -> Epochs:

@@ -27,9 +27,14 @@ class Oddity(NamedTuple):
     key: str
 
 
-def oddity_of(epochs: Integers, phase: Floats, tau0: float, *, wraps: bool, summed: bool) -> Oddity | None:
-    """`phase` has no gaps, and has been unwrapped if the channel `wraps`, or `summed` from frequency."""
-    steps, moves = np.diff(epochs), np.diff(phase)
+def oddity_of(
+    steps: Integers | Floats, phase: Floats, tau0: float, *, wraps: bool, summed: bool
+) -> Oddity | None:
+    """`phase` has no gaps, and has been unwrapped if the channel `wraps`, or `summed` from frequency.
+
+    Its readings lie so many `steps` of tau0 apart.
+    """
+    moves = np.diff(phase)
     plain = _where(steps == 1, moves)
     if len(plain) < FEWEST_READINGS:
         return None
@@ -47,7 +52,7 @@ def oddity_of(epochs: Integers, phase: Floats, tau0: float, *, wraps: bool, summ
         return Oddity(
             "wrap", f"wraps at {text}, and is not unwrapped", f"give --wrap {text}", f'set wrap = "{text}"'
         )
-    if abs(rate) > max(LARGEST_RATE * tau0, 5 * _typical(np.abs(plain - rate))):
+    if abs(rate) > LARGEST_RATE * tau0 and abs(rate) > 5 * _typical(np.abs(plain - rate)):
         return _large_rate(rate / tau0, summed)
     if not summed and abs(level := _typical(phase)) > LARGEST_OFFSET:
         seen = f"lies at {level:.3g} s, so large an offset that its scaling is in doubt"

@@ -35,8 +35,8 @@ class Holders:
 class Filer:
     """A new one is needed once the history's past has changed. It makes `chunk` terms at a time."""
 
-    def __init__(self, history: History, chunk: int) -> None:
-        self._history, self._chunk, self.maker = history, chunk, TermMaker(history)
+    def __init__(self, history: History, chunk: int, *, rolling: bool) -> None:
+        self._history, self._chunk, self.maker = history, chunk, TermMaker(history, rolling=rolling)
 
     def file_all(self, holders: Holders, first: int, end: int) -> None:
         """The terms of all series whose newest samples lie between these epochs."""
@@ -107,7 +107,8 @@ class Filer:
     ) -> None:
         """`terms` are the whole ones, which a slope does not have."""
         all_count, excluded, losses = True, None, None
-        has_gaps = terms is None or math.isnan(terms.total.dot(terms.total))
+        is_flawless = oldest >= self._history.flawless_from
+        has_gaps = terms is None or (not is_flawless and math.isnan(terms.total.dot(terms.total)))
         if terms is None or (has_gaps and series.is_averaged):
             room = self._room(count)
             losses = self.maker.thinned(series, part, oldest, room[:-SPARE_ROWS])

@@ -56,6 +56,8 @@ class History:
         self._earlier: list[Samples] = []
         self.first = self.end = 0
         self.seen_until = np.full(rows, NEVER)
+        # Every row has every reading from here on.
+        self._gapless_from = NEVER
         self.breaks = Marks()
         # What the user chose to exclude: single epochs, and the places of phase jumps or frequency steps.
         self.outliers, self.jumps, self.steps = Marks(), Marks(), Marks()
@@ -65,6 +67,11 @@ class History:
     @property
     def last_mark(self) -> int:
         return max([NEVER, *(epoch for marks in self.marks for epoch in marks.latest())])
+
+    @property
+    def flawless_from(self) -> int:
+        """No term from there on meets a gap or a mark."""
+        return max(self.first, self._gapless_from, self.last_mark + 1)
 
     def cuts(self, first: int, last: int) -> list[int]:
         """The epochs from which the phase does not follow on from before."""
@@ -93,8 +100,13 @@ class History:
                 row[: self.end - oldest] = row[oldest - self.first : self.end - self.first]
             self.first = oldest
         self.view(self.end, epochs.first)[:] = np.nan
-        self.end = epochs.end
+        self._extend_by(epochs)
         self._store(epochs)
+
+    def _extend_by(self, epochs: Epochs) -> None:
+        if self.end != epochs.first:
+            self._gapless_from = epochs.first
+        self.end = epochs.end
 
     def replace(self, epochs: Epochs) -> None:
         """They must lie before its end."""
@@ -114,6 +126,7 @@ class History:
             held = self.view(self.first, self.end).copy()
             self.first, old_first = first, self.first
             self.view(first, old_first)[:] = np.nan
+            self._gapless_from = max(self._gapless_from, old_first)
             self.view(old_first, self.end)[:] = held
 
     def _store(self, epochs: Epochs) -> None:
@@ -121,10 +134,11 @@ class History:
         self._note_seen(epochs)
 
     def _note_seen(self, epochs: Epochs) -> None:
-        if len(epochs) and not math.isnan(epochs.phase[:, -1].sum()):
+        if len(epochs) and not math.isnan(epochs.phase.sum()):
             self.seen_until = np.maximum(self.seen_until, epochs.end)
         elif len(epochs):
             present = ~np.isnan(epochs.phase[:, ::-1])
+            self._gapless_from = max(self._gapless_from, epochs.end - int(present.all(0).argmin()))
             np.maximum(
                 self.seen_until, epochs.end - present.argmax(1), out=self.seen_until, where=present.any(1)
             )

@@ -44,7 +44,8 @@ class LongSums:
             values = self._values(first, end, cut)
             if end < cut:
                 values[:, -1] += self._sum_from(end, cut)
-            self._tails, self._tails_end = running_sums(values, backward=True), end
+            self._tails, self._tails_end = np.empty_like(values), end
+            running_sums(values, self._tails, backward=True)
         return self._tails[:, first - end :]
 
     def _sum_from(self, end: int, cut: int) -> Floats:
@@ -65,6 +66,6 @@ class LongSums:
         else:
             for start in range(cut, end - 1, PIECE):
                 heads[:, 0] += self._values(start, min(start + PIECE, end - 1), cut).sum(1)
-        heads = running_sums(heads)
-        self._head, self._head_end = heads[:, -1].copy(), end + count - 1
-        return heads
+        running_sums(heads, sums := np.empty_like(heads))
+        self._head, self._head_end = sums[:, -1].copy(), end + count - 1
+        return sums

@@ -1,12 +1,13 @@
 """Turns each new epoch into terms, once, and files them in all of a hat's windows."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.part import Part
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.attendance import Roll
-from tricorn.engine.windows.blocks import longest_span
+from tricorn.engine.windows.blocks import BLOCKS, BLOCKS_OF_RECORD, longest_span
 from tricorn.engine.windows.excursions import Excursions
 from tricorn.engine.windows.filing import Filer, Holders
 from tricorn.engine.windows.history import History
@@ -32,7 +33,9 @@ class RollingSums:
         contents = Contents(
             series, sorted(plan.factors) if "mtie" in plan.statistics else [], plan.remove_drift
         )
-        self.windows = [Window(length, shape, contents) for length in lengths]
+        # Each event that is cut out has its block filed again.
+        blocks = BLOCKS if plan.rolling or plan.exclude_events else BLOCKS_OF_RECORD
+        self.windows = [Window(length, shape, contents, blocks) for length in lengths]
         rows = len(shape.row_names)
         self.history = (SparseHistory if filled else History)(rows, max(map(longest_span, lengths)))
         # So that many rows still stay in the processor's cache.
@@ -44,7 +47,8 @@ class RollingSums:
         # These have not been given the epochs from that one on.
         self._waiting: dict[tuple[Window, ...], int] = {}
         self._is_half_filed = False
-        self._filer = Filer(self.history, self._chunk)
+        self._new_filer = partial(Filer, self.history, self._chunk, rolling=plan.rolling)
+        self._filer = self._new_filer()
         self._excursions: dict[Part, Excursions] = {}
 
     def excursions(self, part: Part) -> Excursions:
@@ -114,7 +118,7 @@ class RollingSums:
         history = self.history
         for run in runs:
             history.replace(run)
-        self._filer = Filer(history, self._chunk)
+        self._filer = self._new_filer()
         for window in self.windows:
             slot = window.frame.slot_of(first)
             start = window.frame.start_of(slot)

@@ -22,7 +22,8 @@ class SparseHistory(History):
     def append(self, epochs: Epochs) -> None:
         for epoch in epochs.breaks:
             self.breaks.add(epoch)
-        self.first, self.end = self.first if self._runs else epochs.first, epochs.end
+        self._extend_by(epochs)
+        self.first = self.first if self._runs else epochs.first
         self._runs.append(epochs)
         self._note_seen(epochs)
 

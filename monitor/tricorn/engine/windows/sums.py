@@ -63,22 +63,18 @@ class Sums:
         done, total = max(frame.first - oldest, 0), rows.shape[1]
         while done < total:
             slot, offset = divmod(oldest + done - frame.first, frame.block)
-            blocks = 0 if offset else (total - done) // frame.block
-            if blocks > 1 and frame.block < DOTS_FROM:
-                count, slots = blocks * frame.block, slice(slot, slot + blocks)
-                some = rows[:, done : done + count].reshape(-1, blocks, frame.block).swapaxes(0, 1)
-                products[slots] += some[:, :size] @ some.swapaxes(1, 2)
-                used[slots] += frame.block if all_count else some[:, size].sum(1)
+            count = min(frame.block - offset, total - done)
+            blocks = (total - done) // count if count == frame.block else 1
+            some = rows[:, done : done + blocks * count].reshape(-1, blocks, count).swapaxes(0, 1)
+            cells = products[slot : slot + blocks]
+            if count < DOTS_FROM or size > MOST_DOTTED_ROWS:
+                cells += some[:, :size] @ some.swapaxes(1, 2)
             else:
-                count = min(frame.block - offset, total - done)
-                some, cell = rows[:, done : done + count], products[slot]
-                if count < DOTS_FROM or size > MOST_DOTTED_ROWS:
-                    cell += some[:size] @ some.T
-                else:
-                    for row in range(size):
-                        cell[row, row : self._columns] += some[row : self._columns] @ some[row]
-                used[slot] += count if all_count else some[size].sum()
-            done += count
+                for row in range(size):
+                    own = cells[:, row, row : self._columns]
+                    own += np.vecdot(some[:, row : self._columns], some[:, row, None])
+            used[slot : slot + blocks] += count if all_count else some[:, size].sum(1)
+            done += blocks * count
         if terms.looped is not None:
             self._file_looped(self._looped[place], oldest, terms.looped)
 

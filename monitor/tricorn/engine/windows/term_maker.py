@@ -10,7 +10,13 @@ from tricorn.engine.part import Part
 from tricorn.engine.windows.history import History
 from tricorn.engine.windows.long_sums import LongSums
 from tricorn.stats.variances import thinning
-from tricorn.stats.variances.terms import Series, moving_sums, second_differences, third_differences
+from tricorn.stats.variances.terms import (
+    Series,
+    moving_sums,
+    running_sums,
+    second_differences,
+    third_differences,
+)
 
 # Up to here, or up to half the terms asked for, summing a term's values afresh beats partial sums.
 LONGEST_SHORT_SUM = 1024
@@ -26,8 +32,10 @@ def is_long_sum(series: Series) -> bool:
 class TermMaker:
     """A new one is needed once the history's past has changed."""
 
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, history: History, *, rolling: bool) -> None:
+        self._history, self._rolling = history, rolling
+        # For each tau: the next term's oldest epoch, the history's `flawless_from`, and the last term.
+        self._carried: dict[int, tuple[int, int, Floats]] = {}
         self._long: dict[Series, LongSums] = {}
         self._thinned: dict[tuple[Series, Part], LongSums] = {}
         self._shared = NOTHING_SHARED
@@ -41,6 +49,29 @@ class TermMaker:
 
     def whole(self, series: Series, oldest: int, out: Floats) -> None:
         """For each row of the record, with NaN where a reading is missing. Not for a slope."""
+        may_carry = not self._rolling and is_long_sum(series) and out.shape[1] > 1
+        if may_carry and oldest >= self._history.flawless_from:
+            self._carry_on(series, oldest, out)
+        else:
+            self._afresh(series, oldest, out)
+
+    def _carry_on(self, series: Series, oldest: int, out: Floats) -> None:
+        """Each modified term is the one before plus a Hadamard term.
+
+        A huge value leaves its rounding in all that follow, which is harmless while it counts itself.
+        """
+        place, carried = (oldest, self._history.flawless_from), self._carried.get(series.m)
+        steps, hadamard = np.empty(out.shape), Series("hvar", series.m)
+        if carried and carried[:2] == place:
+            self._afresh(hadamard, oldest - 1, steps)
+            steps[:, 0] += carried[2]
+        else:
+            self._afresh(series, oldest, steps[:, :1])
+            self._afresh(hadamard, oldest, steps[:, 1:])
+        running_sums(steps, out)
+        self._carried[series.m] = oldest + out.shape[1], place[1], out[:, -1].copy()
+
+    def _afresh(self, series: Series, oldest: int, out: Floats) -> None:
         m, count, is_long = series.m, out.shape[1], is_long_sum(series)
         if 2 * m <= count or (series.is_averaged and not is_long):
             differences = self._differences(m, oldest + count + series.reach, count)

@@ -14,14 +14,15 @@ SPARE_PARTS = 2
 
 
 class Window:
-    def __init__(self, length: int, shape: Shape, contents: Contents) -> None:
+    def __init__(self, length: int, shape: Shape, contents: Contents, blocks: int) -> None:
         self.length, span = length, longest_span(length)
         series, stretches = (
             (one for one in contents.series if one.reach < span),
             (m for m in contents.stretches if m < span),
         )
         self._contents = Contents(list(series), list(stretches), contents.with_means)
-        self.frame = Frame(block_length(length), longest_span(length) // block_length(length) + 2)
+        block = block_length(length, blocks)
+        self.frame = Frame(block, span // block + 2)
         self.attendance = Attendance(shape, self.frame)
         self.sums: dict[Part, Sums] = {}
         self._last_used: dict[Part, int] = {}

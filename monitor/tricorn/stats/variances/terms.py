@@ -85,17 +85,22 @@ def moving_sums(values: Floats, m: int, out: Floats) -> None:
         out[:] = sums
 
 
-def running_sums(values: Floats, *, backward: bool = False) -> Floats:
-    """Cumulative sums along the rows. numpy's own wait for each addition, so groups go through a matrix."""
-    rows, count = values.shape
-    step = -1 if backward else 1
-    if count >= GROUPED_FROM:
-        padded = np.empty((rows, count + -count % GROUP))
-        padded[:, :count], padded[:, count:] = values, 0.0
-        groups = padded.reshape(rows, -1, GROUP)
+def running_sums(values: Floats, out: Floats, *, backward: bool = False) -> None:
+    """Cumulative sums along the rows. It spoils the `values`.
+
+    numpy's own wait for each addition, so groups go through a matrix.
+    """
+    (rows, count), step = values.shape, -1 if backward else 1
+    ordered, done = values[:, ::step], count // GROUP * GROUP if count >= GROUPED_FROM else 0
+    if done:
+        grouped = slice(count - done, count) if backward else slice(done)
+        groups = values[:, grouped].reshape(rows, -1, GROUP)
         totals = (groups @ TRIANGLE[0])[:, ::step].cumsum(1)
         # The matrix would spread a NaN to the sums before it.
-        if not np.isnan(totals[:, -1]).any():
-            groups[:, ::step, -backward][:, 1:] += totals[:, :-1]
-            return (groups @ (TRIANGLE.T if backward else TRIANGLE)).reshape(rows, -1)[:, :count]
-    return values[:, ::step].cumsum(1)[:, ::step]
+        if np.isnan(totals[:, -1]).any():
+            done = 0
+        else:
+            later = ordered[:, GROUP : done + 1 : GROUP]
+            later += totals[:, : later.shape[1]]
+            np.matmul(groups, TRIANGLE.T if backward else TRIANGLE, out[:, grouped].reshape(groups.shape))
+    ordered[:, done:].cumsum(1, out=out[:, ::step][:, done:])
