@@ -8,7 +8,6 @@ from tricorn.engine.estimates.assembly import SnapshotEstimator
 from tricorn.engine.estimates.recent import RecentSpan
 from tricorn.engine.estimates.snapshot import Exclusion, Snapshot
 from tricorn.engine.estimates.traces import Traces
-from tricorn.engine.events.detector import EventDetector
 from tricorn.engine.events.event import Event
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.curtain import Curtain, spans_of
@@ -29,7 +28,12 @@ class HatMonitor:
         self._estimators = [
             SnapshotEstimator(plan, grid, window, self._sums) for window in self._sums.windows
         ]
-        self._detector = EventDetector(plan, grid, history) if detect or plan.exclude_events else None
+        self._detector = None
+        if detect or plan.exclude_events:
+            # A Snapshot alone need not wait for this import.
+            from tricorn.engine.events.detector import EventDetector
+
+            self._detector = EventDetector(plan, grid, history)
         self._curtain, self._recent = Curtain(history), RecentSpan(plan, grid, history)
         self._exclusions: Sequence[Exclusion] = ()
         self._shortest = self._sums.windows.index(self._sums.shortest)
