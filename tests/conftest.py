@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 from tests.support.daemon import Daemon
 from tests.support.lab import without_bounds
+from tricorn import memory
 from tricorn.cli import app
 from tricorn.daemon.process import COLLECT_AFTER
 
@@ -17,6 +18,7 @@ settings.load_profile("seeded")
 # It reaches only the libraries that are loaded, and scipy brings a BLAS of its own.
 importlib.import_module("scipy.linalg")
 threadpool_limits(1)
+memory.reuse()
 
 
 def pytest_collection_finish():

@@ -17,7 +17,7 @@ from tricorn.stats.variances import terms
 
 
 def monitor_of(windows, tau0=1.0, **options):
-    return HatMonitor(HatPlan("hat", triangle(), tau0, tuple(windows), **options), Grid(tau0))
+    return HatMonitor(HatPlan("hat", triangle(), tau0, tuple(windows), **options), Grid(tau0), detect=False)
 
 
 def measured(count, rng, scale=1e-12):

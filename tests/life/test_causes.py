@@ -16,8 +16,7 @@ def switch(lab, rows, *, off):
 @pytest.mark.parametrize("restart", [False, True])
 @pytest.mark.parametrize("outage", [5 * MINUTE, DAY])
 def test_a_clock_that_comes_back_elsewhere(lab_with, outage, restart, size):
-    lab = lab_with(hat={"windows": [HOUR, 10 * DAY], "exclude_events": True}, every=DAY)
-    lab.run(3 * DAY, step=DAY)
+    lab = lab_with(hat={"windows": [HOUR, 10 * DAY], "exclude_events": True}, every=DAY, after=[3 * DAY, DAY])
     switch(lab, (0, 1), off=True)
     lab.run(outage, step=DAY)
     lab.parts["B"].phase += size

@@ -36,8 +36,7 @@ SPELLS = (
     ids=str,
 )
 def test_a_spell_of_wrong_tags(lab_with, error, rows, restart, speed):
-    lab = lab_with(speed=speed, storage={"retention": "1d"})
-    lab.run(8 * HOUR)
+    lab = lab_with(speed=speed, storage={"retention": "1d"}, after=[8 * HOUR])
     for stage, seconds, off_by in (("before", 300, error), ("during", 300, error), ("after", HOUR, 0)):
         if restart == stage:
             lab.restart()
@@ -51,8 +50,7 @@ def test_a_spell_of_wrong_tags(lab_with, error, rows, restart, speed):
 
 @pytest.mark.parametrize("rows", [ONE, ALL], ids=["one", "all"])
 def test_days_of_future_tags_drive_no_retention_and_are_undone(lab_with, rows):
-    lab = lab_with(storage={"retention": "5d"})
-    lab.run(DAY)
+    lab = lab_with(storage={"retention": "5d"}, after=[DAY])
     set_error(lab, rows, YEAR)
     lab.run(2 * DAY, step=6 * HOUR)
     lab.restart()
@@ -78,8 +76,7 @@ def test_a_logger_that_is_wrong_from_the_start(lab_with, error):
 @pytest.mark.parametrize("rows", [ONE, ALL], ids=["one", "all"])
 @pytest.mark.parametrize("hours", [1, -1])
 def test_daylight_saving_is_named_and_is_no_jump(lab_with, hours, rows):
-    lab = lab_with()
-    lab.run(4 * HOUR)
+    lab = lab_with(after=[4 * HOUR])
     set_error(lab, rows, hours * HOUR)
     lab.run(3 * HOUR, step=10 * MINUTE)
     assert "local time" in lab.told("time_tags")[0]
@@ -172,8 +169,9 @@ def test_withdrawn_epochs_come_back_if_they_were_right(lab_with):
 @pytest.mark.parametrize("live_first", [False, True])
 @pytest.mark.parametrize(("tau0", "age"), [(1, HOUR + 100), (10, 23 * HOUR)])
 def test_a_backlog_fills_its_gaps(lab_with, tau0, age, live_first, wrap):
-    lab = lab_with(tau0=tau0, pair={"wrap": wrap}, hat={"windows": [150 * tau0, 3 * age]})
-    lab.run(age, step=age / 4)
+    lab = lab_with(
+        tau0=tau0, pair={"wrap": wrap}, hat={"windows": [150 * tau0, 3 * age]}, after=[age, age / 4]
+    )
     lab.loggers[2].delayed, lab.loggers[2].live_first = True, live_first
     lab.run(age, step=age / 4)
     assert lab.snapshots()[1].span.epochs == age / tau0
@@ -213,8 +211,7 @@ def test_a_log_that_is_read_again_changes_nothing(lab_with):
 @pytest.mark.parametrize("speed", [1, 1000], ids=["live", "replay"])
 @pytest.mark.parametrize(("ahead", "count"), [(YEAR, 30), (3 * DAY, 2000), (30 * YEAR, 1)])
 def test_an_archive_that_format_1_filled_with_future_tags_recovers(lab_with, tmp_path, ahead, count, speed):
-    lab = lab_with(speed=speed, storage={"retention": "1d"})
-    lab.run(4 * HOUR)
+    lab = lab_with(speed=speed, storage={"retention": "1d"}, after=[4 * HOUR])
     lab.stop()
     with closing(sqlite3.connect(tmp_path / FILE_NAME, isolation_level=None)) as archive:
         poison = Epochs(round((lab.time + ahead) / lab.tau0), noise(count))

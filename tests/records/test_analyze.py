@@ -1,4 +1,7 @@
 import gzip
+import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -6,7 +9,7 @@ import pytest
 from tests.support.batch import assert_equals_batch
 from tests.support.data import record
 from tests.support.noise import pairs_of
-from tests.support.streams import START
+from tests.support.streams import START, noise, rows
 from tests.support.tables import PHASE, TIMES, dated, mjd, table
 
 
@@ -155,4 +158,22 @@ def test_real_files_give_their_own_rate_and_length(analyze, name, tau0, epochs, 
         tau0,
         epochs,
         missing,
+    )
+
+
+def test_a_sound_records_snapshot_needs_none_of_the_slow_imports(tmp_path):
+    (tmp_path / "sound.csv").write_text(rows(noise(3000), 0, 3000))
+    arguments = [
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "tricorn",
+        "analyze",
+        tmp_path / "sound.csv",
+        "--json",
+    ]
+    imported = subprocess.run(arguments, capture_output=True, text=True, check=True).stderr
+    assert "numpy" in imported and not re.findall(
+        r"scipy\.(?:special|linalg)|plotly|events\.detector", imported
     )

@@ -66,16 +66,23 @@ def write(folder, changes, kept=None):
     assert writer.error is None
 
 
-@pytest.mark.parametrize("before_the_end", [6, 4, 2, 1, 0])
-def test_a_migration_that_is_killed_leaves_the_old_format_whole(tmp_path, command, before_the_end):
-    def migrate(name, fatal):
-        shutil.copytree(FORMAT_1, tmp_path / name)
-        arguments = [sys.executable, "-c", DYING, tmp_path / name / "state", str(fatal)]
-        return subprocess.run(arguments, capture_output=True, text=True)
+def migrate(folder, fatal):
+    shutil.copytree(FORMAT_1, folder)
+    arguments = [sys.executable, "-c", DYING, folder / "state", str(fatal)]
+    return subprocess.run(arguments, capture_output=True, text=True)
 
-    statements = int(migrate("whole", 0).stdout)
-    assert migrate("killed", statements - before_the_end).returncode == 9
+
+@pytest.fixture(scope="module")
+def statements(tmp_path_factory):
+    return int(migrate(tmp_path_factory.mktemp("whole") / "lab", 0).stdout)
+
+
+@pytest.mark.parametrize("before_the_end", [6, 4, 2, 1, 0])
+def test_a_migration_that_is_killed_leaves_the_old_format_whole(
+    tmp_path, command, statements, before_the_end
+):
     folder = tmp_path / "killed"
+    assert migrate(folder, statements - before_the_end).returncode == 9
     for version in (1, VERSION):
         assert (
             command("export", folder / "lab.toml", "--hat", "lab").stdout

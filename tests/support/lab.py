@@ -1,7 +1,9 @@
 """A lab in simulated time: clocks, counters and loggers that misbehave, one whole hat, the real archive."""
 
 import math
+import shutil
 from contextlib import closing, nullcontext
+from copy import deepcopy
 from dataclasses import dataclass, field
 from unittest import mock
 
@@ -9,12 +11,15 @@ import numpy as np
 
 from tests.support.batch import assert_equals_batch
 from tricorn.config.loading import from_table
+from tricorn.engine.alerts.noise import NoiseRule
 from tricorn.engine.align.placing import Instant
 from tricorn.engine.changes import Remark
-from tricorn.engine.estimates import bounds
+from tricorn.engine.estimates.bounds import Bounds, Posterior
 from tricorn.engine.events.event import take_in
 from tricorn.engine.hat import Hat
 from tricorn.engine.past import Past
+from tricorn.engine.plan import variance_of
+from tricorn.stats.variances.terms import Series
 from tricorn.storage.export import as_readings
 from tricorn.storage.format import setup_of
 from tricorn.storage.keeper import Keeper
@@ -78,8 +83,15 @@ class Logger:
         return [table, *backlog] if self.live_first else [*backlog, table]
 
 
-def without_bounds():
-    return mock.patch.object(bounds, "clock_intervals", lambda *_: None)
+def without_bounds(but=()):
+    """`but` for these series."""
+
+    def of(self, series, gcov, noise, edf, known=0.0, real=Bounds.of):
+        if series in but:
+            return real(self, series, gcov, noise, edf, known)
+        return Posterior(1 if self._of_ensemble else 3, gcov, noise, edf, known, None)
+
+    return mock.patch.object(Bounds, "of", of)
 
 
 class Lab:
@@ -87,7 +99,7 @@ class Lab:
 
     The counters `measure` the clocks as in the simulator.
     With a `speed` above 1 the readings are a replay. `host_error` is how far the host's date is off.
-    The clocks' bounds are costly, so they are made only for a deviation rule, or `with_bounds`.
+    The clocks' bounds are costly, so only those are made that a rule judges, or all `with_bounds`.
     """
 
     def __init__(
@@ -107,7 +119,13 @@ class Lab:
         }
         self.config = from_table(table, folder)
         self.plan, self.wiring = self.config.hats["lab"].plan, self.config.hats["lab"].wiring
-        self.with_bounds = with_bounds or any(rule.kind == "deviation" for rule in self.config.rules.values())
+        self._with_bounds = with_bounds
+        self._judged = {
+            Series(variance_of(rule.statistic).replace("tvar", "mvar"), m)
+            for rule in self.config.rules.values()
+            for m in self.plan.factors
+            if isinstance(rule, NoiseRule) and rule.limit_at(m * tau0, tau0)
+        }
         self.parts, self.loggers = self._clocks.parts, [Logger() for _ in self._wires]
         self.tau0, self._tagged, self._speed, self._every, self._folder = tau0, tagged, speed, every, folder
         self.host_error, self._elapsed = 0.0 if speed == 1 else 10.0 * YEAR, 0.0
@@ -166,6 +184,15 @@ class Lab:
     def close(self):
         if self.hat:
             self.stop()
+
+    def copied_to(self, folder):
+        """A twin that carries on from here, with an archive of its own."""
+        self._writer.commit(self.now.monotonic)
+        shutil.copytree(self._folder, folder, dirs_exist_ok=True)
+        own = folder, Writer(folder, self.config.kept_epochs), Reader(folder)
+        return deepcopy(
+            self, dict(zip(map(id, (self._folder, self._writer, self._reader)), own, strict=True))
+        )
 
     def restart(self, down=0):
         self.stop()
@@ -235,7 +262,7 @@ class Lab:
         while True:
             if publish:
                 hat.schedule = type(hat.schedule)(self._every, self.tau0, self.now.monotonic)
-            with nullcontext() if self.with_bounds else without_bounds():
+            with nullcontext() if self._with_bounds else without_bounds(but=self._judged):
                 news = hat.step(self.now, {})
             for error in news.failures.values():
                 raise error
