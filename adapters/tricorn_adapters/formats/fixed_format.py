@@ -69,7 +69,7 @@ def numbers_in(lines: bytes) -> Floats | None:
         spare -= is_signed
         if spare.min() < 0 or not _read(letters, places, cell, column):
             return None
-        column *= 1.0 - 2.0 * is_negative
+        column *= 1 - 2 * is_negative.view(np.int8)
         places += len(cell.lowest)
     return columns.T
 
@@ -98,7 +98,7 @@ def _read(letters: Letters, places: Integers, cell: _Cell, out: Floats) -> bool:
     if (digits > np.frombuffer(cell.spans * count, np.uint8)).any():
         return False
     digits = digits.reshape(count, -1)
-    as_floats, powers = digits.astype(float), np.zeros(count, np.intp)
+    as_floats, powers = digits.astype(float), np.zeros(count, np.int16)
     low, high = as_floats @ cell.low, as_floats @ cell.high if cell.high.any() else np.zeros(count)
     if cell.exponent:
         for place in cell.exponent[1:]:
@@ -115,11 +115,11 @@ def _read(letters: Letters, places: Integers, cell: _Cell, out: Floats) -> bool:
     return _round(high, low, powers - cell.decimals, out)
 
 
-def _round(high: Floats, low: Floats, powers: Integers, out: Floats) -> bool:
+def _round(high: Floats, low: Floats, powers: NDArray[np.int16], out: Floats) -> bool:
     """(high + low) 10^powers to the nearest double, as `float` gives it."""
     if np.abs(powers).max() > FARTHEST_POWER:
         return False
-    places = powers + FARTHEST_POWER
+    places = (powers + FARTHEST_POWER).astype(np.intp)
     power_head, power_rest = (parts[places] for parts in _powers_of_ten())
     whole = high + low
     head = whole.astype(np.float32).astype(float)

@@ -76,6 +76,8 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")  # the locale may lack a letter of a clock's name
     # The matrices are small, and idle BLAS threads burn the processor from the moment that numpy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Otherwise pydantic searches every installed package for plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     try:
         app(prog_name="tricorn")
     finally:

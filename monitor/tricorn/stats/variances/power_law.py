@@ -41,8 +41,10 @@ def sample_covariance(lags: Floats) -> Floats:
     t = np.maximum(np.abs(lags), 1.0)
     log = np.log(t)
     flicker_fm = t * t * (12 * log + 7) + 2 * log + 25 / 6
-    far = np.array([0 * t, 1 / (6 * t * t) - 2 * log - 3, -6 * t, flicker_fm, 20 * t**3 + 10 * t])
-    return np.where(t > EXPAND_FROM, far, average_covariance(lags, 1.0, 1.0))
+    result = np.array([0 * t, 1 / (6 * t * t) - 2 * log - 3, -6 * t, flicker_fm, t * (20 * t * t + 10)])
+    near = t <= EXPAND_FROM
+    result[:, near] = average_covariance(lags[near], 1.0, 1.0)
+    return result
 
 
 def term_covariance(series: Series, lags: Floats) -> Floats:
