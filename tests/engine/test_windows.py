@@ -190,3 +190,14 @@ def test_a_finished_record_carries_its_long_sums_on_between_gaps_and_breaks(seed
         for piece in run.pieces(int(rng.integers(1, 400))):
             monitor.add(piece)
     assert_equals_batch(monitor.snapshots()[0].model_dump(), phase, -77, [jump])
+
+
+@pytest.mark.usefixtures("no_bounds")
+def test_a_clocks_jump_leaves_no_rounding_in_a_finished_records_closure():
+    phase, found = measured(150_000, np.random.default_rng(0)), []
+    phase[:2, 9000:] += [[1.0], [-1.0]]
+    for rolls in (False, True):
+        monitor = monitor_of([150_000], rolling=rolls, taus=(2048, 8192), statistics=("mvar",))
+        monitor.add(Epochs(0, phase))
+        found.append([entry.counter_variance for entry in monitor.snapshots()[0].stability])
+    assert found[0] == pytest.approx(found[1], rel=1e-5, abs=0) and len(found[0]) == 2

@@ -20,6 +20,8 @@ from tricorn.stats.variances.terms import (
 
 # Up to here, or up to half the terms asked for, summing a term's values afresh beats partial sums.
 LONGEST_SHORT_SUM = 1024
+# A running sum passes its rounding on, so no term may exceed the readings' scatter by more than this.
+LARGEST_CARRIED = 1e9
 NOTHING_SHARED: tuple[tuple[int, int, int], Floats] = (0, 0, 0), np.empty((0, 0))
 # So many differences tell their usual size.
 SAMPLED = 15
@@ -34,8 +36,9 @@ class TermMaker:
 
     def __init__(self, history: History, *, rolling: bool) -> None:
         self._history, self._rolling = history, rolling
-        # For each tau: the next term's oldest epoch, the history's `flawless_from`, and the last term.
-        self._carried: dict[int, tuple[int, int, Floats]] = {}
+        # The next term's oldest epoch, the history's `flawless_from`, and the last term.
+        self._carried: dict[Series, tuple[int, int, Floats]] = {}
+        self._too_large: set[Series] = set()
         self._long: dict[Series, LongSums] = {}
         self._thinned: dict[tuple[Series, Part], LongSums] = {}
         self._shared = NOTHING_SHARED
@@ -49,18 +52,15 @@ class TermMaker:
 
     def whole(self, series: Series, oldest: int, out: Floats) -> None:
         """For each row of the record, with NaN where a reading is missing. Not for a slope."""
-        may_carry = not self._rolling and is_long_sum(series) and out.shape[1] > 1
-        if may_carry and oldest >= self._history.flawless_from:
-            self._carry_on(series, oldest, out)
-        else:
+        may_carry = not self._rolling and is_long_sum(series) and series not in self._too_large
+        if not (may_carry and oldest >= self._history.flawless_from and self._carry_on(series, oldest, out)):
             self._afresh(series, oldest, out)
 
-    def _carry_on(self, series: Series, oldest: int, out: Floats) -> None:
-        """Each modified term is the one before plus a Hadamard term.
-
-        A huge value leaves its rounding in all that follow, which is harmless while it counts itself.
-        """
-        place, carried = (oldest, self._history.flawless_from), self._carried.get(series.m)
+    def _carry_on(self, series: Series, oldest: int, out: Floats) -> bool:
+        """Each modified term is the one before plus a Hadamard term. False if that would cost digits."""
+        if out.shape[1] <= SAMPLED:
+            return False
+        place, carried = (oldest, self._history.flawless_from), self._carried.get(series)
         steps, hadamard = np.empty(out.shape), Series("hvar", series.m)
         if carried and carried[:2] == place:
             self._afresh(hadamard, oldest - 1, steps)
@@ -68,8 +68,12 @@ class TermMaker:
         else:
             self._afresh(series, oldest, steps[:, :1])
             self._afresh(hadamard, oldest, steps[:, 1:])
+        scatter = np.sort(np.abs(np.diff(steps[:, -SAMPLED:])))[:, SAMPLED // 2].min()
         running_sums(steps, out)
-        self._carried[series.m] = oldest + out.shape[1], place[1], out[:, -1].copy()
+        self._carried[series] = oldest + out.shape[1], place[1], out[:, -1].copy()
+        if np.abs(out[:, :: min(series.m, out.shape[1]) // 8 | 1]).max() > LARGEST_CARRIED * scatter:
+            self._too_large.add(series)
+        return series not in self._too_large
 
     def _afresh(self, series: Series, oldest: int, out: Floats) -> None:
         m, count, is_long = series.m, out.shape[1], is_long_sum(series)
