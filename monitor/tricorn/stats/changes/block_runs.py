@@ -93,6 +93,9 @@ class Means:
 
     @classmethod
     def of(cls, sums: Floats, m: int) -> "Means":
+        if (sums[COUNT] == m).all():
+            ones = np.ones(sums.shape[1])
+            return cls(ones, 0 * ones, (1 - 1 / m**2) / 12 * ones, sums[PHASES] / m)
         is_there = sums[COUNT] >= LEAST_FILL * m
         means = sums * (is_there / np.maximum(sums[COUNT], 1.0))
         shifts = is_there * (means[TIMES] - (m - 1) / 2) / m

@@ -52,6 +52,7 @@ class Knots:
     def terms_of(self, run: BlockRun) -> tuple[Integers, Floats, Mask]:
         """Each third difference's end, the terms, and which of them are usable. The others are 0."""
         terms, ends = run.terms(), (run.numbers[TERM_BLOCKS - 1 :] + 1) * run.m
-        firsts = ends - TERM_BLOCKS * run.m
-        usable = ~np.isnan(terms[0]) & (self.counts(firsts, ends) == 0)
+        usable = ~np.isnan(terms[0])
+        if self._knots:
+            usable &= self.counts(ends - TERM_BLOCKS * run.m, ends) == 0
         return ends, terms if usable.all() else np.where(usable, terms, 0.0), usable

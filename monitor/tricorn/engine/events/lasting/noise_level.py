@@ -75,7 +75,7 @@ class NoiseTest:
         """The ends of the blocks at which a test fails."""
         ends, ratios = self._ratios(run, first, end)
         places, sums = LONGEST + np.flatnonzero(ends % every == 0), ratios.cumsum(1)
-        means = (sums[:, None, places] - sums[:, places - RUNS[:, None]]) / RUNS[:, None]
+        means = (sums.take(places[None], 1) - sums.take(places - RUNS[:, None], 1)) / RUNS[:, None]
         failing = (means > self._highest[..., None]) | (means < self._lowest[..., None])
         return list(map(int, ends[places[failing.any((0, 1))] - LONGEST]))
 

@@ -52,9 +52,9 @@ class Window:
             return None
         start = int(missing.argmin())
         whiteners = usual.whiteners[:, : WINDOW - 2 - start]
-        columns = [means.shifts, times**2 + means.spreads, *EACH_BLOCK[start:][missing[start:]]]
-        if (moved := np.where(missing, 0.0, means.shifts)).any():
-            columns += list(moved * WANDERS)
+        columns = [times**2 + means.spreads, *EACH_BLOCK[start:][missing[start:]]]
+        if means.shifts.any():
+            columns += [means.shifts, *means.shifts * WANDERS]
         applies = [np.ones(len(usual.signals), bool)] * len(columns)
         for knot in knots:
             first, last = ((epoch - end) // m + WINDOW for epoch in knot[:2])
