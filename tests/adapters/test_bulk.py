@@ -139,6 +139,16 @@ def test_a_fixed_format_with_any_letter_damaged_is_read_rightly_or_not_at_all(li
     assert 30 < taken < 100
 
 
-@pytest.mark.parametrize("lines", [b"1.0e-300\n", b"9.9e+999\n", b"1" * 21 + b"\n", b"1.0e5\n", b"1\n\n2\n"])
+@pytest.mark.parametrize(
+    "lines",
+    [
+        pytest.param(b"0." + b"0" * 40_000 + b"\n", id="long"),
+        b"1.0e-300\n",
+        b"9.9e+999\n",
+        b"1" * 21 + b"\n",
+        b"1.0e5\n",
+        b"1\n\n2\n",
+    ],
+)
 def test_what_a_fixed_format_leaves_to_the_other_readers(lines):
     assert numbers_in(lines) is None

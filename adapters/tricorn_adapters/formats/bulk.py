@@ -22,8 +22,8 @@ FROM_SEMICOLONS = bytes.maketrans(b",;", b".,")
 NOT_IN_JSON_NUMBERS = b'us"[\t\r'
 # No number can take its place, nor it a number's, so a row of another width fails to be packed.
 LINE_END = b",null,"
-# In fewer bytes, the calls to numpy that a fixed format needs cost more than they save.
-FIXED_FROM = 1 << 17
+# For fewer lines, the calls to numpy that a fixed format needs cost more than they save.
+FIXED_FROM = 2048
 
 
 class Dated(NamedTuple):
@@ -96,7 +96,8 @@ def _of_full_rows(lines: bytes, width: int, comma: bool) -> Floats | None:
 
 def _of_fixed_format(lines: bytes, width: int, comma: bool) -> Floats | None:
     """If the first line is a full row, so are all that are like it."""
-    if len(lines) < FIXED_FROM or _of_any_rows(lines[: lines.find(b"\n") + 1], width, comma) is None:
+    first = lines[: lines.find(b"\n") + 1]
+    if len(lines) < FIXED_FROM * len(first) or _of_any_rows(first, width, comma) is None:
         return None
     return numbers_in(lines)
 

@@ -18,7 +18,7 @@ Letters = NDArray[np.uint8]
 
 # In the shape of a line, every digit is 0 and every sign is +.
 TO_SHAPE = bytes.maketrans(b"123456789-", b"000000000+")
-CELL = re.compile(rb"\+?((0+(?:\.0*)?)(?:[eE](\+0{1,3}))?(?:[ \t,]+\n?|\n))")
+CELL = re.compile(rb"\+?((0{1,99}(?:\.0{0,99})?)(?:[eE](\+0{1,3}))?(?:[ \t,]+\n?|\n))")
 # A double holds the last 15 digits exactly, and another the 5 before them. Earlier ones must be zeros.
 LOW_DIGITS, MOST_DIGITS = 15, 20
 # Up to the first power of ten, each is a double. Up to the second, no step of the rounding overflows.

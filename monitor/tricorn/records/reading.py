@@ -56,7 +56,7 @@ def read_file(path: Path, form: Format, options: Options, progress: Callable[[in
 
 def _parse(path: Path, parser: Parser, progress: Callable[[int], None]) -> Parsed:
     with closing(TextFile(path)) as file:
-        # Counting takes a thirtieth of the time of reading, and no memory.
+        # Counting takes a twentieth of the time of reading, and no memory.
         if path.is_file() and file.status.st_size * (GZIP_SHRINKS_BY if file.zipped else 1) > 2 * MOST_EPOCHS:
             with closing(TextFile(path)) as again:
                 for _ in _counted(path, again):

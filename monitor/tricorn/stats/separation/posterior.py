@@ -213,7 +213,7 @@ class _Grid:
         a, b, c = (one + known if known else one for one, known in zip(variances, problem.known, strict=True))
         density = problem.log_likelihood(a, b, c, problem.gcov, problem.noise, problem.edf)
         density -= density.max()
-        # Single precision is four times as fast, as long as no result is denormal.
+        # Single precision is twice as fast, as long as no result is denormal.
         np.exp(np.maximum(density, -80.0, out=density), out=density, dtype=np.float32)
         self.density = density
         self.a_density = density @ self.areas.ravel()
