@@ -4,6 +4,7 @@ import os
 import platform
 import time
 from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -13,7 +14,8 @@ from tricorn.engine.estimates.stability import StabilityEstimator
 from tricorn.engine.windows.rolling import RollingSums
 from tricorn.engine.windows.selection import Selection
 
-# The imports have loaded the BLAS libraries, so that this reaches them.
+# It reaches only the libraries that are loaded, and scipy brings a BLAS of its own.
+import_module("scipy.linalg")
 threadpool_limits(1)
 
 

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -115,6 +116,9 @@ def analyze(
         rules = rules_of(mask, statistic)
     statistics = checked_statistics([*USUAL_STATISTICS, statistic, *(rule.measure for rule in rules)])
     finds_events = only_events or not json or report is not None
+    if finds_events or exclude_events:
+        # The detector uses scipy's own BLAS, and the limit reaches only what is loaded.
+        import_module("scipy.linalg")
     threadpool_limits(1)
     memory.reuse()
     notes: list[str] = []
