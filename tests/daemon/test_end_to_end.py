@@ -172,7 +172,7 @@ def test_one_daemon_feeds_another(daemon, counters, tmp_path):
 @pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_it_cleanly(daemon, sign):
     running = daemon(simulated("speed = 0") + hat(SIMULATED, extra=ONE_TAU), command=TRICORN)
-    running.until(lambda: running.get("status")["hats"]["lab"]["epochs"] > 50_000)
+    running.snapshot(lambda one: one["stability"])
     assert running.stop(sign) == 0
     assert "Traceback" not in running.log
 

@@ -20,11 +20,11 @@ def test_twenty_kills_under_load_lose_at_most_a_second_each(daemon, cleanup, tmp
     def logger(wire):
         # It repeats its last readings on each connection, as a logger with a buffer does.
         wire.write(rows(phase, max(stored - 300, 0), stored))
-        for first in itertools.count(stored, 20):
+        for first in itertools.count(stored, 100):
             while not flowing:
                 wire.pending(0.01)
-            wire.write(rows(phase, first, first + 20))
-            sent.append((time.monotonic(), first + 20))
+            wire.write(rows(phase, first, first + 100))
+            sent.append((time.monotonic(), first + 100))
             wire.sleep(0.01)
 
     end, stored = cleanup(TcpEnd(logger)), 0

@@ -52,12 +52,11 @@ def figures(snapshot):
 )
 @pytest.mark.usefixtures("no_bounds")
 def test_pdev_and_mtie_agree_with_allantools(source):
-    # AllanTools' time grows with the square of the length, so only one record reaches the long sums.
-    is_real, count = isinstance(source, str), 5000 if source == -1 else 1250
-    phase = np.loadtxt(record(f"single_pair/{source}.txt.gz"))[:count] if is_real else lab(count, source)[0]
+    is_real = isinstance(source, str)
+    phase = np.loadtxt(record(f"single_pair/{source}.txt.gz"))[:5000] if is_real else lab(5000, source)[0]
     snapshot = tricorn.analyze_clocks([phase, 0 * phase], 10.0, statistics=["pdev", "mtie"])
     taus = [entry.tau for entry in snapshot.stability]
-    assert (taus[-1], snapshot.mtie[-1].tau) == pytest.approx((4.096 * count, 8.192 * count))
+    assert taus[-1] == 20480 and snapshot.mtie[-1].tau == 40960
     found = [entry.pairs["A-B"].variance ** 0.5 for entry in snapshot.stability]
     assert found == pytest.approx(allantools.pdev(phase, 0.1, taus=taus)[1], rel=1e-8, abs=0)
     expected = allantools.mtie(phase, 0.1, taus=[entry.tau for entry in snapshot.mtie])[1]

@@ -32,9 +32,9 @@ def longest_tau(lab):
 def test_restarts_do_not_limit_tau(lab_with, name, down):
     lab = lab_with(**LABS[name])
     for _ in range(2):
-        lab.run(200)
+        lab.run(300)
         lab.restart(down)
-    lab.run(200)
+    lab.run(300)
     assert longest_tau(lab) >= 256 and not len(lab.archive().breaks)
     assert largest_deviation(lab) < 1e-10 and not lab.events
 
