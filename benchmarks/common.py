@@ -4,19 +4,15 @@ import os
 import platform
 import time
 from concurrent.futures import ProcessPoolExecutor
-from importlib import import_module
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
+from tricorn import blas
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.estimates.stability import StabilityEstimator
 from tricorn.engine.windows.rolling import RollingSums
 from tricorn.engine.windows.selection import Selection
 
-# It reaches only the libraries that are loaded, and scipy brings a BLAS of its own.
-import_module("scipy.linalg")
-threadpool_limits(1)
+blas.use_one_thread()
 
 
 def hardware():

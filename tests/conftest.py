@@ -1,23 +1,19 @@
 import gc
-import importlib
 from contextlib import ExitStack, closing
 
 import pytest
 from hypothesis import settings
-from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
 from tests.support.daemon import Daemon
 from tests.support.lab import without_bounds
-from tricorn import memory
+from tricorn import blas, memory
 from tricorn.cli import app
 from tricorn.daemon.process import COLLECT_AFTER
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-# It reaches only the libraries that are loaded, and scipy brings a BLAS of its own.
-importlib.import_module("scipy.linalg")
-threadpool_limits(1)
+blas.use_one_thread()
 memory.reuse()
 
 

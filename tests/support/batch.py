@@ -1,7 +1,5 @@
 """The variances by their textbook definitions, as a check on the rolling sums."""
 
-from itertools import combinations
-
 import numpy as np
 import pytest
 
@@ -47,13 +45,14 @@ def assert_equals_batch(snapshot, phase, start_time, breaks=(), remove_drift=Fal
     assert complete[0] and complete[-1]
     assert (span["epochs"], span["missing"]) == (complete.sum(), (~complete).sum())
     entries = {(entry["statistic"], round(entry["tau"] / tau0)): entry for entry in snapshot["stability"]}
+    largest = np.nanmax(np.abs(inside))
     for statistic in ("avar", "mvar", "tvar", "hvar"):
         centred = remove_drift and statistic != "hvar"
         for m in factors or (2**power for power in range(len(complete).bit_length())):
             z, shares = _terms_and_shares(inside, statistic, m, tau0, [epoch - first for epoch in breaks])
             if z.shape[1] > centred:
                 # A coarse counter's terms may all be zero, but for the error of arithmetic.
-                error = 1e-15 * np.nanmax(np.abs(inside)) / (1 if statistic == "tvar" else m * tau0)
+                error = 1e-15 * largest / (1 if statistic == "tvar" else m * tau0)
                 z = z - z.mean(1, keepdims=True) if centred else z
                 # Of what is missing, the correction takes off no more than it would for white phase noise.
                 _assert_entry(entries.pop((statistic, m)), z, error**2, np.mean(1 / shares - 1))
@@ -72,23 +71,22 @@ def _as_used(snapshot, pairs):
 
 
 def _assert_entry(entry, z, floor, corrected):
-    variances = (z**2).mean(1)
+    """Without `pytest.approx`, which would take longer than the estimates that it checks."""
+    products = (z @ z.T / z.shape[1]).tolist()
+    variances = [row[index] for index, row in enumerate(products)]
     assert len(entry["clocks"]) == (3 if len(z) == 3 else 0)
     assert entry["terms"] == z.shape[1]
-    assert [pair["variance"] for pair in entry["pairs"].values()] == pytest.approx(
-        variances, rel=1e-7 + corrected, abs=floor
-    )
+    for pair, variance in zip(entry["pairs"].values(), variances, strict=True):
+        assert abs(pair["variance"] - variance) <= max((1e-7 + corrected) * variance, floor)
+    slack = (1e-7 + 1.5 * corrected) * max(variances) + floor
     for index, clock in enumerate(entry["clocks"].values()):
         tch = (variances[index] + variances[index - 1] - variances[index - 2]) / 2
-        expected = [-(z[index] * z[index - 1]).mean(), tch]
-        assert [clock["gcov"], clock["tch"]] == pytest.approx(
-            expected, abs=(1e-7 + 1.5 * corrected) * variances.max() + floor
-        )
+        assert abs(clock["gcov"] + products[index][index - 1]) <= slack
+        assert abs(clock["tch"] - tch) <= slack
     if entry["counter_variance"] is not None:
         closure = (z.sum(0) ** 2).mean() / 3
-        assert entry["counter_variance"] == pytest.approx(
-            closure, rel=1e-6 + corrected, abs=1e-14 * variances.max() + floor
-        )
+        slack = max((1e-6 + corrected) * closure, 1e-14 * max(variances) + floor)
+        assert abs(entry["counter_variance"] - closure) <= slack
 
 
 def assert_ensemble_fits(snapshot, phases, start_time):
@@ -110,8 +108,8 @@ def assert_ensemble_fits(snapshot, phases, start_time):
             start, stop = name.split("-")
             assert pair["variance"] == pytest.approx(np.mean((z[start] - z[stop]) ** 2), rel=1e-6, abs=0)
         for name, clock in entry["clocks"].items():
-            others = combinations([z[name] - z[other] for other in present if other != name], 2)
-            triangles = [np.mean(one * other) for one, other in others]
+            others = np.array([z[name] - z[other] for other in present if other != name])
+            triangles = (others @ others.T / others.shape[1])[np.triu_indices(len(others), 1)]
             slack = 1e-6 * np.abs(triangles).max()
-            assert min(triangles) - slack <= clock["tch"] <= max(triangles) + slack
+            assert triangles.min() - slack <= clock["tch"] <= triangles.max() + slack
             assert clock["terms"] == len(z[name])

@@ -4,15 +4,13 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from pydantic_core import to_json
-from threadpoolctl import threadpool_limits
 
-from tricorn import memory
+from tricorn import blas, memory
 from tricorn.cli.common import StatisticOption, clocks_of, duration_of, fail, say
 from tricorn.engine.estimates.snapshot import encoded
 from tricorn.engine.plan import SHORTEST_TAU0, USUAL_STATISTICS, checked_statistics
@@ -116,10 +114,7 @@ def analyze(
         rules = rules_of(mask, statistic)
     statistics = checked_statistics([*USUAL_STATISTICS, statistic, *(rule.measure for rule in rules)])
     finds_events = only_events or not json or report is not None
-    if finds_events or exclude_events:
-        # The detector uses scipy's own BLAS, and the limit reaches only what is loaded.
-        import_module("scipy.linalg")
-    threadpool_limits(1)
+    blas.use_one_thread(with_scipy=finds_events or exclude_events)
     memory.reuse()
     notes: list[str] = []
     try:

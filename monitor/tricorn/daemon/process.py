@@ -10,10 +10,9 @@ from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
-import scipy.linalg
-import scipy.special  # noqa: F401 - otherwise their first use would load them, perhaps amid an upgrade
-from threadpoolctl import threadpool_limits
+import scipy.special  # noqa: F401 - otherwise its first use would load it, perhaps amid an upgrade
 
+from tricorn import blas
 from tricorn.config.loading import Config, ConfigError, check_rule, load
 from tricorn.daemon.notify import Notifier
 from tricorn.daemon.service import Daemon
@@ -36,7 +35,7 @@ def serve(
     received = SimpleQueue[int]()
     for number in (signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if path else [])):
         signal.signal(number, lambda number, _: received.put(number))
-    threadpool_limits(1)
+    blas.use_one_thread()
     sys.setswitchinterval(SWITCH_INTERVAL)
     # What is loaded by now lives for good, so the collector need not walk it again and again.
     gc.freeze()

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from tricorn.arrays import Floats, Mask
+from tricorn.engine.epochs import ALL_ROWS, Epochs
 from tricorn.engine.shape import Shape
 from tricorn.stats.separation.graph import groups, incidence
 
@@ -65,8 +66,7 @@ class Part:
         return np.where(own.any(1, keepdims=True), own, np.rint(wanted @ np.linalg.pinv(given)))
 
     def is_present_in(self, record: Floats) -> Mask:
-        found: Mask = ~np.isnan((record if self.is_whole else record[list(self.rows)]).sum(0))
-        return found
+        return Epochs(0, record).having(ALL_ROWS if self.is_whole else list(self.rows))
 
     def taken_from(self, record: Floats) -> Floats:
         """Its own record's rows, from the hat's."""

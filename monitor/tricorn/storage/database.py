@@ -175,8 +175,10 @@ class Database:
         )
 
     def remember(self, key: SeriesKey, channels: dict[str, dict[str, Any]]) -> None:
+        # In place, SQLite writes only the pages that differ.
         self._connection.execute(
-            "INSERT OR REPLACE INTO memory VALUES (?, ?)", (self._tail(key).series, json.dumps(channels))
+            "INSERT INTO memory VALUES (?1, ?2) ON CONFLICT (series) DO UPDATE SET channels = ?2",
+            (self._tail(key).series, json.dumps(channels)),
         )
 
     def drop_events(self, hat: str, since: float) -> None:
