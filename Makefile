@@ -10,9 +10,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/product
 	$(BIN)/tricorn demo
 
-# Most tests wait for a daemon or an emulator, so more workers than cores pay.
+# One worker more than cores covers the waits for daemons. Further ones only spoil the caches.
 test: .venv/tools
-	$(BIN)/pytest -q -n 4 --dist worksteal
+	$(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: .venv/tools
 	$(BIN)/ruff check .

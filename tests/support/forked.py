@@ -8,7 +8,9 @@ import sys
 from tricorn.cli import main
 
 CONTEXT = multiprocessing.get_context("forkserver")
-CONTEXT.set_forkserver_preload(["tricorn.cli.analyze", "tricorn.cli.run", "tricorn.daemon.process", __name__])
+CONTEXT.set_forkserver_preload(
+    ["tricorn.cli.analyze", "tricorn.cli.run", "tricorn.daemon.process", "scipy.linalg", __name__]
+)
 
 
 class Forked:
