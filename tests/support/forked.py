@@ -8,9 +8,7 @@ import sys
 from tricorn.cli import main
 
 CONTEXT = multiprocessing.get_context("forkserver")
-CONTEXT.set_forkserver_preload(
-    ["tricorn.cli.analyze", "tricorn.cli.run", "tricorn.daemon.process", "scipy.linalg", __name__]
-)
+CONTEXT.set_forkserver_preload(["tricorn.cli.analyze", "tricorn.cli.run", "tricorn.daemon.process", __name__])
 
 
 class Forked:

@@ -10,7 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
-import scipy.special  # noqa: F401 - otherwise its first use would load it, perhaps amid an upgrade
+import scipy.linalg
+import scipy.special  # noqa: F401 - otherwise their first use would load them, perhaps amid an upgrade
 
 from tricorn import blas
 from tricorn.config.loading import Config, ConfigError, check_rule, load
