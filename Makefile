@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/product
 	$(BIN)/tricorn demo
 
-# One worker more than cores covers the waits for daemons. Further ones only spoil the caches.
+# A third worker on two cores covers the waits for daemons.
 test: .venv/tools
 	$(BIN)/pytest -q -n 3 --dist worksteal
 
