@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks.common import in_parallel, table
 from tests.support.data import RECORDS
 from tests.support.lab import DAY
+from tests.support.monitors import examined
 from tests.support.scenarios import SCENARIOS, example_lab, play
 from tests.support.shapes import triangle
 from tricorn.engine.epochs import Epochs, Grid
@@ -48,7 +49,8 @@ def real_events(name):
         values = np.cumsum(values / 1e7 - 1) if "OCXO" in name else values
         phase, measured = np.outer([1, -1, 0], values), ()
     monitor = HatMonitor(HatPlan("real", triangle(measured), 1.0, (DAY,)), Grid(1.0))
-    kinds = Counter(event.kind for event in monitor.add(Epochs(0, phase)))
+    examined(monitor, Epochs(0, phase))
+    kinds = Counter(event.kind for event in monitor.log.events)
     return name, phase.shape[1], ", ".join(f"{count} {kind}" for kind, count in kinds.items()) or "none"
 
 

@@ -7,10 +7,6 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from tricorn import blas
-from tricorn.engine.epochs import Epochs
-from tricorn.engine.estimates.stability import StabilityEstimator
-from tricorn.engine.windows.rolling import RollingSums
-from tricorn.engine.windows.selection import Selection
 
 blas.use_one_thread()
 
@@ -32,14 +28,6 @@ def table(header, rows):
 def in_parallel(work, cases):
     with ProcessPoolExecutor() as pool:
         yield from pool.map(work, cases)
-
-
-def stability_of(plan, record):
-    """A Snapshot's entries, without the cost of its drift."""
-    rolling = RollingSums(plan)
-    rolling.add(Epochs(0, record))
-    (sums,) = rolling.windows[0].sums.values()
-    return StabilityEstimator(plan, plan.windows[0], sums, Selection(rolling.history, sums.part)).entries()
 
 
 def best_time(work, repeats=3):

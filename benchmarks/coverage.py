@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.common import hardware, in_parallel, stability_of, table
+from benchmarks.common import hardware, in_parallel, table
 from tests.support.batch import terms
+from tests.support.monitors import Summed
 from tests.support.noise import impulse_response, power_law
 from tests.support.shapes import triangle, wired
 from tricorn.engine.plan import HatPlan
@@ -135,7 +136,7 @@ def judged(plan, records, truth, alike):
     edfs, trials = [], []
     for record in records:
         trials.append(bounds := np.full((*truth.shape, 4), np.nan))
-        for entry in stability_of(plan, record):
+        for entry in Summed(plan, record).entries():
             if entry.statistic in KERNELS and entry.edf:
                 bounds[:, KERNELS.index(entry.statistic)] = [
                     (one.upper_limit, one.lower_limit, one.high95, one.low95)

@@ -14,9 +14,11 @@ from tests.support.noise import power_law
 from tests.support.shapes import triangle
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.estimates.drift import DriftEstimator
-from tricorn.engine.part import Part
+from tricorn.engine.plan import HatPlan
+from tricorn.engine.steps import finished
+from tricorn.engine.windows.choice import Choice
 from tricorn.engine.windows.history import History
-from tricorn.engine.windows.selection import Selection
+from tricorn.engine.windows.window import Window
 from tricorn.stats.variances.power_law import ALPHAS, NAMES
 from tricorn_adapters.simulator.oscillator import Noise, Oscillator
 
@@ -30,11 +32,14 @@ COUNTER_NOISE = 1e-11
 
 def estimates(phase, tau0, gaps, rng):
     phase[:, 1:-1][:, rng.random(LENGTH - 2) < gaps] = np.nan
-    history = History(len(phase), LENGTH)
-    history.append(Epochs(0, phase))
-    drifts = DriftEstimator(Selection(history, Part.whole(triangle())), tau0).estimates(
-        (0, LENGTH), [], Grid(tau0)
+    plan, history = (
+        HatPlan("study", triangle(), tau0, (LENGTH,), statistics=("avar",)),
+        History(len(phase), LENGTH),
     )
+    history.put(Epochs(0, phase))
+    window = Window(plan, history, LENGTH)
+    window.choice = Choice.of(plan.shape, list(plan.shape.inputs), None)
+    drifts = finished(DriftEstimator(plan, Grid(tau0), history, window).estimates([]))
     return drifts.pairs, *drifts.loops.values()
 
 
@@ -65,6 +70,18 @@ def drift_cell(case):
     return summary(found, [drift] * len(found))
 
 
+def present_cell(case):
+    """The truth is the mean frequency over two blocks around the end, without the white noises."""
+    seed, name = case
+    rng, found, truths, alpha, block = np.random.default_rng(seed), [], [], ALPHAS[NAMES.index(name)], 32
+    for _ in range(RECORDS // 3):
+        phase = 1e-12 * power_law(alpha, (3, 4 * LENGTH), rng)[:, -LENGTH - block :]
+        around = phase[:, -2 * block :].reshape(3, 2, block).mean(2)
+        truths += list(np.diff(around)[:, 0] / block * (alpha < 0))
+        found += [pair.present_frequency for pair in estimates(phase[:, :LENGTH], 1.0, 0, rng)[0].values()]
+    return summary(found, truths)
+
+
 def delay_cell(case):
     seed, (name, gaps) = case
     rng, found, truths = np.random.default_rng(seed), [], []
@@ -88,6 +105,9 @@ def main():
     cells = in_parallel(drift_cell, enumerate(product(names, (0, 1), (0, 0.05))))
     header = ["noise", "no drift", "no drift, 5 % gaps", "drift", "drift, 5 % gaps"]
     table(header, ([name, *(next(cells) for _ in range(4))] for name in names))
+    table(
+        ["noise", "present frequency"], zip(NAMES, in_parallel(present_cell, enumerate(NAMES)), strict=True)
+    )
     names = ["white", "AR(1), 0.66", "AR(1), 0.9", "AR(1), 0.98", "flicker"]
     cells = in_parallel(delay_cell, enumerate(product(names, (0, 0.05))))
     table(["closure noise", "no gaps", "5 % gaps"], ([name, next(cells), next(cells)] for name in names))

@@ -11,6 +11,7 @@ from pathlib import Path
 from benchmarks.common import best_time, hardware, table
 from benchmarks.harness import daemon, megabytes
 from tests.support.daemon import SIMULATED, hat, simulated, until
+from tests.support.monitors import asked, examined
 from tests.support.shapes import triangle
 from tests.support.streams import START, STORAGE, noise
 from tricorn.engine.epochs import Epochs, Grid
@@ -46,12 +47,17 @@ def window_cost(length):
     phase = noise(length + 60_000)
     tracemalloc.start()
     monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (length,)), Grid(1.0))
-    monitor.add(Epochs(0, phase[:, :length]))
+    examined(monitor, Epochs(0, phase[:, :length]))
     taus = sum(entry.statistic == "avar" for entry in monitor.snapshots()[0].stability)
     memory = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     pieces = Epochs(length, phase[:, length:]).pieces(100)
-    each = best_time(lambda: [monitor.add(next(pieces)) for _ in range(200)]) / 20_000
+    each = (
+        best_time(
+            lambda: [(examined(monitor, next(pieces)), asked(monitor, is_watched=False)) for _ in range(200)]
+        )
+        / 20_000
+    )
     return length, taus, f"{memory / 1e6:.1f} MB", f"{1e6 * each:.1f} µs", f"{1e6 * each / taus:.2f} µs"
 
 

@@ -7,15 +7,13 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.common import in_parallel, stability_of, table
+from benchmarks.common import in_parallel, table
+from tests.support.monitors import Summed
 from tests.support.noise import power_law
 from tests.support.shapes import wired
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.estimates.model_checks import YEAR
-from tricorn.engine.estimates.stability import StabilityEstimator
 from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows.rolling import RollingSums
-from tricorn.engine.windows.selection import Selection
 from tricorn_adapters.simulator.oscillator import Noise, Oscillator
 
 TRIALS, YEARS = 200, 15
@@ -33,7 +31,7 @@ HEALTHY = [
 def first_entry(phases):
     shape = wired("phases", len(phases))
     plan = HatPlan("study", shape, 1.0, (phases.shape[1],), (1,), rolling=False)
-    return stability_of(plan, phases if shape.keeps_clocks else shape.differences(phases))[0]
+    return Summed(plan, phases if shape.keeps_clocks else shape.differences(phases)).entries()[0]
 
 
 def width(count):
@@ -66,13 +64,11 @@ def false_warnings(case):
     phases = np.array([Oscillator(Noise(preset=name), tau0, rng).take(count) for name in presets])
     record = phases if shape.keeps_clocks else shape.differences(phases)
     record += 2e-11 * rng.standard_normal(record.shape)
-    rolling = RollingSums(plan)
-    (sums,) = rolling.windows[0].sums.values()
-    estimator, warned = StabilityEstimator(plan, length, sums, Selection(rolling.history, sums.part)), []
+    summed, warned = Summed(plan), []
     with patch("tricorn.engine.estimates.bounds.clock_intervals", lambda *_: None):
         for piece in Epochs(0, record).pieces(length // 20):
-            rolling.add(piece)
-            warned.append(any(one.warnings for one in estimator.entries() if one.statistic == "hvar"))
+            summed.add(piece)
+            warned.append(any(one.warnings for one in summed.entries() if one.statistic == "hvar"))
     return ", ".join(presets), layout, YEARS, np.sum(np.diff(warned, prepend=0) > 0)
 
 

@@ -16,12 +16,12 @@ from benchmarks.harness import daemon
 from tests.support.daemon import hat, tcp_source
 from tests.support.daemon import tricorn as command
 from tests.support.data import RECORDS
+from tests.support.monitors import Summed
 from tests.support.streams import START, STORAGE, lines, noise
 from tests.support.wires import TcpEnd
 from tricorn.engine.batch import CYCLIC
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows.rolling import RollingSums
 from tricorn.stats.separation import triangle
 from tricorn.stats.separation.intervals import clock_intervals
 
@@ -72,7 +72,7 @@ def rolling():
         return best_time(lambda: [one.add_phase(x) for one, values in followers for x in values], 1) / 3000
 
     def ours(size):
-        sums = RollingSums(HatPlan("speed", CYCLIC, 1.0, (filled,), tuple(factors)))
+        sums = Summed(HatPlan("speed", CYCLIC, 1.0, (filled,), tuple(factors)))
         sums.add(Epochs(0, phase[:, :filled]))
         pieces = Epochs(filled, phase[:, filled:]).pieces(size)
         return best_time(lambda: [sums.add(piece) for piece in pieces], 1) / 200_000
@@ -95,9 +95,9 @@ def batch():
             allantools.gcodev(phase[row], phase[row - 1], taus=taus)
 
     def ours():
-        sums = RollingSums(HatPlan("speed", CYCLIC, 1.0, (MILLION,), tuple(taus)))
+        sums = Summed(HatPlan("speed", CYCLIC, 1.0, (MILLION,), tuple(taus)))
         sums.add(Epochs(0, phase))
-        (whole,) = sums.windows[0].sums.values()
+        whole = sums.sums
         return triangle.groslambert(
             whole.moments().means(np.array([one.divisor for one in whole.series])).covariance
         )

@@ -142,7 +142,16 @@ def validated(model: type[Model], table: object, folder: Path | None = None) -> 
         message = re.sub(r"a dictionary.*", "a table", message).replace("a tuple", "a list")
         if error["type"] == "missing":
             raise SettingsError(key, "is missing; add it") from None
+        if error["type"] in ("too_long", "too_short"):
+            raise SettingsError(key, _wrong_length(error["ctx"])) from None
         raise SettingsError(key, str(cause or f"{message}, not {error['input']!r:.60}")) from None
+
+
+def _wrong_length(facts: Mapping[str, Any]) -> str:
+    side, limit = ("most", facts["max_length"]) if "max_length" in facts else ("least", facts["min_length"])
+    return (
+        f"should have at {side} {limit} {'entry' if limit == 1 else 'entries'}, not {facts['actual_length']}"
+    )
 
 
 def _key_path(location: tuple[int | str, ...], table: object, missing: bool) -> str:

@@ -5,6 +5,9 @@ from datetime import UTC, datetime, timedelta
 
 from tricorn_adapters.units import DAY
 
+HOUR = 3600
+UNITS = (("d", DAY), ("h", HOUR), ("min", 60))
+
 
 def listed(names: Sequence[str]) -> str:
     """As in "A, B and C"."""
@@ -22,17 +25,27 @@ def seconds_label(seconds: float) -> str:
     return f"{seconds:.12f}".rstrip("0").rstrip(".") if seconds < 1e-3 else f"{seconds:.12g}"
 
 
-def duration(seconds: float) -> str:
-    for unit, size in (("d", DAY), ("h", 3600), ("min", 60)):
-        if seconds >= size and seconds % size == 0:
-            return f"{seconds / size:g} {unit}"
+def in_seconds(seconds: float) -> str:
     return f"{seconds_label(seconds)} s"
 
 
+def duration(seconds: float) -> str:
+    """Exact: "90 min", "1000 s", "24 d 8 h 5 min"."""
+    for unit, size in UNITS:
+        if seconds >= size and seconds % size == 0 and (seconds < 200 * size or size == DAY):
+            return f"{seconds // size:.0f} {unit}"
+    if seconds < 2 * HOUR:
+        return in_seconds(seconds)
+    parts = []
+    for unit, size in UNITS:
+        count, seconds = divmod(seconds, size)
+        parts += [f"{count:.0f} {unit}"] * bool(count)
+    return " ".join(parts + [in_seconds(round(seconds, 6))] * bool(seconds))
+
+
 def roughly(seconds: float) -> str:
-    units = (("d", DAY), ("h", 3600), ("min", 60))
-    unit, size = next((one for one in units if seconds >= 2 * one[1]), ("s", 1))
-    return f"{float(f'{seconds / size:.2g}'):g} {unit}"
+    unit, size = next((one for one in UNITS if seconds >= 2 * one[1]), ("s", 1))
+    return f"{float(f'{seconds / size:.2g}'):.12g} {unit}"
 
 
 def date(time: float | None) -> str:

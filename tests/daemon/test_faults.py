@@ -190,8 +190,8 @@ def test_a_vital_task_that_dies_ends_the_process(daemon, tmp_path, target):
             lambda running: running.get("snapshots") == [],
         ),
         (
-            "tricorn.engine.monitor:HatMonitor:add",
-            lambda running: running.metric("tricorn_window_epochs") == 0,
+            "tricorn.engine.windows.filing:Filer:file",
+            lambda running: running.get("snapshots") == [],
         ),
         (
             "tricorn.daemon.reader:SourceReader:deliver",

@@ -13,7 +13,7 @@ from tricorn.engine.align.channel import Channel
 from tricorn.engine.align.placing import Instant
 from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.changes import Amended
-from tricorn.engine.epochs import Epochs, joined
+from tricorn.engine.epochs import Break, Epochs, joined
 from tricorn.engine.plan import HatPlan
 from tricorn_adapters.readings import PICOSECONDS, Readings
 
@@ -185,4 +185,4 @@ def test_a_gap_in_frequency_readings_starts_a_new_segment():
     rig = Rig(rows=2, unit="fractional")
     for row in (0, 1):
         rig.add(row, [1e-9] * 4, START + np.array([0, 1, 5, 6]))
-    assert rig.result().breaks == (START + 4,)
+    assert rig.result().breaks == (Break(START + 4),)

@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.changes import ROOM_COUNTERS, Watched, in_a_room
 from tests.support.data import record
+from tests.support.monitors import examined
 from tests.support.shapes import triangle
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.monitor import HatMonitor
@@ -126,7 +127,9 @@ def test_a_room_with_a_daily_cycle_is_quiet_and_still_watched(kinds):
     "name",
     ["cs5071a_vs_maser/5071A_phase", "gps_vs_maser/gps_1pps_phase_data", "53230a_noise_floor/tic_phase"],
 )
-def test_real_records_raise_no_event(name):
+def test_real_records_raise_no_false_event(name):
+    """The caesium's first reading is 20 ns off."""
     phase = np.loadtxt(record(f"single_pair/{name}.txt.gz"))
     monitor = HatMonitor(HatPlan("real", triangle(()), 1.0, (86400,)), Grid(1.0))
-    assert monitor.add(Epochs(0, np.outer([1, -1, 0], phase))) == []
+    found = [(one.kind, one.time) for one in examined(monitor, Epochs(0, np.outer([1, -1, 0], phase)))]
+    assert found == [("outlier", 0)] * ("5071A" in name)

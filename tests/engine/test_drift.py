@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 import tricorn
+from tests.support.monitors import examined
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import triangle
-from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.epochs import Break, Epochs, Grid
 from tricorn.engine.estimates.block_means import BlockMeans
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
@@ -50,7 +51,7 @@ def test_a_new_segment_is_no_drift():
     phase = 1e-11 * np.random.default_rng(0).standard_normal((3, 2000))
     phase[0, 700:] += 0.3
     monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (2000,)), Grid(1.0))
-    assert monitor.add(Epochs(0, phase, (700,))) == []
+    assert examined(monitor, Epochs(0, phase, (Break(700),))) == []
     offset = monitor.snapshots()[0].drift["A-B"].frequency_offset
     assert covers(offset, 0) and offset.half_width95 < 1e-13
 
@@ -67,12 +68,12 @@ def test_the_noisy_counter_is_resolved():
 
 def test_a_long_window_is_not_read_again_for_each_update(monkeypatch):
     phase, read = np.random.default_rng(0).standard_normal((3, 66_000)), []
-    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (60_000,)), Grid(1.0), detect=False)
-    monitor.add(Epochs(0, phase[:, :65_000]))
+    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (60_000,)), Grid(1.0))
+    monitor.put(Epochs(0, phase[:, :65_000]))
     monitor.snapshots()
     real = BlockMeans._mean
     monkeypatch.setattr(BlockMeans, "_mean", lambda *ends: read.append(ends[2] - ends[1]) or real(*ends))
     for piece in Epochs(65_000, phase[:, 65_000:]).pieces(50):
-        monitor.add(piece)
+        monitor.put(piece)
         monitor.snapshots()
     assert 0 < sum(read) < 20_000

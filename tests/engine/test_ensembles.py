@@ -30,10 +30,8 @@ def white_fm(variances, count, seed=0):
 
 
 def snapshot_of(shape, record):
-    monitor = HatMonitor(
-        HatPlan("hat", shape, 1.0, (record.shape[1],), rolling=False), Grid(1.0), detect=False
-    )
-    monitor.add(Epochs(0, record))
+    monitor = HatMonitor(HatPlan("hat", shape, 1.0, (record.shape[1],), rolling=False), Grid(1.0))
+    monitor.put(Epochs(0, record))
     return monitor.snapshots()[0]
 
 
@@ -125,10 +123,15 @@ def test_one_clocks_gaps_do_not_starve_the_others():
 def test_a_clocks_drift_is_its_own():
     phases = white_fm([1] * 6, 4000)
     phases[2] += 1e-3 * np.arange(4000) ** 2 / 2
-    for name, clock in tricorn.analyze_clocks(phases, 1.0).clock_drift.items():
-        drift = clock.frequency_drift
-        assert drift.value == pytest.approx(1e-3 * (name == "C"), abs=drift.half_width95)
-        assert drift.against not in (name, "C") and drift.half_width95 < 3e-4
+    snapshot = tricorn.analyze_clocks(phases, 1.0)
+    for name in names(6):
+        listed, judged = (
+            one[name].frequency_drift for one in (snapshot.clock_drift, snapshot.clock_departure)
+        )
+        for drift in (listed, judged):
+            assert drift.value == pytest.approx(1e-3 * (name == "C"), abs=drift.half_width95)
+            assert drift.half_width95 < 3e-4
+        assert listed.against == snapshot.reference != "C" and judged.against not in (name, "C")
 
 
 @pytest.mark.parametrize(
@@ -158,8 +161,8 @@ def test_the_upper_limit_holds_at_a_third_of_the_record(alphas, statistic):
     truth = (1000 * np.mean(terms(noise, statistic, 16, 1.0) ** 2)) ** 0.5
     plan, limits = HatPlan("study", wired("phases", 8), 1.0, (50,), (16,), statistics=(statistic,)), []
     for record in noise[:, -50:].reshape(-1, 8, 50):
-        monitor = HatMonitor(plan, Grid(1.0), detect=False)
-        monitor.add(Epochs(0, sizes * record))
+        monitor = HatMonitor(plan, Grid(1.0))
+        monitor.put(Epochs(0, sizes * record))
         (entry,) = monitor.snapshots()[0].stability
         limits += [entry.clocks[name].deviation.upper_limit for name in "EFGH"]
     assert np.mean(np.array(limits) < truth) < 0.035
@@ -178,9 +181,9 @@ def test_a_kept_bound_lies_near_a_fresh_one(clocks):
     shape = wired("phases", clocks)
     phase = white_fm([1.0] * clocks, 1100)
     record = Epochs(0, phase if shape.keeps_clocks else shape.differences(phase))
-    monitor = HatMonitor(HatPlan("hat", shape, 1.0, (1000,), statistics=("avar",)), Grid(1.0), detect=False)
+    monitor = HatMonitor(HatPlan("hat", shape, 1.0, (1000,), statistics=("avar",)), Grid(1.0))
     for run in [record.between(0, 1000), *record.between(1000, 1100).pieces(4)]:
-        monitor.add(run)
+        monitor.put(run)
         (kept,) = monitor.snapshots()
     strays = [
         abs(old.clocks[name].deviation.upper_limit - clock.deviation.upper_limit)
@@ -208,12 +211,10 @@ def test_a_triangle_that_comes_back_gets_its_posterior_back():
 def test_a_kept_interval_stays_close_to_a_fresh_one(sizes):
     rng = np.random.default_rng(5)
     phases = 1e-12 * sizes[:, None] * rng.standard_normal((len(sizes), 2040)).cumsum(1)
-    monitor = HatMonitor(
-        HatPlan("lab", Shape.of_clocks(names(len(sizes))), 1.0, (2000,), (1, 64)), Grid(1.0), detect=False
-    )
-    monitor.add(Epochs(0, phases[:, :2000]))
+    monitor = HatMonitor(HatPlan("lab", Shape.of_clocks(names(len(sizes))), 1.0, (2000,), (1, 64)), Grid(1.0))
+    monitor.put(Epochs(0, phases[:, :2000]))
     for piece in Epochs(2000, phases[:, 2000:]).pieces(2):
-        monitor.add(piece)
+        monitor.put(piece)
         (kept,) = monitor.snapshots()
     shifts = [
         abs(old.deviation.upper_limit - new.deviation.upper_limit)
@@ -232,9 +233,9 @@ def test_a_few_epochs_at_a_time_give_the_whole_records_variances(layout):
     record = phases if layout == "phases" else shape.graph.incidence @ phases
     record += rng.standard_normal(record.shape)
     record[:, 1150:1153] = record[2, [5, 1103, 1230]] = np.nan
-    monitor = HatMonitor(HatPlan("hat", shape, 1.0, (1300,), rolling=False), Grid(1.0), detect=False)
+    monitor = HatMonitor(HatPlan("hat", shape, 1.0, (1300,), rolling=False), Grid(1.0))
     for first, end in pairwise([0, *range(1100, 1106), *range(1106, 1300, 17), 1300]):
-        monitor.add(Epochs(first, record[:, first:end]))
+        monitor.put(Epochs(first, record[:, first:end]))
         (snapshot,) = monitor.snapshots()
     for one, other in zip(snapshot.stability, snapshot_of(shape, record).stability, strict=True):
         assert (one.terms, one.counter_variance) == pytest.approx((other.terms, other.counter_variance))

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from tests.support.monitors import examined, restarted
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import triangle
 from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.events.event import take_in
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
 
@@ -23,10 +23,9 @@ def healthy(alpha=0, count=COUNT, seed=0):
 
 def watched(phase, piece=500, measured=(0, 1, 2), **plan):
     monitor = HatMonitor(HatPlan("lab", triangle(measured), 2.0, (phase.shape[1],), **plan), Grid(2.0))
-    events = []
-    for event in (event for part in Epochs(0, phase).pieces(piece) for event in monitor.add(part)):
-        take_in(events, event)
-    return monitor, events
+    for part in Epochs(0, phase).pieces(piece):
+        examined(monitor, part)
+    return monitor, monitor.log.events
 
 
 @pytest.mark.parametrize("culprit", SIGNATURES)
@@ -57,11 +56,9 @@ def test_after_a_restore_new_events_are_found_at_once_and_old_ones_never():
     phase = healthy() + 1e-8 * np.outer(SIGNATURES["A"], SINCE >= -40)
     phase += 1e-9 * np.outer(SIGNATURES["B"], SINCE >= 5)
     monitor = HatMonitor(HatPlan("lab", triangle(), 2.0, (COUNT,)), Grid(2.0))
-    for piece in Epochs(0, phase[:, :AT]).pieces(700):
-        monitor.restore(piece, AT)
-    assert [(event.time, event.culprit) for event in monitor.add(Epochs(AT, phase[:, AT:]))] == [
-        (2 * AT + 10, "B")
-    ]
+    monitor, told = restarted(monitor, Epochs(0, phase[:, :AT]))
+    told += examined(monitor, Epochs(AT, phase[:, AT:]))
+    assert [(event.time, event.culprit) for event in told] == [(2 * AT + 10, "B")]
 
 
 def test_the_size_of_the_pieces_does_not_matter():
@@ -116,19 +113,21 @@ def test_a_jump_behind_an_outage_is_one_event_with_its_size_and_clock(missing, j
 def test_a_jump_is_found_behind_an_outage_that_outlasts_the_history():
     phase = after_outage(1e-3, 0)
     monitor = HatMonitor(HatPlan("lab", triangle(), 2.0, (100,)), Grid(2.0))
-    assert monitor.add(Epochs(0, phase[:, :20_000])) == []
-    (event,) = monitor.add(Epochs(120_000, phase[:, 20_000:] + 1e5 * np.array([[3e-11], [-1e-11], [-2e-11]])))
+    assert examined(monitor, Epochs(0, phase[:, :20_000])) == []
+    (event,) = examined(
+        monitor, Epochs(120_000, phase[:, 20_000:] + 1e5 * np.array([[3e-11], [-1e-11], [-2e-11]]))
+    )
     assert (event.culprit, event.size) == ("B", pytest.approx(1e-3, rel=1e-3))
 
 
 def test_a_jump_behind_an_outage_hides_no_later_one_and_is_not_told_again_after_a_restore():
     phase = after_outage(0.0371, 3000) + 1e-7 * np.outer(SIGNATURES["C"], np.arange(40_000) >= 27_000)
     phase[:, 25_000:27_000] = np.nan
-    monitor, events = watched(phase)
-    assert [event.culprit for event in events] == ["B", "C"]
-    restored = HatMonitor(monitor.plan, monitor.grid)
-    restored.restore(Epochs(0, phase[:, :20_010]), 20_010, events[:1])
-    assert [event.culprit for event in restored.add(Epochs(20_010, phase[:, 20_010:]))] == ["C"]
+    assert [event.culprit for event in watched(phase)[1]] == ["B", "C"]
+    monitor = HatMonitor(HatPlan("lab", triangle(), 2.0, (40_000,)), Grid(2.0))
+    examined(monitor, stored := Epochs(0, phase[:, :20_010]))
+    monitor, told = restarted(monitor, stored)
+    assert [event.culprit for event in told + examined(monitor, Epochs(20_010, phase[:, 20_010:]))] == ["C"]
 
 
 def test_excluding_a_jump_behind_an_outage_saves_the_drift():
@@ -170,5 +169,5 @@ def test_an_event_inside_late_epochs_is_found_and_none_is_told_twice():
     phase = healthy() + 1e-9 * np.outer(SIGNATURES["A"], SHAPES["outlier"])
     phase += 1e-9 * np.outer(SIGNATURES["B"], np.arange(COUNT) >= 4000)
     monitor, events = watched(np.where(abs(SINCE) < 200, np.nan, phase))
-    events += monitor.replace([Epochs(0, phase).between(AT - 200, AT + 200)])
+    events += examined(monitor, Epochs(0, phase).between(AT - 200, AT + 200))
     assert [(event.kind, event.culprit) for event in events] == [("phase_jump", "B"), ("outlier", "A")]

@@ -33,7 +33,7 @@ def test_an_mtie_rule_names_the_pairs_that_break_its_mask():
     assert lab.firing() == set()
     lab.parts["A"].phase += 45e-9
     lab.run(600)
-    assert lab.firing() == {("mtie", "A-B"), ("mtie", "C-A")}
+    assert lab.firing() == {("mtie", "A-B"), ("mtie", "C-A"), ("jumps", "A")}
     assert "The MTIE of the pair A-B is 4.50e-08 s at 10 s" in lab.said("mtie")
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from tests.support.monitors import examined
 from tests.support.shapes import triangle
 from tricorn.engine.align.aligner import Aligner
 from tricorn.engine.align.channel import Channel
@@ -51,7 +52,7 @@ def test_odd_values_and_tags_raise_nothing(seed):
     runs = [change for change in aligner.flush() if isinstance(change, Epochs)]
     monitor = HatMonitor(plan, aligner.grid)
     for piece in (piece for run in runs for piece in run.pieces(90)):
-        events, (snapshot,) = monitor.add(piece), monitor.snapshots()
+        events, (snapshot,) = examined(monitor, piece), monitor.snapshots()
         closure_faults(plan, None, monitor.recent_phase(512))
         curves = Curves(snapshot, "tvar")
         sigma_tau(curves, curves.names, True)

@@ -25,10 +25,8 @@ def test_pair_deviations_match_stable32(folder, phase_file, table_name):
     phase = np.loadtxt(folder / phase_file)
     tables = {statistic: np.loadtxt(folder / table_name(name)) for statistic, name in TABLES.items()}
     factors = tuple({int(m) for table in tables.values() for m in table[:, 0]})
-    monitor = HatMonitor(
-        HatPlan("hat", triangle(), 1.0, (len(phase),), taus=factors), Grid(1.0), detect=False
-    )
-    monitor.add(Epochs(0, np.outer([1, -1, 0], phase)))
+    monitor = HatMonitor(HatPlan("hat", triangle(), 1.0, (len(phase),), taus=factors), Grid(1.0))
+    monitor.put(Epochs(0, np.outer([1, -1, 0], phase)))
     found = {(entry.statistic, entry.tau): entry for entry in monitor.snapshots()[0].stability}
     for statistic, table in tables.items():
         for _, tau, terms, _, _, deviation, _ in table:

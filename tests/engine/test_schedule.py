@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.batch import assert_equals_batch
 from tests.support.lab import Lab
+from tests.support.monitors import asked
 from tests.support.shapes import triangle
 from tests.support.streams import noise
 from tricorn.engine.epochs import Epochs, Grid
@@ -72,11 +73,11 @@ def test_costly_estimates_leave_time_to_catch_up():
 
 def test_a_long_window_is_estimated_and_sent_seldom_and_still_equals_the_batch():
     phase, numbering, sent = noise(30_060), Numbering(), []
-    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (30_000, 600)), Grid(1.0), detect=False)
-    monitor.add(Epochs(0, phase[:, :30_000]))
+    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (30_000, 600)), Grid(1.0))
+    monitor.put(Epochs(0, phase[:, :30_000]))
     for piece in Epochs(30_000, phase[:, 30_000:]).pieces(1):
-        monitor.add(piece)
-        sent += numbering.to_send(monitor.updated_snapshots(), all_of_them=False)
+        monitor.put(piece)
+        sent += numbering.to_send(asked(monitor), all_of_them=False)
     long, short = ([one for one in sent if one.window == window] for window in (30_000, 600))
     assert [one.span.last for one in short] == list(range(30_000, 30_060))
     assert [one.sequence for one in long] == list(range(1, len(long) + 1)) and len(
@@ -87,26 +88,26 @@ def test_a_long_window_is_estimated_and_sent_seldom_and_still_equals_the_batch()
 
 def test_a_window_that_nobody_watches_is_estimated_seldom_and_still_equals_the_batch():
     phase, ends = noise(1040), set()
-    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0), detect=False)
-    monitor.add(Epochs(0, phase[:, :1000]))
+    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0))
+    monitor.put(Epochs(0, phase[:, :1000]))
     for piece in Epochs(1000, phase[:, 1000:]).pieces(1):
-        monitor.add(piece)
-        (seen,) = monitor.updated_snapshots(is_watched=False)
+        monitor.put(piece)
+        (seen,) = asked(monitor, is_watched=False)
         ends.add(seen.span.last)
     assert len(ends) == 4 and not monitor.is_up_to_date
     assert_equals_batch(seen.model_dump(), phase, 0)
-    (seen,) = monitor.updated_snapshots()
+    (seen,) = asked(monitor)
     assert seen.span.last == 1039 and monitor.is_up_to_date
     assert_equals_batch(seen.model_dump(), phase, 0)
 
 
 def test_each_window_is_estimated_at_its_own_pace():
     phase, ends = noise(50_061), [set(), set(), set()]
-    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (3600, 10_000, 100_000)), Grid(1.0), detect=False)
-    monitor.add(Epochs(0, phase[:, :50_000]))
+    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (3600, 10_000, 100_000)), Grid(1.0))
+    monitor.put(Epochs(0, phase[:, :50_000]))
     for piece in Epochs(50_000, phase[:, 50_000:]).pieces(1):
-        monitor.add(piece)
-        latest = monitor.updated_snapshots(is_watched=False)
+        monitor.put(piece)
+        latest = asked(monitor, is_watched=False)
         for seen, snapshot in zip(ends, latest, strict=True):
             seen.add(snapshot.span.last)
     # After 30 s, and after a 2000th of the epochs that the window holds.
@@ -115,16 +116,16 @@ def test_each_window_is_estimated_at_its_own_pace():
         assert_equals_batch(snapshot.model_dump(), phase, 0)
 
 
-def test_sums_that_an_error_has_left_incomplete_are_never_used():
-    phase = noise(1002)
-    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0), detect=False)
-    monitor.add(Epochs(0, phase[:, :1000]))
-    monitor.add(Epochs(1000, phase[:, 1000:1001]))
+def test_sums_that_an_error_has_left_incomplete_are_made_again():
+    phase = noise(1001)
+    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0))
+    monitor.put(Epochs(0, phase[:, :1000]))
+    asked(monitor)
+    monitor.put(Epochs(1000, phase[:, 1000:]))
     with mock.patch.object(Sums, "file_together", side_effect=MemoryError), pytest.raises(MemoryError):
-        monitor.snapshots()
-    for use in (monitor.snapshots, lambda: monitor.add(Epochs(1001, phase[:, 1001:]))):
-        with pytest.raises(RuntimeError, match="incomplete"):
-            use()
+        asked(monitor)
+    assert monitor.latest == []
+    assert_equals_batch(asked(monitor)[0].model_dump(), phase, 0)
 
 
 @pytest.mark.parametrize("alerts", [{}, {"late": {"kind": "phase", "limit": 1}}])

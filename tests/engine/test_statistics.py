@@ -7,13 +7,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import tricorn
 from tests.support.data import record
+from tests.support.monitors import Summed
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import triangle, wired
 from tricorn.engine.batch import CYCLIC
-from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.epochs import Break, Epochs, Grid
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows.rolling import RollingSums
 from tricorn.stats.separation.intervals import clock_intervals
 from tricorn.stats.variances.edf import pure_edf
 from tricorn.stats.variances.terms import Series
@@ -96,9 +96,7 @@ def test_tdev_goes_on_through_lost_readings_and_an_outage():
 
 
 def summed(phase):
-    rolling = RollingSums(HatPlan("lab", CYCLIC, 1.0, (phase.shape[1],), statistics=ALL))
-    rolling.add(Epochs(0, phase))
-    (sums,) = rolling.windows[0].sums.values()
+    sums = Summed(HatPlan("lab", CYCLIC, 1.0, (phase.shape[1],), statistics=ALL), phase).sums
     moments = sums.moments()
     means = moments.unthinned(
         moments.means(np.array([one.divisor for one in sums.series])), sums.series, False
@@ -127,10 +125,8 @@ def test_an_ensemble_is_not_biased_either(layout):
         else shape.differences(clocks) + np.random.default_rng(1).standard_normal((6, 60_000))
     )
     phase[:, np.random.default_rng(2).random(60_000) < 0.05] = np.nan
-    monitor = HatMonitor(
-        HatPlan("lab", shape, 1.0, (60_000,), (32,), statistics=("tvar",)), Grid(1.0), detect=False
-    )
-    monitor.add(Epochs(0, phase))
+    monitor = HatMonitor(HatPlan("lab", shape, 1.0, (60_000,), (32,), statistics=("tvar",)), Grid(1.0))
+    monitor.put(Epochs(0, phase))
     (entry,) = monitor.snapshots()[0].stability
     assert 32 * np.mean([one.gcov for one in entry.clocks.values()]) == pytest.approx(1, rel=0.06)
     assert shape.keeps_clocks or 32 * entry.counter_variance == pytest.approx(1, rel=0.06)
@@ -142,11 +138,9 @@ def test_rolling_equals_batch_after_a_year_with_a_frequency_offset(share, piece)
     first, count = 31_536_000, 60_000
     phase = thinned(lab(count), share) + np.outer([1e-7, -1e-7, 0], first + np.arange(count))
     phase[:, 49_990:50_200] = np.nan if share else phase[:, 49_990:50_200]
-    monitor = HatMonitor(
-        HatPlan("lab", triangle(), 1.0, (10_000, 40_000), statistics=ALL), Grid(1.0), detect=False
-    )
+    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (10_000, 40_000), statistics=ALL), Grid(1.0))
     for part in Epochs(first, phase).pieces(piece):
-        monitor.add(part)
+        monitor.put(part)
     for snapshot in monitor.snapshots():
         span = phase[:, int(snapshot.span.first) - first :]
         expected = figures(tricorn.analyze(span, 1.0, statistics=ALL))
@@ -160,14 +154,10 @@ def test_mtie_passes_over_gaps_and_stops_at_breaks(seed):
     phase, breaks = thinned(lab(count, seed=seed), 0.1), sorted(rng.integers(count, size=seed).tolist())
     phase[:, (start := rng.integers(count - 6000)) : start + 3000] = np.nan
     phase += np.searchsorted(breaks, np.arange(count), "right")
-    monitor = HatMonitor(
-        HatPlan("lab", triangle(), 1.0, (20_000,), statistics=("mtie",)), Grid(1.0), detect=False
-    )
-    for part in Epochs(0, phase, tuple(breaks)).pieces(int(rng.integers(300, 9000))):
-        monitor.add(part)
-    monitor.replace(
-        [Epochs(count - 900, phase[:, -900:], tuple(one for one in breaks if one >= count - 900))]
-    )
+    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (20_000,), statistics=("mtie",)), Grid(1.0))
+    for part in (record := Epochs(0, phase, tuple(map(Break, breaks)))).pieces(int(rng.integers(300, 9000))):
+        monitor.put(part)
+    monitor.put(record.between(count - 900, count))
     (snapshot,) = monitor.snapshots()
     first = int(snapshot.span.first)
     segments = np.split(phase[0, first:], [one - first for one in breaks if one > first])
@@ -196,7 +186,7 @@ def test_the_mean_frequency_is_as_sure_as_the_counters_are():
 
 def test_across_a_break_there_is_no_mean_frequency():
     monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (300,)), Grid(1.0))
-    monitor.add(Epochs(0, lab(300), (100,)))
+    monitor.put(Epochs(0, lab(300), (Break(100),)))
     assert monitor.snapshots()[0].drift["A-B"].mean_frequency is None
 
 

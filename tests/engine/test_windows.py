@@ -8,16 +8,16 @@ from tests.support.batch import assert_equals_batch
 from tests.support.lab import without_bounds
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import triangle
-from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.epochs import Break, Epochs, Grid
 from tricorn.engine.estimates import bounds
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows import filing, long_sums, rolling, side_by_side, sums, term_maker
+from tricorn.engine.windows import filing, long_sums, side_by_side, sums, term_maker
 from tricorn.stats.variances import terms
 
 
 def monitor_of(windows, tau0=1.0, **options):
-    return HatMonitor(HatPlan("hat", triangle(), tau0, tuple(windows), **options), Grid(tau0), detect=False)
+    return HatMonitor(HatPlan("hat", triangle(), tau0, tuple(windows), **options), Grid(tau0))
 
 
 def measured(count, rng, scale=1e-12):
@@ -40,13 +40,13 @@ def test_every_window_equals_the_batch_estimate(seed, tau0, windows, gap_share, 
     phase[:, 900 : 900 + rng.choice([0, 30, 800])] = np.nan
     phase[:2, 200:] += [[1.0], [-1.0]]  # a 1 s jump, which has left every window by the end
     breaks = rng.integers(0, 2500, rng.integers(0, 4)).tolist()
-    record = Epochs(first, phase, tuple(first + epoch for epoch in breaks))
+    record = Epochs(first, phase, tuple(Break(first + epoch) for epoch in breaks))
     with pytest.MonkeyPatch.context() as patch, without_bounds():
         # Small limits, so that short records take the paths that long ones do.
         patch.setattr(long_sums, "PIECE", 8)
         patch.setattr(term_maker, "LONGEST_SHORT_SUM", 8)
         patch.setattr(side_by_side, "_layout", side_by_side._layout.__wrapped__)
-        patch.setattr(rolling, "CHUNK", 300)
+        patch.setattr(filing, "CHUNK", 300)
         patch.setattr(terms, "GROUPED_FROM", 20)
         patch.setattr(filing, "MOST_SIDE_BY_SIDE", 40)
         patch.setattr(sums, "DOTS_FROM", 5)
@@ -55,7 +55,8 @@ def test_every_window_equals_the_batch_estimate(seed, tau0, windows, gap_share, 
         for begin, end in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True):
             run = record.between(first + begin, first + end)
             if run.complete.any() or run.breaks:
-                monitor.add(run)
+                monitor.put(run)
+                monitor.snapshots()
         snapshots = monitor.snapshots()
     for snapshot in snapshots:
         if snapshot.span.epochs:
@@ -71,7 +72,7 @@ def test_asking_after_every_few_epochs_gives_the_whole_records_variances(count):
     phase[1, 7010:7016] = np.nan
     record, monitor = Epochs(0, phase), monitor_of([100, 8192 + 40 * count])
     for run in [record.between(0, 7000), *record.between(7000, record.end).pieces(count)]:
-        monitor.add(run)
+        monitor.put(run)
         short, long = monitor.snapshots()
     assert_equals_batch(short.model_dump(), phase, 0)
     # The oracle allows for the correction of thinned terms, which this pins as well.
@@ -81,12 +82,14 @@ def test_asking_after_every_few_epochs_gives_the_whole_records_variances(count):
     assert found == pytest.approx(expected, rel=1e-9, abs=0)
 
 
+@pytest.mark.usefixtures("no_bounds")
 def test_a_jump_that_has_passed_leaves_no_residue_beside_1e_minus_30():
     phase = measured(20_000, np.random.default_rng(0), scale=1e-15)
     phase[:, :3000] += [[1.0], [0.0], [-1.0]]
     monitor = monitor_of([8000])
     for run in Epochs(0, phase).pieces(777):
-        monitor.add(run)
+        monitor.put(run)
+        monitor.snapshots()
     assert_equals_batch(monitor.snapshots()[0].model_dump(), phase, 0)
 
 
@@ -94,9 +97,9 @@ def test_a_jump_that_has_passed_leaves_no_residue_beside_1e_minus_30():
 def test_a_full_window_is_within_two_per_cent_of_its_length(length):
     monitor = monitor_of([length], taus=(1,))
     record = Epochs(5, np.zeros((3, length + 70)))
-    monitor.add(record.between(0, length + 5))
+    monitor.put(record.between(0, length + 5))
     for run in record.between(length + 5, record.end).pieces(1):
-        monitor.add(run)
+        monitor.put(run)
         assert length <= monitor.snapshots()[0].span.epochs <= 1.02 * length
 
 
@@ -140,11 +143,11 @@ def test_intervals_are_redone_only_when_their_inputs_move(monkeypatch):
     monkeypatch.setattr(bounds, "clock_intervals", lambda *given: calls.append(1) or compute(*given))
     record = Epochs(0, measured(20_020, np.random.default_rng(4)))
     monitor = monitor_of([20_000])
-    monitor.add(record.between(0, 20_000))
+    monitor.put(record.between(0, 20_000))
     monitor.snapshots()
     at_start = len(calls)
     for run in record.between(20_000, 20_020).pieces(1):
-        monitor.add(run)
+        monitor.put(run)
         kept = monitor.snapshots()[0]
     assert len(calls) < 2 * at_start
     for old, new in zip(kept.stability, monitor.snapshots(afresh=True)[0].stability, strict=True):
@@ -182,13 +185,14 @@ def test_a_finished_record_carries_its_long_sums_on_between_gaps_and_breaks(seed
     monkeypatch.setattr(term_maker, "LONGEST_SHORT_SUM", 2)
     monkeypatch.setattr(terms, "GROUPED_FROM", 20)
     rng = np.random.default_rng(seed)
+    monkeypatch.setattr(filing, "CHUNK", int(rng.integers(20, 400)))
+    monkeypatch.setattr(filing, "MOST_SIDE_BY_SIDE", 0)
     phase, (gap, hole, jump) = measured(3000, rng), rng.integers(10, 2950, 3).tolist()
     phase[seed % 3, gap] = phase[:, hole : hole + 20] = np.nan
     phase[:2, :jump] += [[1e-6], [-1e-6]]
-    record, monitor = Epochs(-77, phase, (jump - 77,)), monitor_of([3000], rolling=False)
+    record, monitor = Epochs(-77, phase, (Break(jump - 77),)), monitor_of([3000], rolling=False)
     for run in (record.between(-77, hole - 77), record.between(hole - 57, record.end)):
-        for piece in run.pieces(int(rng.integers(1, 400))):
-            monitor.add(piece)
+        monitor.put(run)
     assert_equals_batch(monitor.snapshots()[0].model_dump(), phase, -77, [jump])
 
 
@@ -198,6 +202,6 @@ def test_a_clocks_jump_leaves_no_rounding_in_a_finished_records_closure():
     phase[:2, 9000:] += [[1.0], [-1.0]]
     for rolls in (False, True):
         monitor = monitor_of([150_000], rolling=rolls, taus=(2048, 8192), statistics=("mvar",))
-        monitor.add(Epochs(0, phase))
+        monitor.put(Epochs(0, phase))
         found.append([entry.counter_variance for entry in monitor.snapshots()[0].stability])
     assert found[0] == pytest.approx(found[1], rel=1e-5, abs=0) and len(found[0]) == 2

@@ -26,8 +26,8 @@ def test_users_choose_what_is_exported(daemon):
 
 def test_three_full_windows_stay_under_3000_series():
     plan = HatPlan("lab", triangle(), 1.0, (3600, 86400, 30 * 86400))
-    monitor = HatMonitor(plan, Grid(1.0), detect=False)
-    monitor.add(Epochs(0, noise(30 * 86400)))
+    monitor = HatMonitor(plan, Grid(1.0))
+    monitor.put(Epochs(0, noise(30 * 86400)))
     status = Status(version="", time=0, started=0, sources={}, hats={}, archive=None)
     board = SimpleNamespace(
         status=lambda: status, fresh_results=lambda: [Results(plan, {}, monitor.snapshots())]

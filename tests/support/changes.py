@@ -27,7 +27,7 @@ class Watched:
         ]
         self.plan = HatPlan("lab", self.shape, tau0, (round(DAY / tau0),))
         self.history = History(len(self.shape.row_names), self.plan.windows[0])
-        self.detector = EventDetector(self.plan, Grid(tau0), self.history)
+        self.detector = EventDetector(self.plan, Grid(tau0), self.history, 0)
         self.told, self.events, self._loss, self._rng = [], [], loss, np.random.default_rng(seed)
 
     @property
@@ -45,8 +45,8 @@ class Watched:
         return Epochs(first, phase[self._order] if self._order else phase)
 
     def add(self, epochs):
-        self.history.append(epochs)
-        for event in self.detector.look():
+        self.history.put(epochs)
+        for event in self.detector.look(epochs.end):
             self.told.append(event)
             take_in(self.events, event)
 

@@ -2,6 +2,7 @@
 
 import math
 import shutil
+import threading
 from contextlib import closing, nullcontext
 from copy import deepcopy
 from dataclasses import dataclass, field
@@ -189,10 +190,9 @@ class Lab:
         """A twin that carries on from here, with an archive of its own."""
         self._writer.commit(self.now.monotonic)
         shutil.copytree(self._folder, folder, dirs_exist_ok=True)
-        own = folder, Writer(folder, self.config.kept_epochs), Reader(folder)
-        return deepcopy(
-            self, dict(zip(map(id, (self._folder, self._writer, self._reader)), own, strict=True))
-        )
+        own = folder, Writer(folder, self.config.kept_epochs), Reader(folder), threading.Lock()
+        shared = self._folder, self._writer, self._reader, self._keeper._lock
+        return deepcopy(self, dict(zip(map(id, shared), own, strict=True)))
 
     def restart(self, down=0):
         self.stop()
@@ -271,7 +271,7 @@ class Lab:
                 take_in(self.events, event)
             if self._writer:
                 self._keeper.keep_news(hat, news)
-            if not (hat.is_busy or (publish and (hat.intake.queued or not news.task))):
+            if not (hat.is_busy or (publish and (hat.intake.queued or not news.published))):
                 break
         if self._writer and self._writer.waiting > 20_000:
             self._writer.commit(self.now.monotonic)
@@ -372,7 +372,7 @@ class Archived:
             [[], *(series.grid.times(np.arange(run.first, run.end, 1.0)) for run in runs)]
         )
         self.phase = np.hstack([np.empty((rows, 0)), *(run.phase for run in runs)])
-        self.breaks = np.array([series.grid.time(epoch) for run in runs for epoch in run.breaks])
+        self.breaks = np.array([series.grid.time(one.epoch) for run in runs for one in run.breaks])
 
     def at(self, times):
         places = np.searchsorted(self.times, np.asarray(times) - 1e-3)

@@ -1,6 +1,7 @@
 """Everything that a user's script or configuration can name, one line each, read from the product itself.
 
-To pin a new release: python -m tests.support.surface > tests/reference/surface/<commit>.txt
+To pin a new release, run `python -m tests.support.surface`, and put the lines that no earlier release has
+into tests/reference/surface/<commit>.txt.
 """
 
 import dataclasses

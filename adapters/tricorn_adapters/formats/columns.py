@@ -23,6 +23,7 @@ from tricorn_adapters.units import UNITS, unit_named
 PREAMBLE_LINES, MOST_COLUMNS = 50, 1024
 # Below this many bytes, reading in bulk costs more than it saves.
 SMALLEST_BULK = 512
+NEW_SEGMENT = re.compile(r"# new segment(?: in column (\d{1,4}))?[,; \t]*", re.IGNORECASE)
 FLAGGED = "the row's flag marks a reading as invalid"
 
 
@@ -137,9 +138,8 @@ class ColumnsParser(Parser):
         if not bare.strip(',;|" \t'):
             return
         if bare[0] in COMMENT_MARKS and not (bare[0] == ";" and bare.count(";") > 1):
-            if bare.casefold().rstrip(",; \t") == "# new segment":
-                self._start_if_held()
-                self.new_segment()
+            if mark := NEW_SEGMENT.fullmatch(bare):
+                self._start_segment(mark[1])
             elif self.layout is None and not self._remarked:
                 self._preamble.extend([bare] * (SCALES.fullmatch(bare) is None))
                 self.header.note(bare)
@@ -170,6 +170,15 @@ class ColumnsParser(Parser):
                 self.reject("malformed", "no numbers in this line", text)
             self._preamble.append(text)
             self.header.note(bare)
+
+    def _start_segment(self, number: str | None) -> None:
+        """In the column with that number, or in all."""
+        self._start_if_held()
+        if number is None:
+            self.new_segment()
+        for column in self.layout.columns if self.layout and number else ():
+            if column.index_ + 1 == int(number or 0):
+                self.new_segment(column.channel)
 
     def _start_if_held(self) -> None:
         if self._remarked:

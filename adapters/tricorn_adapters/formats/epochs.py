@@ -1,5 +1,6 @@
 """The aligned epochs that another Tricorn publishes."""
 
+from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
@@ -21,6 +22,7 @@ class Message(BaseModel):
     pairs: dict[str, list[Number | None]]
     phases: dict[str, list[Number | None]] = Field(default={})
     segment_starts: list[Number]
+    segment_starts_of: dict[str, list[Number]] | None = None
 
 
 class TricornEpochs(Format):
@@ -37,22 +39,22 @@ class EpochsParser(Parser):
             return
         count = max(map(len, (*message.pairs.values(), *message.phases.values())), default=0)
         times = message.first + message.tau0 * np.arange(count)
-        cuts = sorted(
-            set(np.searchsorted(times, np.array(message.segment_starts) - message.tau0 / 2).tolist())
-        )
         columns = [
-            (channel, sign * np.array(values, float))
+            (channel, name, sign * np.array(values, float))
             for name, values in message.pairs.items()
             for channel in self.usage.channels or [name]
             if channel not in message.phases and (sign := names.direction(name, channel))
         ]
         wanted = self.usage.channels or message.phases
         columns += [
-            (name, np.array(values, float)) for name, values in message.phases.items() if name in wanted
+            (name, name, np.array(values, float)) for name, values in message.phases.items() if name in wanted
         ]
-        for piece, (start, end) in enumerate(zip([0, *cuts], [*cuts, count], strict=True)):
-            if piece:
-                self.new_segment()
-            for channel, values in columns:
+        for channel, name, values in columns:
+            starts = (message.segment_starts_of or {}).get(name, message.segment_starts)
+            cuts = sorted(set(np.searchsorted(times, np.array(starts) - message.tau0 / 2).tolist()))
+            for piece, (start, end) in enumerate(pairwise([0, *cuts, count])):
+                if piece:
+                    self.new_segment(channel)
                 if len(part := values[start:end]):
-                    self.add(Readings(channel, part, times[start : start + len(part)], segment=self.segment))
+                    segment = self.segment_of(channel)
+                    self.add(Readings(channel, part, times[start : start + len(part)], segment=segment))

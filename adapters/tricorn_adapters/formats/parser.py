@@ -3,6 +3,7 @@
 import math
 import re
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -61,7 +62,7 @@ class Parser(ABC):
         self.calendar = Calendar(time_format, whole_file=usage.whole_file)
         self.expect_tags(None)
         self.has_dates = self._has_tags = False
-        self.segment = 0
+        self._segments: Counter[str | None] = Counter()
         self.modulus: int | None = None
         self.interval: float | None = None
         self.start: float | None = None
@@ -187,9 +188,13 @@ class Parser(ABC):
         self.seal()
         self._parsed.readings.append(readings)
 
-    def new_segment(self) -> None:
+    def new_segment(self, channel: str | None = None) -> None:
+        """In that channel, or in all."""
         self.seal()
-        self.segment += 1
+        self._segments[channel] += 1
+
+    def segment_of(self, channel: str) -> int:
+        return self._segments[None] + self._segments[channel]
 
     def seal(self) -> None:
         """Close the open runs. Call it before changing anything that they are labelled with."""
@@ -212,7 +217,7 @@ class Parser(ABC):
             readings = replace(readings, times=np.where(times < EARLIEST_DATE, times + self.start, times))
         return replace(
             readings,
-            segment=self.segment,
+            segment=self.segment_of(readings.channel),
             unit=unit,
             interval=self.interval,
             start=self.start,

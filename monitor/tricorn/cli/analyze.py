@@ -59,6 +59,10 @@ def analyze(
             "--common-reference", help="Each column or file is one clock against a common reference."
         ),
     ] = False,
+    reference: Annotated[
+        str | None,
+        typer.Option(help="The clock that an ensemble's others are given against. [default: a quiet one]"),
+    ] = None,
     frequency: Annotated[
         bool, typer.Option("--frequency", help="The readings are fractional frequency, or Hz with --nominal.")
     ] = False,
@@ -120,7 +124,7 @@ def analyze(
     try:
         with _progress(files) as progress:
             found = analysed(
-                Request(files, form, options, names, common_reference, statistics, finds_events),
+                Request(files, form, options, names, common_reference, statistics, finds_events, reference),
                 notes,
                 progress,
             )

@@ -39,7 +39,11 @@ def print_tables(found: Analysis, rules: list[TauRule], statistic: str | None) -
     for name, own in _judged(found, rules).items():
         for verdict in own:
             console.print(terminal.plain(verdict_of(name, verdict), "bold"))
-    console.print(terminal.rendered(tables.events(found.events, tables.LISTED_EVENTS if statistic else None)))
+    console.print(
+        terminal.rendered(
+            tables.events(found.events, found.unexamined, tables.LISTED_EVENTS if statistic else None)
+        )
+    )
 
 
 def write_report(
@@ -48,7 +52,15 @@ def write_report(
     try:
         about = _about(files, found.assumptions, options)
         path.write_text(
-            report(found.snapshot, found.traces, found.events, about, notes, _judged(found, rules)),
+            report(
+                found.snapshot,
+                found.traces,
+                found.events,
+                found.unexamined,
+                about,
+                notes,
+                _judged(found, rules),
+            ),
             "utf-8",
             "replace",
         )

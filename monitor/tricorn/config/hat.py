@@ -12,6 +12,7 @@ from tricorn.engine.align.wiring import Wiring, WiringKind
 from tricorn.engine.plan import SHORTEST_TAU0, USUAL_STATISTICS, Computed, HatPlan, Taus, checked_statistics
 from tricorn.engine.shape import Shape, checked_clocks
 from tricorn.stats.separation.graph import groups
+from tricorn.wording import in_seconds
 from tricorn_adapters.settings import Duration, Positive, Seconds, Settings, SettingsError, seconds
 from tricorn_adapters.source import SourceSettings
 from tricorn_adapters.units import FREQUENCY_UNITS, NEEDING_NOMINAL, UNITS
@@ -101,6 +102,7 @@ class HatSettings(Settings):
     stamps: dict[str, Stamp] = Field(default={})
     phases: dict[str, Phase] = Field(default={})
     timebase: str | None = None
+    reference: str | None = None
     timeout: Duration | None = None
     remove_drift: bool = False
     exclude_events: bool = False
@@ -129,6 +131,9 @@ class HatSettings(Settings):
             remove_drift=self.remove_drift,
             exclude_events=self.exclude_events,
             statistics=self.statistics,
+            reference=None
+            if self.reference is None
+            else self.clocks[self._index(self.reference, "reference")],
         )
         return plan, Wiring(shape, channels, kind, self.timeout or max(5.0, 3 * self.tau0))
 
@@ -146,7 +151,9 @@ class HatSettings(Settings):
             return self.taus
         for index, tau in enumerate(self.taus):
             if not math.isclose(round(tau / self.tau0) * self.tau0, tau):
-                raise SettingsError(f"taus[{index}]", f"must be a multiple of tau0, which is {self.tau0:g} s")
+                raise SettingsError(
+                    f"taus[{index}]", f"must be a multiple of tau0, which is {in_seconds(self.tau0)}"
+                )
             if 2 * tau >= max(self.windows):
                 raise SettingsError(f"taus[{index}]", "must be less than half the longest window")
         return tuple(round(tau / self.tau0) for tau in self.taus)

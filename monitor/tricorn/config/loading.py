@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from tricorn.config.cost import memory_bytes
 from tricorn.config.hat import HatSettings
-from tricorn.engine.alerts.book import ON_BY_DEFAULT, RULES
+from tricorn.engine.alerts.book import DEFAULT_JUMPS, ON_BY_DEFAULT, RULES
 from tricorn.engine.alerts.rule import Rule
 from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.estimates.snapshot import Exclusion
@@ -173,6 +173,8 @@ def from_table(table: Mapping[str, Any], folder: Path) -> Config:
 def _rules(tables: Tables, plans: list[HatPlan]) -> dict[str, Rule]:
     rules = {}
     defaults: Tables = {name: {} for name in ON_BY_DEFAULT}
+    if not any(table.get("kind", name) == "jumps" for name, table in tables.items()):
+        defaults["jumps"] = DEFAULT_JUMPS
     for name, table in (defaults | tables).items():
         with _named("alerts", name, "/"):
             table = {"kind": name, **table} if name in RULES else table

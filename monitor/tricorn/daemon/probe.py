@@ -3,7 +3,6 @@
 import threading
 import time
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -96,7 +95,7 @@ def _diagnose(config: Config, name: str, intake: Intake, changes: list[Change], 
 
 
 def _longest_segment(runs: list[Epochs], rows: int) -> Floats:
-    segments = [run.between(*ends) for run in runs for ends in pairwise([run.first, *run.breaks, run.end])]
+    segments = [segment for run in runs for segment in run.segments()]
     return (
         max(segments, key=lambda segment: segment.complete.sum()).phase if segments else np.empty((rows, 0))
     )

@@ -4,7 +4,9 @@ import logging
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 
 from tricorn.config.loading import Config
 from tricorn.daemon.clock import now
@@ -24,6 +26,8 @@ log = logging.getLogger(__name__)
 
 # In seconds. A new subscriber is noticed within this time, and a stuck analysis can be told from an idle one.
 LONGEST_REST = 2.0
+# In seconds: how long a reader waits for the analysis, before it makes do with what there is.
+LONGEST_WAIT = 5.0
 
 
 class HatRunner:
@@ -41,7 +45,11 @@ class HatRunner:
         self._hat = Hat(plan, wiring, config.orders_for(name), config.publish.every, now(), past)
         self._keeper = Keeper(writer, plan, wiring) if writer else None
         self._publisher, self._wake, self._stale_after = publisher, wake, wiring.timeout + plan.tau0
-        self._lock, self._brake, self._seconds = threading.Lock(), Brake(log, burst=10), 0.0
+        self._brake, self._seconds = Brake(log, burst=10), 0.0
+        # Other threads ask the analysis for what they need, since it alone may touch the hat.
+        self._questions: deque[tuple[int, Future[Traces | None]]] = deque()
+        self._is_fresh = threading.Event()
+        self._is_fresh.set()
         self.inlet = Inlet(self._hat.intake, self._distribute)
         self._topic = snapshot_topic(name, plan.seconds(min(plan.windows)))
         self._doubts: set[tuple[str, str]] = set()
@@ -69,29 +77,38 @@ class HatRunner:
         self._wake()
 
     def traces(self, window: int) -> Traces | None:
-        with self._lock:
-            return self._hat.traces(window)
+        """From any thread. None if the analysis takes too long to answer."""
+        answer: Future[Traces | None] = Future()
+        self._questions.append((window, answer))
+        self._wake()
+        try:
+            return answer.result(LONGEST_WAIT)
+        except TimeoutError:
+            return None
+
+    def watch(self) -> threading.Event:
+        """Somebody is about to read the `results`. They are up to date once it is set. From any thread."""
+        if self._hat.is_put_off:
+            self._is_fresh.clear()
+            self._wake()
+        return self._is_fresh
 
     def step(self, outages: Mapping[str, str]) -> bool:
         """A bounded piece of work, so that no hat holds up another. True if more is waiting."""
-        return self._step(outages, self._publisher.is_subscribed(self._topic))
-
-    def refresh(self, outages: Mapping[str, str]) -> None:
-        """Somebody is about to read the `results`. From any thread."""
-        if self._hat.is_put_off:
-            self._step(outages, is_watched=True)
-            self._wake()
-
-    def _step(self, outages: Mapping[str, str], is_watched: bool) -> bool:
-        with self._lock:
-            hat, began = self._hat, time.thread_time()
-            news = hat.step(now(), outages, is_watched=is_watched)
-            if news.task in ("estimate", "settle"):
-                hat.schedule.cost = time.thread_time() - began
-            self._tell(news)
-            self.restoring, self.due = hat.restoring, min(hat.idle_until, time.monotonic() + LONGEST_REST)
-            self._seconds += time.thread_time() - began
-            return hat.is_busy
+        hat, began, is_awaited = self._hat, time.thread_time(), not self._is_fresh.is_set()
+        is_watched = is_awaited or self._publisher.is_subscribed(self._topic)
+        self._tell(hat.step(now(), outages, is_watched=is_watched, used=time.thread_time))
+        if is_awaited and not hat.is_put_off and not hat.is_making_the_shortest:
+            self._is_fresh.set()
+        while self._questions:
+            window, answer = self._questions.popleft()
+            try:
+                answer.set_result(hat.traces(window))
+            except Exception as error:
+                answer.set_exception(error)
+        self.restoring, self.due = hat.restoring, min(hat.idle_until, time.monotonic() + LONGEST_REST)
+        self._seconds += time.thread_time() - began
+        return hat.is_busy
 
     def _distribute(self, changes: list[Change]) -> None:
         if not changes:
@@ -124,7 +141,7 @@ class HatRunner:
         for alert in news.alerts:
             self._publisher.alert(alert)
             log_alert(alert)
-        if news.task:
+        if news.published:
             self.results = self._results()
             doubts = {(state.rule, doubt) for state in self.results.rules for doubt in state.doubts()}
             for rule, doubt in sorted(doubts - self._doubts):
@@ -141,4 +158,5 @@ class HatRunner:
             tuple(hat.events),
             hat.wiring_faults,
             hat.alerts.rules,
+            hat.unexamined,
         )

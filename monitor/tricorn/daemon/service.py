@@ -16,7 +16,7 @@ from tricorn.config.loading import Config, WiredHat
 from tricorn.daemon.clock import now
 from tricorn.daemon.logs import log_alert
 from tricorn.daemon.reader import SourceReader
-from tricorn.daemon.runner import HatRunner
+from tricorn.daemon.runner import LONGEST_WAIT, HatRunner
 from tricorn.engine.alerts.book import AlertBook
 from tricorn.engine.alerts.rule import Evidence
 from tricorn.engine.estimates.traces import Traces
@@ -193,9 +193,9 @@ class Daemon:
         return [*(hat.results for hat in self._hats.values()), self._own] if self.healthy() else []
 
     def fresh_results(self) -> list[Results]:
-        outages = self._outages()
-        for hat in self._hats.values() if self.healthy() and not self._stopping.is_set() else ():
-            hat.refresh(outages)
+        deadline, is_running = time.monotonic() + LONGEST_WAIT, self.healthy() and not self._stopping.is_set()
+        for is_fresh in [hat.watch() for hat in self._hats.values() if is_running]:
+            is_fresh.wait(max(deadline - time.monotonic(), 0.0))
         return self.results()
 
     def traces(self, hat: str, window: int) -> Traces | None:

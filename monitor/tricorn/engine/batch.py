@@ -1,7 +1,7 @@
 """A whole record as one window, through the same engine as the daemon."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -82,7 +82,23 @@ def _snapshot(
         rolling=False,
         statistics=checked_statistics(statistics),
     )
-    monitor = HatMonitor(plan, Grid(plan.tau0), detect=False)
-    if record.size:
-        monitor.add(Epochs(0, record))
-    return monitor.snapshots()[0]
+    return whole_record(plan, Grid(plan.tau0), [Epochs(0, record)], only_to_count=True).snapshots()[0]
+
+
+def whole_record(
+    plan: HatPlan,
+    grid: Grid,
+    runs: Iterable[Epochs],
+    *,
+    only_to_count: bool = False,
+    advance: Callable[[int], object] = int,
+) -> HatMonitor:
+    """It has been examined for events, as in `HatMonitor.examine_all`. `advance` is told of each stride."""
+    monitor, done = HatMonitor(plan, grid), None
+    for run in runs:
+        monitor.put(run)
+        done = run.first if done is None else done
+    for epoch in monitor.examine_all(only_to_count=only_to_count):
+        advance(epoch - (done or 0))
+        done = epoch
+    return monitor

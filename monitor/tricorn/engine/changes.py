@@ -1,11 +1,15 @@
 """What happens to a hat's record. The archive and the windows each follow these, in order."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from tricorn.arrays import Floats
-from tricorn.engine.epochs import Epochs
+from tricorn.engine.epochs import Epochs, Extent
 from tricorn.engine.events.event import Event
+
+# The bytes of a change's Python objects.
+OVERHEAD = 400
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,18 @@ class Memory:
 
 
 @dataclass(frozen=True)
+class Examined:
+    """The events are known for the epochs before `end`, with these spans `excluded`.
+
+    That holds for the record as it was after so many `revisions` of its past since the start.
+    """
+
+    end: int
+    excluded: Sequence[Extent] = ()
+    revisions: int = 0
+
+
+@dataclass(frozen=True)
 class Remark:
     """For the log alone: too uncertain for an event."""
 
@@ -63,7 +79,7 @@ class Remark:
 
 
 # Bare `Epochs` have just closed.
-Change = Epochs | Amended | Rewound | Reinstated | SetApart | Admitted | Memory | Remark | Event
+Change = Epochs | Amended | Rewound | Reinstated | SetApart | Admitted | Memory | Examined | Remark | Event
 
 
 def size_of(change: Change) -> int:
@@ -72,3 +88,11 @@ def size_of(change: Change) -> int:
         return len(change.times)
     epochs = change.epochs if isinstance(change, Amended) else change
     return len(epochs) if isinstance(epochs, Epochs) else 0
+
+
+def bytes_of(change: Change) -> int:
+    """The memory that it takes."""
+    if isinstance(change, SetApart):
+        return OVERHEAD + change.times.nbytes + change.values.nbytes
+    epochs = change.epochs if isinstance(change, Amended) else change
+    return OVERHEAD + (epochs.phase.nbytes if isinstance(epochs, Epochs) else 0)

@@ -1,7 +1,6 @@
 """Aligned readings, and the grid that gives them their times."""
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from tricorn.stats.changes.bridge import Samples
 LONGEST_FILLED_HOLE = 256
 Rows = slice | list[int]
 ALL_ROWS = slice(None)
+EVERY_ROW = -1
 
 
 class Extent(NamedTuple):
@@ -22,6 +22,13 @@ class Extent(NamedTuple):
 
     first: int
     end: int
+
+
+class Break(NamedTuple):
+    """The phase of this row of the record starts anew. Only in an ensemble can one row do so alone."""
+
+    epoch: int
+    row: int = EVERY_ROW
 
 
 @dataclass(frozen=True)
@@ -47,12 +54,12 @@ class Grid:
 class Epochs:
     """Consecutive epochs in seconds, with a row for each of `Shape.row_names`. NaN is a missing reading.
 
-    `breaks` are the epochs at which a new phase segment begins.
+    `breaks` are where a new phase segment begins.
     """
 
     first: int
     phase: Floats
-    breaks: tuple[int, ...] = ()
+    breaks: tuple[Break, ...] = ()
 
     def __len__(self) -> int:
         return int(self.phase.shape[1])
@@ -78,23 +85,25 @@ class Epochs:
     def between(self, first: int, end: int) -> "Epochs":
         first = min(max(first, self.first), self.end)
         end = max(min(end, self.end), first)
-        breaks = tuple(epoch for epoch in self.breaks if first <= epoch < end)
+        breaks = tuple(one for one in self.breaks if first <= one.epoch < end)
         return Epochs(first, self.phase[:, first - self.first : end - self.first], breaks)
+
+    def segments(self) -> Iterator["Epochs"]:
+        """Pieces that have breaks only at their start."""
+        edges = sorted({self.first, *(one.epoch for one in self.breaks), self.end})
+        return (self.between(*ends) for ends in pairwise(edges))
 
     def pieces(self, size: int) -> Iterator["Epochs"]:
         return (self.between(first, first + size) for first in range(self.first, self.end, size))
 
 
-def runs_of(samples: Samples, breaks: Sequence[int] = ()) -> Iterator[Epochs]:
-    """Each break goes with the first run that ends after it."""
+def runs_of(samples: Samples) -> Iterator[Epochs]:
     holes = np.flatnonzero(np.diff(samples.epochs) > LONGEST_FILLED_HOLE) + 1
-    done = -math.inf
     for low, high in pairwise([0, *holes.tolist(), len(samples)]) if len(samples) else ():
         first, end = int(samples.epochs[low]), int(samples.epochs[high - 1]) + 1
         phase = np.full((len(samples.phase), end - first), np.nan)
         phase[:, samples.epochs[low:high] - first] = samples.phase[:, low:high]
-        yield Epochs(first, phase, tuple(sorted({max(one, first) for one in breaks if done <= one < end})))
-        done = end
+        yield Epochs(first, phase)
 
 
 def joined(runs: Iterable[Epochs], most: int = 1 << 20) -> Iterator[Epochs]:
@@ -116,4 +125,4 @@ def _merged(group: list[Epochs]) -> Epochs:
     phase = np.full((len(group[0].phase), group[-1].end - first), np.nan)
     for run in group:
         phase[:, run.first - first : run.end - first] = run.phase
-    return Epochs(first, phase, tuple(epoch for run in group for epoch in run.breaks))
+    return Epochs(first, phase, tuple(one for run in group for one in run.breaks))

@@ -1,8 +1,7 @@
 """One whole hat. Readings and the time go in; epochs, events, Snapshots and alerts come out."""
 
 import math
-from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import get_args
@@ -13,20 +12,23 @@ from tricorn.engine.alerts.rule import Evidence, Rule, Silence
 from tricorn.engine.align.diagnosis import MOST_EPOCHS, WiringFault, WiringWatch
 from tricorn.engine.align.placing import Instant
 from tricorn.engine.align.wiring import Wiring
-from tricorn.engine.changes import Amended, Rewound
-from tricorn.engine.epochs import Epochs, Grid, joined
+from tricorn.engine.changes import Amended, Examined, Rewound
+from tricorn.engine.epochs import Grid
 from tricorn.engine.estimates.snapshot import Exclusion, Snapshot
 from tricorn.engine.estimates.traces import Traces
-from tricorn.engine.events.detector import EVENTS_KEPT
-from tricorn.engine.events.event import CHANGES, Event, Kind, take_in
+from tricorn.engine.events.event import CHANGES, Event, Kind
+from tricorn.engine.events.log import LISTED, OF_READINGS, Entry, EventLog
+from tricorn.engine.feed import Feed
 from tricorn.engine.intake import Intake, Queued
-from tricorn.engine.monitor import LARGEST_PIECE, HatMonitor
+from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.numbering import Numbering
 from tricorn.engine.past import Past
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.schedule import Schedule, Task
+from tricorn.engine.windows.exclusions import first_difference
 
-BEHIND_FROM = 4096
+# A step ends at the first pause after so many seconds of work.
+STEP_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -39,20 +41,27 @@ class Orders:
 
 @dataclass
 class News:
-    """What one step has brought. `task` is what it published, and `alerts` have just fired or cleared.
+    """What one step has brought. If it has `published`, the `snapshots` are those to send, and the `alerts`
+    have just fired or cleared.
 
-    Earlier events from the time `rewound` on are void. `failures` are internal errors, by their remedy.
-    The `headlines` among the `events` are new, or revised to another kind or culprit.
-    The `snapshots` are those to send.
+    Earlier events from the time `rewound` on are void. The `headlines` among the `events` are new, or
+    revised to another kind or culprit. `failures` are internal errors, by their remedy.
     """
 
-    task: Task | None = None
+    published: bool = False
     rewound: float | None = None
     events: list[Event] = field(default_factory=list)
     snapshots: list[Snapshot] = field(default_factory=list)
     headlines: set[Event] = field(default_factory=set)
     alerts: list[Alert] = field(default_factory=list)
     failures: dict[str, Exception] = field(default_factory=dict)
+
+    @contextmanager
+    def guarding(self, remedy: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self.failures[remedy] = error
 
 
 class Hat:
@@ -67,29 +76,47 @@ class Hat:
         self.alerts = AlertBook(plan, orders.rules, past.alerts)
         # Another thread may put new orders in place.
         self.orders = self._followed = orders
-        self._events = deque(past.events, EVENTS_KEPT)
-        self._judged = past.record.grid.time(past.record.end - 1) if past.record else -math.inf
         self.event_counts = dict.fromkeys(get_args(Kind), 0)
         self.snapshots: tuple[Snapshot, ...] = ()
-        self._has_published = self._has_epochs = False
         # An estimate was due, and was left out because nobody watched.
         self.is_put_off = False
         self._numbering = Numbering()
-        self._monitor = HatMonitor(plan, Grid(plan.tau0))
+        self._feed = Feed(self.intake, past.epochs if past.record else None)
+        self._monitor = self._new_monitor(
+            past.record.grid if past.record else Grid(plan.tau0), EventLog(past.events)
+        )
         told = [alert.subject for alert in past.alerts if alert.kind == "wiring"]
         self._wiring = WiringWatch(plan, wiring.channels, told)
-        self._restoring: tuple[Iterator[Epochs], int] | None = None
+        self._has_published = self._is_revised = False
+        # The time up to which the rules have judged the record, and the events that have come since.
+        self._judged, self._unjudged = -math.inf, set[str | None]()
         if past.record:
-            self._restoring = (iter(past.epochs), past.record.end)
+            self._judged = past.record.grid.time(past.record.end - 1)
+            self._resume(past.record.end, past.examined or Examined(past.record.end))
+
+    def _new_monitor(self, grid: Grid, log: EventLog) -> HatMonitor:
+        monitor = HatMonitor(self.plan, grid, log)
+        monitor.exclude(self._followed.exclusions)
+        return monitor
+
+    def _resume(self, end: int, examined: Examined) -> None:
+        """The exclusions may have been changed while the daemon was down."""
+        marks = (end, examined.end, first_difference(examined.excluded, self._monitor.excluded))
+        self._monitor.resume(min(epoch for epoch in marks if epoch is not None), end)
 
     @property
     def restoring(self) -> bool:
-        return self._restoring is not None or not self._has_published
+        return not self._has_published
 
     @property
     def is_busy(self) -> bool:
         """Whether the next step should follow at once."""
-        return self._restoring is not None or self.intake.queued >= BEHIND_FROM
+        return self._feed.is_behind or self._monitor.is_busy
+
+    @property
+    def is_making_the_shortest(self) -> bool:
+        """Whether that window's next Snapshot waits for nothing but its turn."""
+        return self._monitor.is_making_the_shortest
 
     @property
     def idle_until(self) -> float:
@@ -98,14 +125,24 @@ class Hat:
 
     @property
     def events(self) -> list[Event]:
-        """But for those that the operator's exclusions cover."""
-        return [event for event in self._events if not self._is_excluded(event)]
+        """The latest, without those that lie in the operator's exclusions."""
+        return [event for event in self._monitor.log.events[-LISTED:] if not self._is_excluded(event)]
 
     def _is_excluded(self, event: Event) -> bool:
         doubt = (event.time_half_width or 0.0) + self.plan.tau0
-        return event.kind not in ("wiring", "time_tags") and any(
+        return event.kind not in OF_READINGS and any(
             one.from_ - doubt <= event.time <= one.to + doubt for one in self._followed.exclusions
         )
+
+    @property
+    def examined(self) -> Examined | None:
+        """How far the record has been examined for events."""
+        end = self._monitor.log.examined
+        return None if end is None else Examined(end, self._monitor.excluded, self._feed.revisions)
+
+    @property
+    def unexamined(self) -> list[str]:
+        return self._monitor.unexamined
 
     @property
     def wiring_faults(self) -> tuple[WiringFault, ...]:
@@ -114,132 +151,145 @@ class Hat:
     def traces(self, window: int) -> Traces | None:
         return self._monitor.traces(window)
 
-    def step(self, now: Instant, outages: Mapping[str, str], *, is_watched: bool = True) -> News:
+    def step(
+        self,
+        now: Instant,
+        outages: Mapping[str, str],
+        *,
+        is_watched: bool = True,
+        used: Callable[[], float] = float,
+    ) -> News:
         """A bounded piece of work. `outages` says why sources give no readings, where that is known.
 
-        It `is_watched` if somebody would see the shortest window's Snapshot.
+        It `is_watched` if somebody would see the shortest window's Snapshot. `used` gives the seconds of
+        work done so far.
         """
-        news = News()
-        if not self._restoring and self.orders is not self._followed:
-            self._follow(self.orders, now, news)
-        if self._restoring:
-            stored = next(self._restoring[0], None)
-            if stored is None:
-                self._restoring = None
-            else:
-                self._apply([stored], now, news)
-        elif self.schedule.is_time_to_add(now.monotonic, self.is_busy):
-            room = LARGEST_PIECE
-            while room > 0 and not self._restoring and (changes := self.intake.take(room)):
-                self._apply(changes, now, news)
-                room -= LARGEST_PIECE // 4
-        if not self._restoring:
-            news.task = self.schedule.next_task(now.monotonic, self.is_busy)
-            if is_watched and self.is_put_off and news.task != "settle":
-                news.task = "estimate"
-        if news.task:
-            self._publish(news.task, now, outages, news, is_watched or self.alerts.heeds_last_reading)
+        news, deadline = News(), used() + STEP_SECONDS
+        if not self._monitor.is_estimating:
+            with news.guarding("its record could not be brought up to date"):
+                self._take_in(now, news)
+        monitor, task = self._monitor, None
+        while monitor.is_examining and used() <= deadline:
+            with news.guarding("its search for events failed, and goes on afresh"):
+                self._announce(monitor.examine(), news)
+        if self._feed.is_restoring:
+            return news
+        if not monitor.is_estimating:
+            task = self._ask(now, is_watched)
+        made = monitor.estimates
+        if not monitor.is_examining:
+            self._estimate(now, news, used, deadline)
+        if task or monitor.estimates > made:
+            if task != "repeat":
+                self.is_put_off = not (is_watched or self.alerts.heeds_last_reading or monitor.is_up_to_date)
+            self._publish(task == "repeat", now, outages, news)
         return news
 
-    def _follow(self, orders: Orders, now: Instant, news: News) -> None:
+    def _take_in(self, now: Instant, news: News) -> None:
+        """A backlog waits for the work that is under way, so that results come meanwhile."""
+        if self.orders is not self._followed:
+            self._follow(self.orders, now)
+        is_behind = self._feed.is_behind
+        if not (is_behind and self._monitor.is_busy) and self.schedule.is_time_to_add(
+            now.monotonic, is_behind
+        ):
+            self._feed.give(self._monitor.piece, lambda change: self._apply(change, now, news))
+
+    def _follow(self, orders: Orders, now: Instant) -> None:
         self.alerts.set_rules(orders.rules)
         old, self._followed = self._followed, orders
-        if self._has_epochs and orders.exclusions != old.exclusions:
+        if orders.exclusions != old.exclusions:
+            self._monitor.exclude(orders.exclusions)
             self.schedule.added(now.monotonic)
-            self.alerts.reconsider()
-            with self._guarding_the_windows(self._monitor.grid, news):
-                self._announce(self._monitor.exclude(orders.exclusions), news)
+            self._is_revised = True
 
-    @contextmanager
-    def _guarding_the_windows(self, grid: Grid, news: News) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            news.failures["its windows failed, and start anew"] = error
-            self._start_anew(grid)
-
-    def _start_anew(self, grid: Grid) -> None:
-        self._monitor = HatMonitor(self.plan, grid)
-        self._monitor.exclude(self._followed.exclusions)
-
-    def _apply(self, changes: list[Queued], now: Instant, news: News) -> None:
-        """They are all of one kind."""
-        self._announce([change for change in changes if isinstance(change, Event)], news)
-        if isinstance(changes[0], Event):
+    def _apply(self, change: Queued, now: Instant, news: News) -> None:
+        if isinstance(change, Event):
+            self._announce(self._monitor.log.tell(change), news)
             return
         self.schedule.added(now.monotonic)
-        grid = self.intake.grid
-        assert grid is not None
-        with self._guarding_the_windows(grid, news):
-            if not self._has_epochs:
-                self._start_anew(grid)
-                self._has_epochs = True
-            for run in joined(change for change in changes if isinstance(change, Epochs)):
-                if self._restoring:
-                    self._announce(self._monitor.restore(run, self._restoring[1], self._events), news)
-                else:
-                    self._announce(self._monitor.add(run), news)
-            if amended := [change.epochs for change in changes if isinstance(change, Amended)]:
-                self._announce(self._monitor.replace(amended), news)
-            if ends := [change.end for change in changes if isinstance(change, Rewound)]:
-                self._rewind(min(ends), grid, news)
+        if (grid := self.intake.grid) and grid != self._monitor.grid:
+            self._monitor = self._new_monitor(grid, self._monitor.log)
+        if isinstance(change, Rewound):
+            self._monitor.rewind(change.end)
+            time = self._monitor.grid.time(change.end)
+            news.rewound = time if news.rewound is None else min(news.rewound, time)
+            news.events = [event for event in news.events if event.time < time]
+        else:
+            self._monitor.put(change.epochs if isinstance(change, Amended) else change)
 
-    def _rewind(self, end: int, grid: Grid, news: News) -> None:
-        runs, time = self._monitor.dismantled(end), grid.time(end)
-        self._start_anew(grid)
-        self._has_epochs = bool(runs)
-        self._events = deque((event for event in self._events if event.time < time), EVENTS_KEPT)
-        news.rewound = time if news.rewound is None else min(news.rewound, time)
-        news.events = [event for event in news.events if event.time < time]
-        if runs:
-            self._restoring = ((piece for run in runs for piece in run.pieces(LARGEST_PIECE)), runs[-1].end)
+    def _announce(self, entries: list[Entry], news: News) -> None:
+        for entry in entries:
+            event, old = entry
+            news.events.append(event)
+            self.event_counts[event.kind] += not old or old.kind != event.kind
+            if entry.is_headline and not self._is_excluded(event):
+                news.headlines.add(event)
+                self._unjudged.add(event.id)
 
-    def _announce(self, events: list[Event], news: News) -> None:
-        for event in events:
-            old = take_in(self._events, event)
-            if old or not event.revision:
-                news.events.append(event)
-                self.event_counts[event.kind] += not old or old.kind != event.kind
-                if (
-                    not old or (old.kind, old.culprit) != (event.kind, event.culprit)
-                ) and not self._is_excluded(event):
-                    news.headlines.add(event)
+    @property
+    def _latest_change(self) -> Event | None:
+        changes = (event for event in self.events if event.kind in CHANGES)
+        return max(changes, key=lambda event: event.begun_by, default=None)
 
-    def _since(self, change: Event | None) -> Snapshot | None:
-        monitor = self._monitor
-        if (
-            change
-            and self._has_epochs
-            and monitor.grid.time(monitor.end) < change.begun_by + self.alerts.heeds_changes_for
-        ):
-            return monitor.since(change.begun_by)
-        return None
+    @property
+    def _time(self) -> float | None:
+        """Of the newest epoch."""
+        end = self._monitor.end
+        return None if end is None else self._monitor.grid.time(end - 1)
 
-    def _publish(
-        self, task: Task, now: Instant, outages: Mapping[str, str], news: News, is_watched: bool
-    ) -> None:
-        monitor, health, snapshots = self._monitor, self.intake.health, self._numbering.estimated
-        events = self.events
-        change = max(
-            (one for one in events if one.kind in CHANGES), key=lambda one: one.begun_by, default=None
-        )
+    def _ask(self, now: Instant, is_watched: bool) -> Task | None:
+        """The task that is due. The windows are asked for the Snapshots that it needs."""
+        task = self.schedule.next_task(now.monotonic, self._feed.is_behind)
+        if is_watched and self.is_put_off and task != "settle":
+            task = "estimate"
+        if task in ("estimate", "settle"):
+            change, time = self._latest_change, self._time
+            is_recent = change and time is not None and time < change.begun_by + self.alerts.heeds_changes_for
+            self._monitor.watch_since(change.begun_by if change and is_recent else None)
+            self._monitor.ask(
+                is_watched=is_watched or self.alerts.heeds_last_reading, afresh=task == "settle"
+            )
+            self.schedule.cost = 0.0
+        return task
+
+    def _estimate(self, now: Instant, news: News, used: Callable[[], float], deadline: float) -> None:
+        before = used()
         try:
-            if task == "settle":
-                snapshots = monitor.snapshots(afresh=True)
-            elif task == "estimate":
-                snapshots = monitor.updated_snapshots(is_watched=is_watched)
-            recent = self._since(change)
+            for _ in self._monitor.estimate():
+                # Filing must be done sooner or later, so only the rest sets the pace.
+                self.schedule.cost += ((after := used()) - before) * self._monitor.is_estimating
+                if (before := after) > deadline:
+                    return
         except Exception as error:
-            news.failures["its results are withdrawn"], snapshots, recent = error, [], None
-        if task != "repeat":
-            self.is_put_off = not (is_watched or monitor.is_up_to_date)
-        news.snapshots = self._numbering.to_send(snapshots, all_of_them=task == "repeat")
+            news.failures["its results are withdrawn until they can be made again"] = error
+            self.schedule.added(now.monotonic)
+
+    def _publish(self, repeats: bool, now: Instant, outages: Mapping[str, str], news: News) -> None:
+        monitor = self._monitor
+        news.published = True
+        news.snapshots = self._numbering.to_send(monitor.latest, all_of_them=repeats)
         self.snapshots = tuple(self._numbering.numbered)
-        time = monitor.grid.time(monitor.end - 1) if self._has_epochs else None
-        faults = self._wiring.update(monitor.end, monitor.recent_phase(MOST_EPOCHS), health.wiring)
-        self._announce(
-            [fault.event(self.plan.name, now.wall if time is None else time) for fault in faults], news
+        self._has_published |= not monitor.is_busy or bool(self.snapshots)
+        with news.guarding("the check of its wiring failed"):
+            faults = self._wiring.update(
+                monitor.end or 0, monitor.recent_phase(MOST_EPOCHS), self.intake.health.wiring
+            )
+            for fault in faults:
+                time = now.wall if self._time is None else self._time
+                self._announce(monitor.log.tell(fault.event(self.plan.name, time)), news)
+        if self._is_revised and monitor.has_followed:
+            self.alerts.reconsider()
+            self._is_revised = False
+        news.alerts = self.alerts.update(
+            self._evidence(now, outages),
+            now,
+            lambda rule: news.guarding(f"its rule {rule} could not be judged"),
         )
+        self._judged, self._unjudged = self._judged if self._time is None else self._time, set()
+
+    def _evidence(self, now: Instant, outages: Mapping[str, str]) -> Evidence:
+        health, change = self.intake.health, self._latest_change
         silences = {
             source: Silence(
                 now.monotonic - (self.intake.started if used is None else used),
@@ -248,18 +298,16 @@ class Hat:
             )
             for source, (used, cause) in health.sources.items()
         }
-        evidence = Evidence(
+        return Evidence(
             self.plan,
-            time,
+            self._time,
             self.snapshots,
-            events,
+            self.events,
             self._wiring.faults,
             silences,
             health,
-            recent=recent,
+            recent=self._monitor.recent,
             is_clocks_change=bool(change and change.culprit_kind == "clock"),
             judged=self._judged,
+            unjudged=self._unjudged,
         )
-        self._judged = self._judged if time is None else time
-        news.alerts = self.alerts.update(evidence, now)
-        self._has_published = True

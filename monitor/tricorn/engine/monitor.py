@@ -1,167 +1,249 @@
 """One hat's analysis: epochs in, Snapshots and events out."""
 
+import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 
 from tricorn.arrays import Floats
-from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.estimates.assembly import SnapshotEstimator
-from tricorn.engine.estimates.recent import RecentSpan
+from tricorn.engine.epochs import Epochs, Extent, Grid
 from tricorn.engine.estimates.snapshot import Exclusion, Snapshot
 from tricorn.engine.estimates.traces import Traces
-from tricorn.engine.events.event import Event
+from tricorn.engine.estimates.window_results import WindowResults
+from tricorn.engine.events.examiner import Examiner
+from tricorn.engine.events.log import Entry, EventLog
+from tricorn.engine.events.marking import Marker
+from tricorn.engine.events.unexamined import unexamined
 from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows.curtain import Curtain, spans_of
-from tricorn.engine.windows.rolling import RollingSums
+from tricorn.engine.steps import Steps, finished
+from tricorn.engine.windows.blocks import longest_span
+from tricorn.engine.windows.exclusions import first_difference, spans_of
+from tricorn.engine.windows.history import History
+from tricorn.engine.windows.selection import RowSelection
 
-LARGEST_PIECE = 1 << 16
+# Readings at a time.
+LARGEST_PIECE = 1 << 18
 # A longer window is estimated again once this share of its epochs is new, or after so many seconds.
 UNSEEN, STALEST = 1 / 2000, 30.0
 # The same share for the shortest window, while only the alert rules look at it.
 UNWATCHED = 1 / 100
+# The span since a change shows its effect long before a window does. It has so many epochs.
+SHORTEST_RECENT, LONGEST_RECENT, RECENT_UNSEEN = 16, 1 << 17, 0.1
 
 
 class HatMonitor:
-    def __init__(self, plan: HatPlan, grid: Grid, *, detect: bool = True) -> None:
-        self.plan, self.grid = plan, grid
-        self._sums = RollingSums(plan)
-        self._history = history = self._sums.history
-        self._estimators = [
-            SnapshotEstimator(plan, grid, window, self._sums) for window in self._sums.windows
-        ]
-        self._detector = None
-        if detect or plan.exclude_events:
-            # A Snapshot alone need not wait for this import.
-            from tricorn.engine.events.detector import EventDetector
+    """The record is changed at once. The events and the windows then catch up with it in bounded steps.
 
-            self._detector = EventDetector(plan, grid, history)
-        self._curtain, self._recent = Curtain(history), RecentSpan(plan, grid, history)
+    However the past changes, they get one notice: that it is revised from some epoch on.
+    """
+
+    def __init__(self, plan: HatPlan, grid: Grid, log: EventLog | None = None) -> None:
+        self.plan, self.grid, self.log = plan, grid, log or EventLog()
+        length = plan.filled or max(map(longest_span, plan.windows))
+        self._history = history = History(len(plan.shape.row_names), length)
+        self._windows = [WindowResults(plan, grid, history, length) for length in plan.windows]
+        self._shortest = min(self._windows, key=lambda one: one.window.length)
+        self._recent: WindowResults | None = None
+        self._examiner = Examiner(plan, grid, history, self.log)
+        self._marker = Marker(plan, grid, history)
         self._exclusions: Sequence[Exclusion] = ()
-        self._shortest = self._sums.windows.index(self._sums.shortest)
-        self._latest, self._latest_ends = list[Snapshot](), [0] * len(self._estimators)
+        self._due: deque[WindowResults] = deque()
+        self._estimate: Steps[None] | None = None
+        # How many have ended, with a Snapshot or with an error.
+        self.estimates = 0
+        for event in self.log.events:
+            self._marker.replace(None, event)
 
     @property
-    def end(self) -> int:
-        return self._history.end
+    def end(self) -> int | None:
+        return None if self._history.is_empty else self._history.end
 
-    def add(self, epochs: Epochs) -> list[Event]:
-        events = []
-        for piece in self._pieces(epochs):
-            self._sums.add(piece)
-            events += self._reported(self._detector.look()) if self._detector else []
-        return events
+    @property
+    def piece(self) -> int:
+        """The most epochs to `put` before they are examined, which needs those before them."""
+        return min(self._history.length // 2, LARGEST_PIECE // self._history.rows)
 
-    def restore(self, epochs: Epochs, final_end: int, reported: Sequence[Event] = ()) -> list[Event]:
-        """Part of a record up to `final_end`. Returns the changes that were not `reported` at the time."""
-        if self.plan.exclude_events:
-            self.add(epochs)
-            return []
-        events = []
-        for piece in self._pieces(epochs):
-            self._sums.add(piece, final_end)
-            events += self._detector.recall(final_end, reported) if self._detector else []
-        return events
+    @property
+    def is_estimating(self) -> bool:
+        """Meanwhile the record must not be changed."""
+        return self._estimate is not None
 
-    def replace(self, runs: Sequence[Epochs]) -> list[Event]:
-        """Epochs that were closed before have gained or lost readings."""
-        history, events = self._history, []
-        old: list[Epochs] = []
-        for run in runs:
-            end = history.end if history.first < history.end else run.first
-            old += map(self._curtain.blanked, filter(len, [run.between(run.first, end)]))
-            events += self.add(run.between(end, run.end))
-        return events + (self._redo(old, min(run.first for run in old)) if old else [])
+    @property
+    def is_examining(self) -> bool:
+        return self._examiner.is_behind
 
-    def exclude(self, exclusions: Sequence[Exclusion]) -> list[Event]:
+    @property
+    def is_busy(self) -> bool:
+        return self.is_examining or bool(self._due)
+
+    @property
+    def is_making_the_shortest(self) -> bool:
+        return self._shortest in self._due and not self.is_examining
+
+    def resume(self, examined: int, end: int) -> None:
+        """The epochs that follow, up to `end`, are a stored record, `examined` up to that epoch."""
+        self._examiner.resume(examined, end)
+
+    def put(self, epochs: Epochs) -> None:
+        """New epochs, or earlier ones that have gained or lost readings."""
+        history, end = self._history, self.end
+        history.put(epochs)
+        if end is not None and epochs.first < end:
+            if epochs.first < history.first:
+                self._examiner.miss(Extent(epochs.first, min(epochs.end, history.first)))
+            if epochs.end > history.first:
+                self._revise(epochs.first)
+
+    def rewind(self, end: int) -> None:
+        """Takes the epochs from `end` on out of the record, with their events."""
+        for event in self.log.drop_from(self.grid.time(end)):
+            self._revise_windows(self._marker.replace(event, None))
+        self._history.rewind(end)
+        self._revise_windows(end)
+        self._examiner.rewind(end)
+
+    def exclude(self, exclusions: Sequence[Exclusion]) -> None:
         """In place of the earlier ones, for the past too."""
         history, spans = self._history, spans_of(exclusions, self.grid)
-        first = min((span.first for span in {*spans} ^ {*history.excluded}), default=history.end)
-        self._latest = []
-        self._exclusions, runs = exclusions, self._curtain.moved_to(spans)
-        return self._redo(runs, first) if history.first < history.end > first else []
+        changed_from, self._exclusions = first_difference(spans, history.excluded), exclusions
+        history.exclude(spans)
+        if changed_from is None or history.is_empty:
+            self._revise_windows(None)
+        else:
+            self._revise(changed_from)
 
-    def _redo(self, runs: Sequence[Epochs], first: int) -> list[Event]:
-        self._sums.replace(runs, first)
-        self._forget_from(first := max(first, self._history.first))
-        return self._reported(self._detector.review(first)) if self._detector else []
+    @property
+    def excluded(self) -> Sequence[Extent]:
+        return self._history.excluded
 
-    def _forget_from(self, epoch: int) -> None:
-        self._recent.forget()
-        self._latest = []
-        for estimator in self._estimators:
-            estimator.forget_from(epoch)
+    def _revise(self, epoch: int) -> None:
+        self._revise_windows(epoch := max(epoch, self._history.first))
+        self._examiner.revise(epoch)
 
-    def dismantled(self, end: int) -> list[Epochs]:
-        """All that it remembers of the record before `end`, to restore another monitor from."""
-        return self._curtain.lifted(end)
+    def _revise_windows(self, epoch: int | None) -> None:
+        """With None, only their Snapshots are out of date."""
+        for window in filter(None, (*self._windows, self._recent)):
+            window.revise(epoch)
 
-    def _pieces(self, epochs: Epochs) -> Iterator[Epochs]:
-        """The detector reads the history, so a piece must fit into it with room to spare."""
-        return map(self._curtain.blanked, epochs.pieces(min(self._history.length // 2, LARGEST_PIECE)))
+    def examine(self) -> list[Entry]:
+        """A bounded piece of the epochs that it `is_examining`. It returns the changes to the log."""
+        entries = self._examiner.examine()
+        if entries:
+            cuts = (self._marker.replace(entry.old, entry.told) for entry in entries)
+            self._revise_windows(min((epoch for epoch in cuts if epoch is not None), default=None))
+            if self.plan.rolling:
+                self.log.forget_before(self.grid.time(self._history.first))
+        return entries
 
-    def _reported(self, events: list[Event]) -> list[Event]:
-        self._latest = [] if events else self._latest
-        if self.plan.exclude_events:
-            self._cut_out(events)
-        return events
+    def watch_since(self, time: float | None) -> None:
+        """The `recent` Snapshot is of the epochs after that time, or of the latest of them."""
+        first = None if time is None else round(self.grid.position(time)) + 1
+        if first is not None and self._history.end - first < SHORTEST_RECENT:
+            first = None
+        if first != (self._recent.window.since if self._recent else None):
+            if self._recent and self._recent in self._due:
+                self._due.remove(self._recent)
+            length = min(LONGEST_RECENT, max(self.plan.windows))
+            self._recent = (
+                None if first is None else WindowResults(self.plan, self.grid, self._history, length, first)
+            )
+
+    def ask(self, *, is_watched: bool = True, afresh: bool = False) -> None:
+        """For new Snapshots: the shortest window's if it `is_watched`, and others if a change could show.
+
+        With `afresh` all are made, and no interval is carried over from an earlier one.
+        """
+        shares = dict.fromkeys(self._windows, UNSEEN) | {self._shortest: 0.0 if is_watched else UNWATCHED}
+        for window, share in sorted(shares.items(), key=lambda item: item[0].window.length):
+            if afresh:
+                window.forget()
+            if window not in self._due and (afresh or window.is_older_than(share, STALEST)):
+                self._due.append(window)
+        if (
+            self._recent
+            and self._recent not in self._due
+            and self._recent.is_older_than(RECENT_UNSEEN, math.inf)
+        ):
+            self._due.append(self._recent)
+
+    def estimate(self) -> Steps[None]:
+        """Makes the Snapshots that were asked for. It may be left at any pause, and be called again.
+
+        After an error, that window has none until it is asked for again.
+        """
+        while self._due:
+            window = self._due[0]
+            try:
+                if self._estimate is None:
+                    # If it is left here, another window has the next turn.
+                    self._due.rotate(-1)
+                    yield from window.update()
+                    self._due.rotate(1)
+                    self._estimate = window.estimate(self._exclusions)
+                # Unlike `yield from`, this keeps the estimate alive when the call is left.
+                for _ in self._estimate:
+                    yield
+            except Exception:
+                self._finish(window)
+                raise
+            self._finish(window)
+
+    def _finish(self, window: WindowResults) -> None:
+        self._due.remove(window)
+        self._estimate, self.estimates = None, self.estimates + 1
+
+    @property
+    def latest(self) -> list[Snapshot]:
+        """One for each window, or none while any has none."""
+        found = [window.snapshot for window in self._windows if window.snapshot]
+        return found if len(found) == len(self._windows) else []
+
+    @property
+    def recent(self) -> Snapshot | None:
+        return self._recent.snapshot if self._recent else None
+
+    @property
+    def is_up_to_date(self) -> bool:
+        """Whether the shortest window's Snapshot has all the epochs."""
+        return self._shortest.end == self._history.end
+
+    @property
+    def has_followed(self) -> bool:
+        """Whether the events and all Snapshots have followed every change to the past."""
+        return not self.is_examining and all(window.end is not None for window in self._windows)
+
+    @property
+    def unexamined(self) -> list[str]:
+        """In words, where no event could have been found."""
+        return unexamined(self.plan, self.grid, self._examiner.examined_rows, self._examiner.missed)
 
     def recent_phase(self, count: int) -> Floats:
         """Up to `count` of the latest epochs, all of one segment."""
         history = self._history
-        end = max(int(history.seen_until.max()), history.first)
+        end = max((one.end for one in history.stretches(history.first, history.end)), default=history.first)
         first = max(end - count, history.first)
-        return history.view(max([first, *history.breaks.between(first, end - 1)]), end)
-
-    def snapshots(self, *, afresh: bool = False) -> list[Snapshot]:
-        """One for each window. With `afresh`, no interval is carried over from an earlier call."""
-        for estimator in self._estimators if afresh else ():
-            estimator.forget()
-        self._latest = [one.snapshot(self._exclusions) for one in self._estimators]
-        self._latest_ends = [self.end] * len(self._latest)
-        return self._latest
-
-    def updated_snapshots(self, *, is_watched: bool = True) -> list[Snapshot]:
-        """The shortest window's is new if it `is_watched`. Others stay the same until a change could show."""
-        if not self._latest:
-            return self.snapshots()
-        self._latest = [*self._latest]
-        for place, estimator in enumerate(self._estimators):
-            new = self.end - self._latest_ends[place]
-            share = UNSEEN if place != self._shortest else 0.0 if is_watched else UNWATCHED
-            if new >= share * self._latest[place].span.epochs or new * self.plan.tau0 >= STALEST:
-                self._latest[place], self._latest_ends[place] = estimator.snapshot(self._exclusions), self.end
-        return self._latest
-
-    @property
-    def is_up_to_date(self) -> bool:
-        """Whether the shortest window's last Snapshot has all the epochs."""
-        return self._latest_ends[self._shortest] == self.end
-
-    def since(self, time: float) -> Snapshot | None:
-        """Of the epochs from then on, or of the latest of them."""
-        return self._recent.snapshot(round(self.grid.position(time)) + 1)
+        breaks = RowSelection(history, range(history.rows)).breaks(first, end - 1)
+        return history.view(max([first, *breaks]), end)
 
     def traces(self, window: int) -> Traces | None:
-        history, frame = self._history, self._sums.windows[window].frame
-        first, end = self._sums.windows[window].attendance.first_held, int(history.seen_until.max())
-        if first is None:
-            return None
-        first = int(history.complete_epochs(first, first + frame.block, None)[0])
-        return Traces(history, self.plan.shape, self.grid, first, end)
+        history = self._history
+        held = list(history.stretches(self._windows[window].window.first, history.end))
+        return Traces(history, self.plan.shape, self.grid, held[0].first, held[-1].end) if held else None
 
-    def _cut_out(self, events: list[Event]) -> None:
-        history, earliest = self._history, self._history.end
-        marks = {"outlier": history.outliers, "phase_jump": history.jumps, "frequency_step": history.steps}
-        for event in events:
-            if event.kind in marks and not event.revision:
-                # Where the epoch is uncertain, both ends of the doubt are cut.
-                epoch, doubt = (
-                    round(self.grid.position(event.time)),
-                    round((event.time_half_width or 0) / self.plan.tau0),
-                )
-                marks[event.kind].add(epoch + doubt)
-                if doubt:
-                    history.jumps.add(epoch - doubt)
-                earliest = min(earliest, epoch - doubt)
-        if earliest < history.end:
-            self._sums.refile_from(earliest)
-            self._forget_from(earliest)
+    def examine_all(self, *, only_to_count: bool = False) -> Iterator[int]:
+        """All epochs that have been put. It gives the epoch that it has come to.
+
+        `only_to_count` outliers and jumps, it need not look further if there is no sign of one.
+        """
+        if not only_to_count or self.plan.exclude_events or self._examiner.finds_anything_sudden():
+            while self.is_examining:
+                self.examine()
+                yield self.log.examined or 0
+
+    def snapshots(self, *, afresh: bool = False) -> list[Snapshot]:
+        """One for each window, up to date, with no pause."""
+        for window in self._windows:
+            if afresh:
+                window.forget()
+            finished(window.update())
+            finished(window.estimate(self._exclusions))
+        return self.latest

@@ -6,14 +6,14 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from tricorn.arrays import Floats, Mask
-from tricorn.engine.epochs import ALL_ROWS, Epochs
+from tricorn.arrays import Floats
 from tricorn.engine.shape import Shape
+from tricorn.immutable import Immutable
 from tricorn.stats.separation.graph import groups, incidence
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Part(Immutable):
     """It needs these `rows` of the `hat`'s record. Its pairs keep the names that they have in the hat."""
 
     hat: Shape
@@ -34,14 +34,21 @@ class Part:
         return self.rows == self.hat.inputs
 
     @cached_property
-    def _clocks(self) -> list[int]:
+    def clocks(self) -> list[int]:
+        """By their places in the hat."""
         return sorted(self.hat.clocks_of(self.rows))
+
+    @cached_property
+    def clocks_on_loops(self) -> list[int]:
+        """Only their figures are free of the counters' noise."""
+        looped = self.shape.clocks_of(np.flatnonzero(self.shape.loops.any(0)).tolist())
+        return [self.clocks[clock] for clock in sorted(looped)]
 
     @cached_property
     def shape(self) -> Shape:
         if self.is_whole:
             return self.hat
-        hat, local = self.hat, {clock: index for index, clock in enumerate(self._clocks)}
+        hat, local = self.hat, {clock: index for index, clock in enumerate(self.clocks)}
         names = [hat.clocks[clock] for clock in local]
         if hat.measured:
             wired = (hat.pairs[row] for row in self.rows)
@@ -49,10 +56,19 @@ class Part:
         else:
             shape = Shape.of_clocks(names, None if hat.timebase is None else local.get(hat.timebase))
         as_in_hat = (
-            (stop, start) if (self._clocks[stop], self._clocks[start]) in hat.pairs else (start, stop)
+            (stop, start) if (self.clocks[stop], self.clocks[start]) in hat.pairs else (start, stop)
             for start, stop in shape.pairs
         )
         return replace(shape, pairs=tuple(as_in_hat))
+
+    @cached_property
+    def hat_pairs(self) -> list[str]:
+        """Those that it gives figures of. In an ensemble, no computed pair stands for a measured one."""
+        hat = self.hat
+        names = (
+            [hat.pair_names[row] for row in self.rows] if hat.is_ensemble and hat.measured else hat.pair_names
+        )
+        return [name for name in names if name in self.shape.pair_names]
 
     @cached_property
     def _weights(self) -> Floats:
@@ -60,20 +76,34 @@ class Part:
         shape = self.shape
         if self.hat.keeps_clocks:
             return np.eye(len(self.rows)) if shape.keeps_clocks else shape.graph.incidence
-        given = incidence(len(self.hat.clocks), [self.hat.pairs[row] for row in self.rows])[:, self._clocks]
+        given = incidence(len(self.hat.clocks), [self.hat.pairs[row] for row in self.rows])[:, self.clocks]
         wanted = shape.graph.incidence
         own = (wanted[:, None] == given).all(2)
         return np.where(own.any(1, keepdims=True), own, np.rint(wanted @ np.linalg.pinv(given)))
 
-    def is_present_in(self, record: Floats) -> Mask:
-        return Epochs(0, record).having(ALL_ROWS if self.is_whole else list(self.rows))
+    @cached_property
+    def record_rows(self) -> tuple[int, ...]:
+        """The rows that it reads. The whole of a triangle reads its computed pair too."""
+        return tuple(range(len(self.hat.row_names))) if self.is_whole else self.rows
 
-    def taken_from(self, record: Floats) -> Floats:
-        """Its own record's rows, from the hat's."""
-        return record if self.is_whole else self._weights @ record[list(self.rows)]
+    @cached_property
+    def _is_as_read(self) -> bool:
+        return self.is_whole or np.array_equal(self._weights, np.eye(len(self.rows)))
+
+    def overlaps(self, other: "Part") -> bool:
+        return not {*self.clocks}.isdisjoint(other.clocks)
+
+    def own_record(self, read: Floats) -> Floats:
+        """Its own record's rows, from its `record_rows`."""
+        return read if self._is_as_read else self._weights @ read
+
+    def pairs_of(self, read: Floats) -> Floats:
+        """From its `record_rows`."""
+        return self.shape.pairs_from(self.own_record(read))
 
     def pairs_from(self, record: Floats) -> Floats:
-        return self.shape.pairs_from(self.taken_from(record))
+        """From all rows of the hat's record."""
+        return self.pairs_of(record if self.is_whole else record[list(self.rows)])
 
 
 def parts_of(hat: Shape, rows: Sequence[int]) -> list[Part]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tricorn.engine.alerts.alert import Alert
+from tricorn.engine.changes import Examined
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.events.event import Event
 
@@ -32,3 +33,4 @@ class Past:
     epochs: Iterable[Epochs] = ()
     events: Sequence[Event] = ()
     alerts: Sequence[Alert] = ()
+    examined: Examined | None = None

@@ -7,6 +7,7 @@ from typing import Literal, get_args
 
 from tricorn.engine.shape import Shape
 from tricorn.engine.windows.blocks import longest_span
+from tricorn.immutable import Immutable
 
 # Tags are float64 Unix seconds, which step by 0.24 us.
 SHORTEST_TAU0 = 1e-5
@@ -29,11 +30,12 @@ def checked_statistics(names: object) -> tuple[Computed, ...]:
 
 
 @dataclass(frozen=True)
-class HatPlan:
+class HatPlan(Immutable):
     """`windows` and listed `taus` count epochs.
 
     Only a record that is mostly gaps has `filled`, the number of its other epochs. A finished record
     is not `rolling`, and its pairs may be known to have been measured so many seconds `apart`.
+    An ensemble's clocks are given against the `reference`, or else against one that the data suggest.
     """
 
     name: str
@@ -47,6 +49,7 @@ class HatPlan:
     rolling: bool = True
     apart: float = 0.0
     statistics: tuple[Computed, ...] = USUAL_STATISTICS
+    reference: str | None = None
 
     @cached_property
     def octaves(self) -> frozenset[int]:

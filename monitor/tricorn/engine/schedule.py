@@ -3,8 +3,8 @@
 import math
 from typing import Literal
 
-# While epochs are waiting, snapshots may take this share of the time.
-SHARE_WHEN_BEHIND = 0.1
+# Snapshots may take this share of the time, and the second while epochs are waiting.
+USUAL_SHARE, SHARE_WHEN_BEHIND = 0.5, 0.1
 # One epoch costs nearly as much to add as a thousand, so fast ones are gathered for this many seconds.
 ADD_EVERY = 0.5
 
@@ -36,7 +36,7 @@ class Schedule:
         self._news_since, self._is_settled = min(self._news_since, now), False
 
     def _wait(self, behind: bool) -> float:
-        return max(self._soonest, self.cost / SHARE_WHEN_BEHIND if behind else self.cost)
+        return max(self._soonest, self.cost / (SHARE_WHEN_BEHIND if behind else USUAL_SHARE))
 
     def _dues(self, behind: bool) -> dict[Task, float]:
         """The most urgent comes first."""

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from tricorn.arrays import Floats, Mask
+from tricorn.immutable import Immutable
 from tricorn.stats.separation.graph import Graph, Pair
 
 FEWEST_CLOCKS, MOST_CLOCKS = 2, 32
@@ -18,7 +19,7 @@ TRIANGLE = 3
 
 
 @dataclass(frozen=True)
-class Shape:
+class Shape(Immutable):
     """`measured` are the pairs that have a counter of their own. The others are computed.
 
     A triangle always has three pairs, of which pair i joins clock i and the next. The record holds a row for

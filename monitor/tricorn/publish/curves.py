@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from tricorn.engine.estimates.snapshot import ClockStability, Interval, Snapshot, Stability, WarningKind
-from tricorn.wording import listed, seconds_label
+from tricorn.wording import in_seconds, listed, seconds_label
 
 # More bands than this on one plot cannot be read.
 MOST_AT_FIRST = 4
+# A counter is singled out if its variance is surely so many times the average counter's.
+NOISY = 2.0
 REASONS: dict[WarningKind, str] = {
     "correlated_clocks": "shares noise",
     "not_simultaneous": "not simultaneous",
@@ -26,6 +28,10 @@ class Point:
     interval: Interval | None = None
     limit: float | None = None
     reason: str | None = None
+
+    @property
+    def holds_counter_noise(self) -> bool:
+        return bool(self.size and self.clock and self.clock.holds_counter_noise)
 
     @property
     def size(self) -> float | None:
@@ -57,6 +63,11 @@ class Curves:
         pairs = {name: None for entry in self.entries for name in entry.pairs if name in wanted}
         return [*self.clocks, *pairs]
 
+    @cached_property
+    def holding_counter_noise(self) -> set[bool]:
+        """Whether the clocks' figures do: all, none, or some."""
+        return {one.holds_counter_noise for name in self.clocks for one in self.points(name) if one.size}
+
     @property
     def are_many(self) -> bool:
         return len(self.snapshot.clocks) > MOST_AT_FIRST
@@ -83,16 +94,27 @@ class Curves:
         return list(dict.fromkeys(ranked[place] for place in (0, len(ranked) // 2, -1)))
 
     def cautions(self) -> list[str]:
-        """In plain words, what the window does without, and where the model fails."""
-        absent, taus = self.snapshot.absent, dict[str, list[int]]()
+        """In plain words: what the window does without, where the model fails, and which counter is noisy."""
+        absent, taus = self.snapshot.absent, dict[str, set[int]]()
         for place, entry in enumerate(self.entries):
             for warning in entry.warnings:
-                taus.setdefault(warning.message, []).append(place)
+                taus.setdefault(warning.message, set()).add(place)
         verb = "has" if len(absent) == 1 else "have"
         without = f"This window does without {listed(absent)}, which {verb} data for less than half of it."
-        return [without] * bool(absent) + [
-            f"At a tau of {self._stretches(places)}: {message}" for message, places in taus.items()
-        ]
+        warnings = [f"At a tau of {self._stretches(sorted(places))}: {text}" for text, places in taus.items()]
+        return [without] * bool(absent) + warnings + self._noisy_counters()
+
+    def _noisy_counters(self) -> list[str]:
+        """Each at the shortest tau that singles it out."""
+        found: dict[str, str] = {}
+        for entry in self.entries:
+            for name, pair in entry.pairs.items():
+                own, average = pair.own_counter_variance, entry.counter_variance
+                if own and average and own.value - own.half_width95 > NOISY * average:
+                    noisy = f"The counter of {name} is the noisy one at {in_seconds(entry.tau)}"
+                    sizes = f"{own.value**0.5:.2e}, where the average counter has {average**0.5:.2e}"
+                    found.setdefault(name, f"{noisy}: {sizes}.")
+        return list(found.values())
 
     def _stretches(self, places: list[int]) -> str:
         firsts = [place for place in places if place - 1 not in places]

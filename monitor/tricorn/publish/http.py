@@ -7,7 +7,7 @@ import socketserver
 import sys
 import threading
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, NamedTuple
@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 MOST_CONNECTIONS = 48
 SOCKET_TIMEOUT = 10
 COMPRESS_FROM = 4096
+# These cost nothing, and a supervisor must not take a queue of other clients for a fault.
+AT_ONCE = ("/healthz", "/readyz")
 SECURITY_HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Content-Security-Policy": (
@@ -97,7 +99,7 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         path, _, query = self.path.partition("?")
         if route := self.server.routes.get(path):
-            with self.server.building:
+            with nullcontext() if path in AT_ONCE else self.server.building:
                 response = route(dict(parse_qsl(query)))
         else:
             response = Response.text("not found", HTTPStatus.NOT_FOUND)

@@ -19,13 +19,16 @@ ESTIMATES = {
     "frequency_offset": ("pair_frequency_offset", "Fractional frequency at the middle of the window"),
     "frequency_drift": ("pair_frequency_drift", "Change of fractional frequency in a second"),
     "mean_frequency": ("pair_mean_frequency", "Mean fractional frequency between the window's ends"),
+    "present_frequency": ("pair_present_frequency", "Fractional frequency at the end of the window"),
     "mean_delay": ("closure_delay_seconds", "The summed delay of the counters and cables"),
     "drift": ("closure_drift", "Change of the closure, in seconds per second"),
 }
 OF_CLOCKS = {
-    "phase": ("clock_phase_seconds", "The clock's last reading against the middle of its ensemble"),
-    "frequency_offset": ("clock_frequency_offset", "Its fractional frequency against that middle"),
-    "frequency_drift": ("clock_frequency_drift", "Its change of frequency in a second against that middle"),
+    "phase": ("clock_phase_seconds", "The clock's last reading against the reference of its ensemble"),
+    "frequency_offset": ("clock_frequency_offset", "Its fractional frequency at the middle of the window"),
+    "present_frequency": ("clock_present_frequency", "Its fractional frequency at the end of the window"),
+    "frequency_drift": ("clock_frequency_drift", "Its change of fractional frequency in a second"),
+    "mean_frequency": ("clock_mean_frequency", "Its mean fractional frequency between the window's ends"),
 }
 OF_LOOPS = {
     "mean_delay": ("loop_delay_seconds", "The summed delay of a loop's counters and cables"),
@@ -77,6 +80,13 @@ def _stability(families: Families, labels: Labels, entry: Stability, settings: M
                 general | own,
                 clock.resolved,
             )
+            if clock.holds_counter_noise:
+                add(
+                    "clock_holds_instrument_noise",
+                    "1 where no loop rejects the counters' noise",
+                    general | own,
+                    1,
+                )
             bounds: dict[str, float] = {bound: getattr(clock.deviation, bound) for bound in settings.bounds}
             families.add_bounds(f"clock_{deviation}", f"The clock's own {title} deviation", own, bounds)
     for kind, name in dict.fromkeys((one.kind, name) for one in entry.warnings for name in one.clocks):
@@ -131,6 +141,13 @@ def _window(families: Families, labels: Labels, snapshot: Snapshot) -> None:
         for name, value in entry.pairs.items():
             own = labels | {"tau": seconds_label(entry.tau), "pair": name}
             add("pair_mtie_seconds", "The pair's maximum time interval error", own, value)
+    if snapshot.reference:
+        add(
+            "reference_info",
+            "The clock that an ensemble's others are against",
+            labels | {"clock": snapshot.reference},
+            1,
+        )
     for name in snapshot.absent:
         add(
             "window_absent",

@@ -50,7 +50,7 @@ def content(board: Board, query: dict[str, str]) -> dict[str, Any]:
         "figures": {},
         "tables": {
             "sources": tables.sources(status.sources),
-            "events": tables.events(results.events),
+            "events": tables.events(results.events, results.unexamined),
             "rules": tables.rules(results.rules),
         },
     }

@@ -30,6 +30,7 @@ def report(
     snapshot: Snapshot,
     traces: Traces | None,
     events: Sequence[Event],
+    unexamined: Sequence[str],
     about: Sequence[Table],
     notes: Sequence[str],
     judged: Mapping[str, Sequence[Verdict]],
@@ -65,7 +66,10 @@ def report(
         _statistic(allan, '<fieldset id="curves" hidden></fieldset>'),
         RANKING * bool(rankings),
         *([] if choice else histories),
-        *(_section(table) for table in (tables.drift(snapshot), tables.events(events, LISTED_EVENTS))),
+        *(
+            _section(table)
+            for table in (tables.drift(snapshot), tables.events(events, unexamined, LISTED_EVENTS))
+        ),
         *map(_statistic, others),
         _mtie(snapshot) * ("mtie" in judged),
         *(histories if choice else []),

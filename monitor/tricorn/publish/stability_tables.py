@@ -21,6 +21,8 @@ TITLES = DEVIATIONS | {"mtie": "MTIE (s)"}
 MOST_PAIRS = 6
 CELLS = 'Median and calibrated 95 % interval. "<" is the 97.5 % upper limit of an unresolved clock.'
 PAIR_CELLS = "Estimate and 95 % interval. A pair holds the noise of both its clocks and of its counter."
+NO_LOOP = "Counter noise is included in the clocks' figures: no loop of measured pairs rejects it."
+PARTLY = "* Counter noise is included in this figure: no closed loop of measured pairs rejects it there."
 NO_TAUS = "Too few epochs for any tau, or the hat does not compute this statistic."
 
 
@@ -32,9 +34,9 @@ def by_tau(curves: Curves, names: Sequence[str], *, brief: bool = False) -> Tabl
     """`brief` gives intervals in per cent and no noise type, to fit 80 columns."""
     entries = curves.entries
     columns = [("tau (s)", [seconds_label(entry.tau) for entry in entries])]
-    columns += [(name, [_deviation(point, brief) for point in curves.points(name)]) for name in names]
+    columns += [(name, _cells(curves, curves.points(name), brief)) for name in names]
     columns += [("counter", list(map(_counter, entries)))] * _has_counter(curves)
-    columns += [("EDF", [_edf(entry.edf) for entry in entries])]
+    columns += [("EDF", list(map(_least_edf, entries)))]
     if not brief:
         columns += [("noise", list(map(noise_name, entries)))]
         columns += [("method", [(entry.method or ABSENT).upper() for entry in entries])] * bool(curves.clocks)
@@ -49,9 +51,9 @@ def by_clock(curves: Curves, most_taus: int | None = None) -> Table:
         return by_tau(curves, [])
     places = range(0, len(entries), math.ceil(len(entries) / (most_taus or len(entries))))
     names = dict.fromkeys([*(name for name, _ in curves.ranked(entries[0])), *curves.names])
-    rows = [(name, [_deviation(point, True) for point in curves.points(name)]) for name in names]
+    rows = [(name, _cells(curves, curves.points(name), True)) for name in names]
     rows += [("counter", list(map(_counter, entries)))] * _has_counter(curves)
-    rows += [("least EDF", [_edf(entry.edf) for entry in entries])]
+    rows += [("least EDF", list(map(_least_edf, entries)))]
     if len(places) < len(entries):
         note += f" Of {len(entries)} taus, {len(places)} fit here."
     return Table(
@@ -92,16 +94,26 @@ def mtie(snapshot: Snapshot) -> Table:
 
 def ranking(curves: Curves, entry: Stability) -> Table:
     rows = [
-        [str(rank) if point.size else ABSENT, name, _deviation(point, False), _edf(point.edf)]
+        [str(rank) if point.size else ABSENT, name, *_cells(curves, [point], False), _edf(point.edf)]
         for rank, (name, point) in enumerate(curves.ranked(entry), 1)
     ]
-    note = f"{CELLS} Clocks whose intervals overlap may be in either order."
+    note = " ".join([CELLS, "Clocks whose intervals overlap may be in either order.", *_on_counters(curves)])
     return Table("", ["rank", "clock", f"at {seconds_label(entry.tau)} s", "EDF"], rows, note)
 
 
 def _note(curves: Curves) -> str:
     notes = [CELLS] * bool(curves.clocks) + [PAIR_CELLS] * (len(curves.names) > len(curves.clocks))
-    return " ".join(notes) or NO_TAUS
+    return " ".join(notes + _on_counters(curves)) or NO_TAUS
+
+
+def _on_counters(curves: Curves) -> list[str]:
+    held = curves.holding_counter_noise
+    return [NO_LOOP if all(held) else PARTLY] * any(held)
+
+
+def _cells(curves: Curves, points: Sequence[Point], brief: bool) -> list[str]:
+    star = "" if all(curves.holding_counter_noise) else "*"
+    return [_deviation(point, brief) + star * point.holds_counter_noise for point in points]
 
 
 def _has_counter(curves: Curves) -> bool:
@@ -110,6 +122,12 @@ def _has_counter(curves: Curves) -> bool:
 
 def _counter(entry: Stability) -> str:
     return ABSENT if entry.counter_variance is None else f"{entry.counter_variance**0.5:.2e}"
+
+
+def _least_edf(entry: Stability) -> str:
+    return _edf(
+        min((one.edf for one in entry.clocks.values() if one.edf and one.deviation), default=entry.edf)
+    )
 
 
 def _edf(edf: float | None) -> str:

@@ -1,6 +1,6 @@
 """What the daemon shows of itself. Publishers read this, and nothing else."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -64,7 +64,7 @@ class Status(Frozen):
 class Results:
     """One hat's latest, replaced as a whole. Without a `plan`, they are the daemon's own alerts.
 
-    `limits` are the rules themselves.
+    `limits` are the rules themselves. `unexamined` says where no event could have been found.
     """
 
     plan: HatPlan | None
@@ -74,6 +74,7 @@ class Results:
     events: tuple[Event, ...] = ()
     wiring: tuple[WiringFault, ...] = ()
     limits: Mapping[str, Rule] = field(default_factory=dict)
+    unexamined: Sequence[str] = ()
 
 
 class Board(Protocol):

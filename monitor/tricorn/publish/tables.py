@@ -5,19 +5,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from tricorn.engine.alerts.alert import RuleState
-from tricorn.engine.estimates.snapshot import ClockEstimate, ClosureDrift, Estimate, Snapshot
+from tricorn.engine.estimates.snapshot import ClockDrift, ClosureDrift, Estimate, PairDrift, Snapshot
 from tricorn.engine.events.event import Event
+from tricorn.engine.events.unexamined import NOT_EXAMINED
 from tricorn.publish.status import SourceStatus
 from tricorn.wording import date, duration, listed, roughly
 from tricorn_adapters.units import DAY
 
 ABSENT = "-"
 DRIFT = "Phase, frequency and drift"
-TWO_FREQUENCIES = (
-    "The mean frequency is that of this very span, as well as the counters measure it; the frequency is what "
-    "the clocks keep to in the long run, as well as their noise lets it be known. "
-    "A cut phase has no mean frequency."
+FREQUENCIES = "The frequency is that of the span's middle, and the present one that of its end."
+MEAN_FREQUENCY = (
+    "Those are what the clocks keep to, as well as their noise lets it be known. The mean frequency is that "
+    "of this very span, as well as the counters measure it; a cut phase has none."
 )
+# What a narrow terminal does without.
+DETAILS = ("phase (s)", "noise model", "mean frequency")
 LISTED_EVENTS, LISTED_LOOPS = 50, 6
 
 
@@ -41,52 +44,52 @@ def span_of(snapshot: Snapshot) -> str:
 
 
 def drift(snapshot: Snapshot, *, brief: bool = False) -> Table:
-    return _clock_drift(snapshot, brief) if snapshot.clock_drift else _pair_drift(snapshot, brief)
+    """An ensemble has a row for each clock, and any other hat for each pair."""
+    notes = ["± is the 95 % half-width.", FREQUENCIES] + [MEAN_FREQUENCY] * (not brief)
+    if snapshot.clock_drift:
+        title, level, left_out = "clock", "phase (s)", DETAILS[:2] * brief
+        loops = sorted(snapshot.loops.items(), key=lambda named: -_sureness(named[1]))[:LISTED_LOOPS]
+        rows = {name: _figures(clock) for name, clock in snapshot.clock_drift.items()}
+        rows[snapshot.reference or ""] = dict.fromkeys(next(iter(rows.values())), ABSENT) | {
+            "frequency": "reference"
+        }
+        rows |= {f"closure {name}": _closure(loop, level) for name, loop in loops}
+        notes.insert(0, f"Each clock is against {snapshot.reference}.")
+        notes += [f"Of {len(snapshot.loops)} closures, these drift most clearly."] * (
+            len(loops) < len(snapshot.loops)
+        )
+    else:
+        title, level, left_out = "pair", "mean phase (s)", DETAILS * brief
+        rows = {
+            name: {"phase (s)": "", level: _estimate(pair.mean_phase)} | _figures(pair)
+            for name, pair in snapshot.drift.items()
+        }
+        rows |= {"closure": _closure(snapshot.closure, level)} if snapshot.closure else {}
+        notes.append("A phase that wanders has no mean.")
+    header = [column for column in next(iter(rows.values())) if column not in left_out]
+    cells = [[name, *(row.get(column, ABSENT) for column in header)] for name, row in rows.items()]
+    return Table(DRIFT, [title, *header], cells, " ".join(notes))
 
 
-def _pair_drift(snapshot: Snapshot, brief: bool) -> Table:
-    rows = [
-        [
-            name,
-            *([] if brief else [_estimate(pair.phase)]),
-            *(
-                _estimate(pair.mean_phase),
-                _estimate(pair.frequency_offset),
-                _estimate(pair.frequency_drift, DAY),
-            ),
-            *([] if brief else [_model(pair.frequency_drift), _estimate(pair.mean_frequency, digits=12)]),
-        ]
-        for name, pair in snapshot.drift.items()
-    ]
-    if closure := snapshot.closure:
-        figures = [_estimate(closure.mean_delay), _estimate(closure.drift), ABSENT]
-        rows.append(["closure", *(figures if brief else [ABSENT, *figures, _model(closure.drift), ABSENT])])
-    header = ["mean phase (s)", "frequency", "drift per day"]
-    header = ["pair", *(header if brief else ["phase (s)", *header, "noise model", "mean frequency"])]
-    note = "± is the 95 % half-width. A phase that wanders has no mean."
-    return Table(DRIFT, header, rows, note if brief else f"{note} {TWO_FREQUENCIES}")
+def _figures(found: PairDrift | ClockDrift) -> dict[str, str]:
+    mean = found.mean_frequency
+    events = f", with {mean.events} event{'s' * (mean.events > 1)}" if mean and mean.events else ""
+    return {
+        "phase (s)": _estimate(found.phase),
+        "frequency": _estimate(found.frequency_offset),
+        "present frequency": _estimate(found.present_frequency),
+        "drift per day": _estimate(found.frequency_drift, DAY),
+        "noise model": _model(found.frequency_drift),
+        "mean frequency": _estimate(mean, digits=12) + events,
+    }
 
 
-def _clock_drift(snapshot: Snapshot, brief: bool) -> Table:
-    rows = [
-        [
-            name,
-            *([] if brief else [_against(clock.phase)]),
-            *(_against(clock.frequency_offset), _against(clock.frequency_drift, DAY)),
-            *([] if brief else [_model(clock.frequency_drift)]),
-        ]
-        for name, clock in snapshot.clock_drift.items()
-    ]
-    for name, loop in sorted(snapshot.loops.items(), key=lambda named: -_sureness(named[1]))[:LISTED_LOOPS]:
-        figures = [_estimate(loop.drift), ABSENT]
-        figures = figures if brief else [_estimate(loop.mean_delay), *figures, _model(loop.drift)]
-        rows.append([f"closure {name}", *figures])
-    header = ["frequency", "drift per day"]
-    header = ["clock", *(header if brief else ["phase (s)", *header, "noise model"])]
-    note = "± is the 95 % half-width. Each is against the clock in brackets, from the middle of the ensemble."
-    if len(snapshot.loops) > LISTED_LOOPS:
-        note += f" Of {len(snapshot.loops)} closures, these drift most clearly."
-    return Table(DRIFT, header, rows, note)
+def _closure(loop: ClosureDrift, level: str) -> dict[str, str]:
+    return {
+        level: _estimate(loop.mean_delay),
+        "frequency": _estimate(loop.drift),
+        "noise model": _model(loop.drift),
+    }
 
 
 def _sureness(loop: ClosureDrift) -> float:
@@ -97,10 +100,6 @@ def _model(estimate: Estimate | None) -> str:
     return estimate.model if estimate else ABSENT
 
 
-def _against(estimate: ClockEstimate | None, factor: float = 1.0) -> str:
-    return f"{_estimate(estimate, factor)} ({estimate.against})" if estimate else ABSENT
-
-
 def _estimate(estimate: Estimate | None, factor: float = 1.0, digits: int = 7) -> str:
     if estimate is None:
         return ABSENT
@@ -109,8 +108,8 @@ def _estimate(estimate: Estimate | None, factor: float = 1.0, digits: int = 7) -
     return f"{value:+.{digits}e} ± {width:.1e}"
 
 
-def events(found: Sequence[Event], most: int | None = LISTED_EVENTS) -> Table:
-    """The latest first."""
+def events(found: Sequence[Event], unexamined: Sequence[str], most: int | None = LISTED_EVENTS) -> Table:
+    """The latest first. `unexamined` says where none could have been found."""
     rows = [
         [
             date(event.time),
@@ -120,10 +119,10 @@ def events(found: Sequence[Event], most: int | None = LISTED_EVENTS) -> Table:
         ]
         for event in sorted(found, key=lambda event: -event.time)[:most]
     ]
-    note = f"The last {len(rows)} of {len(found)}." if len(found) > len(rows) else ""
-    return Table(
-        "Events", ["time", "give or take", "found after", "event"], rows, note if rows else "None found."
-    )
+    notes = [f"The last {len(rows)} of {len(found)}."] * (len(found) > len(rows)) + [*unexamined]
+    if not rows and not any(one.startswith(NOT_EXAMINED) for one in notes):
+        notes.insert(0, "None found.")
+    return Table("Events", ["time", "give or take", "found after", "event"], rows, " ".join(notes))
 
 
 def rules(states: Sequence[RuleState]) -> Table:

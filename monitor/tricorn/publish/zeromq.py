@@ -1,7 +1,9 @@
 """The ZeroMQ publisher. A message is two frames, a topic and JSON, and stands on its own."""
 
+import os
 import threading
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +12,11 @@ from pydantic_core import to_json
 from zmq.auth.thread import ThreadAuthenticator
 
 from tricorn.engine.alerts.alert import Alert
-from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.epochs import EVERY_ROW, Break, Epochs, Grid
 from tricorn.engine.estimates.snapshot import Snapshot, Stability, encoded, encoded_entries
 from tricorn.engine.events.event import Event
 from tricorn.engine.plan import HatPlan
+from tricorn.engine.shape import Shape
 from tricorn.wording import seconds_label
 from tricorn_adapters.transports.zeromq import read_key_pair
 
@@ -26,6 +29,23 @@ LONGEST_SUBSCRIPTION = 4096
 
 def snapshot_topic(hat: str, window: float) -> str:
     return f"snapshot/{hat}/{seconds_label(window)}/"
+
+
+def _refuse_to_replace_a_file(address: str) -> None:
+    """ZeroMQ deletes whatever lies at an ipc path."""
+    path = Path(address.removeprefix("ipc://"))
+    if address.startswith("ipc://") and os.path.lexists(path) and not path.is_socket():
+        raise ValueError("a file that is no socket lies there, and is left as it is; choose another path")
+
+
+def _times_of(breaks: Iterable[Break], grid: Grid) -> list[float]:
+    return sorted({grid.time(one.epoch) for one in breaks})
+
+
+def _rows_by_name(shape: Shape) -> dict[str, tuple[int, ...]]:
+    """The rows of the record that each pair or clock of a message is made of."""
+    pairs = dict(zip(shape.pair_names, shape.pairs, strict=True))
+    return pairs | {name: (row,) for row, name in enumerate(shape.row_names)}
 
 
 class Publisher:
@@ -63,6 +83,7 @@ class Publisher:
             self._authenticator = ThreadAuthenticator(self._context)
             self._authenticator.start()
             self._authenticator.configure_curve(location=curve_clients)
+        _refuse_to_replace_a_file(address)
         socket.bind(address.replace("//localhost:", "//127.0.0.1:"))
         return socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
@@ -100,10 +121,15 @@ class Publisher:
                 "first": grid.time(piece.first),
                 "tau0": plan.tau0,
                 "pairs": dict(zip(shape.pair_names, shape.pairs_from(piece.phase).tolist(), strict=True)),
-                "segment_starts": [grid.time(epoch) for epoch in piece.breaks],
+                "segment_starts": _times_of(piece.breaks, grid),
             }
             if shape.keeps_clocks:
                 body["phases"] = dict(zip(shape.clocks, piece.phase.tolist(), strict=True))
+            if shape.is_ensemble and piece.breaks:
+                body["segment_starts_of"] = {
+                    name: _times_of((one for one in piece.breaks if one.row in (EVERY_ROW, *rows)), grid)
+                    for name, rows in _rows_by_name(shape).items()
+                }
             self._numbered(topic, body)
 
     def event(self, event: Event, is_headline: bool) -> None:

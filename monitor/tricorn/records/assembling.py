@@ -11,7 +11,7 @@ from tricorn.engine.align.aligner import Aligner
 from tricorn.engine.align.channel import Channel
 from tricorn.engine.align.placing import Instant
 from tricorn.engine.align.wiring import Wiring
-from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.epochs import LONGEST_FILLED_HOLE, Epochs, Grid
 from tricorn.engine.events.event import Event
 from tricorn.engine.plan import HatPlan
 from tricorn.records import checking, timing
@@ -19,6 +19,7 @@ from tricorn.records.choosing import Unit, unit_of
 from tricorn.records.matched import Matched
 from tricorn.records.record import MOST_EPOCHS, Column, InputError, Options
 from tricorn.records.stamping import on_one_scale
+from tricorn.wording import in_seconds
 from tricorn_adapters.readings import Readings
 from tricorn_adapters.units import FREQUENCY_UNITS
 
@@ -72,9 +73,13 @@ def assemble(matched: Matched, options: Options, notes: list[str]) -> Record:
     runs, grid = _aligned(
         plan, Wiring(shape, channels, "phases" if matched.by_clock else "pairs"), columns, notes
     )
-    span, filled = runs[-1].end - runs[0].first, sum(map(len, runs))
+    holes = (after.first - before.end for before, after in pairwise(runs))
+    span = runs[-1].end - runs[0].first
+    filled = span - sum(hole for hole in holes if hole > LONGEST_FILLED_HOLE)
     if span > MOST_EPOCHS:
-        raise InputError(f"the tags span {span:.3g} epochs of {tau0:g} s; the limit is {MOST_EPOCHS:g}")
+        raise InputError(
+            f"the tags span {span:.3g} epochs of {in_seconds(tau0)}; the limit is {MOST_EPOCHS:g}"
+        )
     plan = replace(plan, windows=(span,), filled=filled if span > 4 * filled + MOST_GAPS_KEPT else None)
     if options.nominal and not any(unit.needs_nominal for unit in units):
         notes.append(f"--nominal is not used, as the readings are taken to be in {units[0].name}; see --unit")
@@ -127,7 +132,7 @@ def _aligned(
         ]
         if leg.rejects.total() - leg.rejects["stuck"] > len(column.values) / 2:
             raise InputError(
-                f"{column.path}: most time tags repeat or miss a grid of {plan.tau0:g} s; "
+                f"{column.path}: most time tags repeat or miss a grid of {in_seconds(plan.tau0)}; "
                 "see --tau0, --time, --columns and --decimal-comma"
             )
     runs = [change for change in changes if isinstance(change, Epochs)]

@@ -35,7 +35,8 @@ def doubts(
         return found, 0.0
     longest = max(runs, key=lambda run: run.complete.sum())
     end = longest.end - int(longest.complete[::-1].argmax())
-    latest = longest.between(max([end - MOST_EPOCHS, *longest.between(longest.first, end).breaks]), end)
+    latest = longest.between(end - MOST_EPOCHS, end)
+    *_, latest = latest.segments()
     faults = (closure_faults(plan, None, latest.phase) if plan.shape.has_closure else None) or []
     found += [fault.message for fault in faults]
     summed = any(channel.unit in FREQUENCY_UNITS for channel in channels)

@@ -14,6 +14,7 @@ from tricorn.engine.align.sense import edges_in_doubt
 from tricorn.engine.align.stamps import StampPlacer, StampScale
 from tricorn.records.choosing import is_auxiliary
 from tricorn.records.record import Column, InputError, Options, Stamping
+from tricorn.wording import in_seconds
 from tricorn_adapters.readings import PICOSECONDS, Readings
 from tricorn_adapters.units import PHASE_UNITS
 
@@ -88,7 +89,7 @@ def columns_of(path: Path, runs: list[Readings], tau0: float | None, notes: list
     notes += [f"{count} stamps dropped: {reason.replace('_', ' ')}" for reason, count in rejects.items()]
     if not placed:
         raise InputError(
-            f"{path}: its time stamps fit no period of {timeline.tau0:g} s; see --tau0 and --format"
+            f"{path}: its time stamps fit no period of {in_seconds(timeline.tau0)}; see --tau0 and --format"
         )
     columns = []
     for name, placer in placers.items():
@@ -98,7 +99,7 @@ def columns_of(path: Path, runs: list[Readings], tau0: float | None, notes: list
             doubt = edges_in_doubt(placer.finder.width / PICOSECONDS)
             notes.append(f"{name} {doubt.seen}: {doubt.option}")
         elif placer.finder.width:
-            seen = f"{name} has both edges of a pulse every {timeline.tau0:g} s"
+            seen = f"{name} has both edges of a pulse every {in_seconds(timeline.tau0)}"
             notes.append(
                 f"{seen}, and the one before the shorter wait is taken; if they are two pulses, see --tau0"
             )

@@ -10,7 +10,7 @@ from tricorn.arrays import Floats, Integers, Mask
 from tricorn.engine.align.diagnosis import RATE_TOLERANCE
 from tricorn.engine.align.sense import dead_time
 from tricorn.records.record import Column, InputError
-from tricorn.wording import date
+from tricorn.wording import date, in_seconds
 from tricorn_adapters.formats.tags import EARLIEST_DATE
 
 # In epochs: a first or last row that lies further from all others has a wild tag.
@@ -81,13 +81,15 @@ def _tau0(columns: Sequence[Column], stated: float | None) -> float:
     for step, column in known if tagged or not stated else ():
         if abs(step / tau0 - 1) > (RATE_TOLERANCE / 10 if tagged else 1e-9):
             other = (
-                f"--tau0 says {tau0:g} s" if stated else f"those of {known[0][1].path} are {tau0:g} s apart"
+                f"--tau0 says {in_seconds(tau0)}"
+                if stated
+                else f"those of {known[0][1].path} are {in_seconds(tau0)} apart"
             )
             gate = min(step, tau0)
             cause = "Frequency readings then have dead time. " * bool(dead_time(max(step, tau0), gate))
             cause += "" if stated else "The pairs were not measured together. "
             raise InputError(
-                f"{column.path}: the readings are {step:g} s apart, but {other}. "
+                f"{column.path}: the readings are {in_seconds(step)} apart, but {other}. "
                 f"{cause}If the time tags were misread, see --time and --columns."
             )
     return tau0
@@ -188,4 +190,4 @@ def require_overlap(columns: Sequence[Column]) -> None:
 
 
 def _named(time: float) -> str:
-    return date(time) if EARLIEST_DATE < time < 1e11 else f"{time:g} s"
+    return date(time) if EARLIEST_DATE < time < 1e11 else in_seconds(time)

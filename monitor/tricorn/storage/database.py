@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
-from tricorn.engine.changes import SetApart
-from tricorn.engine.epochs import Epochs, Grid, joined
+from tricorn.engine.changes import Examined, SetApart
+from tricorn.engine.epochs import EVERY_ROW, Break, Epochs, Grid, joined
 from tricorn.engine.events.event import Event
 from tricorn.storage.format import (
+    ALL_BREAKS,
     CHUNKS_BETWEEN,
     FILE_NAME,
     MIGRATIONS,
@@ -32,6 +33,8 @@ MERGE_FROM, LARGEST_CHUNK = 1024, 16384
 WORTH_REWRITING = 0.125
 # SQLite counts pages, so with small ones it would copy its log to the archive eight times as often.
 CHECKPOINT_BYTES = 4_000_000
+# A rewind's batches count from 1.
+DAMAGED_BATCH = 0
 NEVER = -(2**62)
 
 
@@ -94,7 +97,7 @@ class Database:
         runs = [run.between(tail.end, run.end) for run in runs if run.end > tail.end]
         if not runs:
             return
-        self._add_segments(tail.series, [epoch for run in runs for epoch in run.breaks])
+        self._add_segments(tail.series, [one for run in runs for one in run.breaks])
         tail.end, tail.small_epochs = runs[-1].end, tail.small_epochs + sum(map(len, runs))
         tail.small_chunks += runs
         if tail.small_epochs >= MERGE_FROM:
@@ -103,12 +106,17 @@ class Database:
         for run in joined(runs):
             self._add_chunks(tail.series, run)
 
-    def amend(self, key: SeriesKey, run: Epochs) -> None:
+    def amend(self, key: SeriesKey, run: Epochs) -> int:
+        """Returns how many damaged chunks it met. They are moved to `withdrawn`, as they are."""
         series, execute = self._tail(key).series, self._connection.execute
-        overlapping = self._chunks_between(series, run.first, run.end)
-        if any(checksum(first, count, data) != expected for first, count, expected, data in overlapping):
-            return
-        old = [unpacked(first, count, data) for first, count, _, data in overlapping]
+        old, damaged = [], 0
+        for first, count, expected, data in self._chunks_between(series, run.first, run.end):
+            if checksum(first, count, data) == expected:
+                old.append(unpacked(first, count, data))
+                continue
+            execute("DELETE FROM chunks WHERE series = ? AND first = ?", (series, first))
+            self._withdraw(series, DAMAGED_BATCH, (first, count, expected, data), first)
+            damaged += 1
         first, end = min(one.first for one in (run, *old)), max(one.end for one in (run, *old))
         phase = np.full((len(run.phase), end - first), np.nan)
         for one in (*old, run):
@@ -116,7 +124,9 @@ class Database:
         execute("DELETE FROM chunks WHERE series = ? AND first >= ? AND first < ?", (series, first, end))
         self._add_chunks(series, Epochs(first, phase))
         self._add_segments(series, run.breaks)
+        self._examine_again(series, run.first)
         del self._tails[key]
+        return damaged
 
     def rewind(self, key: SeriesKey, end: int) -> None:
         """Moves the epochs from `end` on to `withdrawn`."""
@@ -132,18 +142,26 @@ class Database:
                     if np.isnan((run := run.between(end, run.end)).phase).all():
                         continue
                     stored = packed(run)
-                query = (
-                    "SELECT first FROM segments WHERE series = ? AND first >= ? AND first < ? ORDER BY first"
-                )
-                starts = json.dumps(
-                    [epoch for (epoch,) in execute(query, (series, stored[0], first + count))]
-                )
-                execute(
-                    "INSERT INTO withdrawn VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-                    (series, batch, *stored, starts, end),
-                )
-        execute("DELETE FROM segments WHERE series = ? AND first >= ?", (series, end))
+                self._withdraw(series, batch, stored, end)
+        for table in ("segments", "row_segments"):
+            execute(f"DELETE FROM {table} WHERE series = ? AND first >= ?", (series, end))
+        self._examine_again(series, end)
         del self._tails[key]
+
+    def _withdraw(self, series: int, batch: int, chunk: tuple[int, int, int, bytes], at: int) -> None:
+        execute, (first, count, *_) = self._connection.execute, chunk
+        breaks = sorted(execute(ALL_BREAKS, (series, first, first + count)))
+        starts = json.dumps([epoch if row == EVERY_ROW else [epoch, row] for epoch, row in breaks])
+        execute("INSERT INTO withdrawn VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (series, batch, *chunk, starts, at))
+
+    def set_examined(self, key: SeriesKey, examined: Examined) -> None:
+        row = (self._tail(key).series, examined.end, json.dumps(examined.excluded))
+        self._connection.execute("INSERT OR REPLACE INTO examined VALUES (?, ?, ?)", row)
+
+    def _examine_again(self, series: int, epoch: int) -> None:
+        self._connection.execute(
+            "UPDATE examined SET end = ?2 WHERE series = ?1 AND end > ?2", (series, epoch)
+        )
 
     def reinstated(self, key: SeriesKey, first: int) -> None:
         last = "(SELECT max(batch) FROM withdrawn WHERE series = ?1)"
@@ -181,20 +199,26 @@ class Database:
             (self._tail(key).series, json.dumps(channels)),
         )
 
-    def drop_events(self, hat: str, since: float) -> None:
-        self._connection.execute("DELETE FROM events WHERE hat = ? AND time >= ?", (hat, since))
+    def drop_events(self, key: SeriesKey, since: float) -> None:
+        self._connection.execute(
+            "DELETE FROM events WHERE hat = ? AND time >= ? AND series = ?",
+            (key.hat, since, self._tail(key).series),
+        )
 
-    def add_events(self, events: Sequence[Event]) -> None:
-        for event in events:
-            if event.revision:
-                # By its text, since a damaged body would make SQLite's JSON functions fail.
-                marker = f'"id":{to_json(event.id).decode()}'
-                self._connection.execute(
-                    "DELETE FROM events WHERE hat = ? AND instr(body, ?)", (event.hat, marker)
-                )
-            if not event.withdrawn:
-                row = (event.hat, event.time, event.model_dump_json())
-                self._connection.execute("INSERT INTO events VALUES (?, ?, ?)", row)
+    def add_event(self, key: SeriesKey, event: Event) -> None:
+        series, execute = self._tail(key).series, self._connection.execute
+        if event.revision:
+            # By its text, since a damaged body would make SQLite's JSON functions fail.
+            marker = f'"id":{to_json(event.id).decode()}'
+            execute(
+                "DELETE FROM events WHERE hat = ? AND series = ? AND instr(body, ?)",
+                (key.hat, series, marker),
+            )
+        if not event.withdrawn:
+            execute(
+                "INSERT INTO events VALUES (?, ?, ?, ?)",
+                (key.hat, event.time, event.model_dump_json(), series),
+            )
 
     def set_alerts(self, hat: str, firing: str) -> None:
         self._connection.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?)", (hat, firing))
@@ -209,9 +233,17 @@ class Database:
             or not execute("DELETE FROM chunks WHERE series = ? AND first < ?", (series, *found)).rowcount
         ):
             return False
-        for table, column in (("segments", "first"), ("doubtful", "at"), ("withdrawn", "at")):
+        for table, column in (
+            ("segments", "first"),
+            ("row_segments", "first"),
+            ("doubtful", "at"),
+            ("withdrawn", "at"),
+        ):
             execute(f"DELETE FROM {table} WHERE series = ? AND {column} < ?", (series, *found))
-        execute("DELETE FROM events WHERE hat = ? AND time < ?", (key.hat, key.grid.time(*found)))
+        execute(
+            "DELETE FROM events WHERE hat = ? AND time < ? AND series = ?",
+            (key.hat, key.grid.time(*found), series),
+        )
         del self._tails[key]
         return True
 
@@ -229,10 +261,14 @@ class Database:
         rows = ((series, *packed(piece)) for piece in run.pieces(LARGEST_CHUNK))
         self._connection.executemany("INSERT INTO chunks VALUES (?, ?, ?, ?, ?)", rows)
 
-    def _add_segments(self, series: int, starts: Sequence[int]) -> None:
-        self._connection.executemany(
-            "INSERT OR IGNORE INTO segments VALUES (?, ?)", ((series, one) for one in starts)
-        )
+    def _add_segments(self, series: int, breaks: Sequence[Break]) -> None:
+        for epoch, row in breaks:
+            if row == EVERY_ROW:
+                self._connection.execute("INSERT OR IGNORE INTO segments VALUES (?, ?)", (series, epoch))
+            else:
+                self._connection.execute(
+                    "INSERT OR IGNORE INTO row_segments VALUES (?, ?, ?)", (series, epoch, row)
+                )
 
     def _chunks_between(
         self, series: int, first: int, end: int, most: int = -1

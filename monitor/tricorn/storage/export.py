@@ -6,13 +6,12 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
-from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
 from tricorn.engine.changes import SetApart
-from tricorn.engine.epochs import Epochs
+from tricorn.engine.epochs import EVERY_ROW, Epochs
 from tricorn.engine.shape import Shape
 from tricorn.storage.format import Series
 
@@ -35,11 +34,12 @@ def as_csv(series: Series, runs: Iterable[Epochs]) -> Iterator[str]:
     csv.writer(header, lineterminator="\n", quoting=quoting).writerow(titles)
     yield header.getvalue()
     grid = series.grid
-    for run, anew in _segments(runs):
+    for run, broken in _segments(runs):
         present = np.flatnonzero(~np.isnan(run.phase).all(0))
         table = np.vstack((grid.times(run.first + present.astype(float)), run.phase[:, present]))
         text = (f"%r{',%r' * len(run.phase)}\n" * len(present)) % tuple(table.T.ravel().tolist())
-        yield f"{NEW_SEGMENT}\n" * anew + text.replace("nan", "").replace(".0,", ",")
+        marks = (f"{NEW_SEGMENT}{f' in column {row + 2}' * (row != EVERY_ROW)}\n" for row in broken)
+        yield "".join(marks) + text.replace("nan", "").replace(".0,", ",")
 
 
 def as_doubtful_csv(readings: Iterable[SetApart]) -> Iterator[str]:
@@ -79,8 +79,10 @@ def as_stable32(series: Series, pair: int, first: int, end: int, runs: Iterable[
         "Tag Offset": "0.000000e+00",
     }
     yield "".join(f"{key}: {value}\r\n" for key, value in header.items()) + "# Header End\r\n"
-    for run, anew in _segments(runs):
+    own = {EVERY_ROW, *(shape.pairs[pair] if shape.keeps_clocks else [pair])}
+    for run, broken in _segments(runs):
         yield from _gaps(run.first - first)
+        anew = not own.isdisjoint(broken)
         phase = shape.pairs_from(run.phase)[pair]
         values = [0.0 if math.isnan(value) else value or NEARLY_ZERO for value in phase.tolist()]
         yield f"{NEW_SEGMENT}\r\n" * anew + ("%.16e\r\n" * len(values)) % tuple(values)
@@ -92,13 +94,10 @@ def _gaps(count: int) -> Iterator[str]:
     return ("0\r\n" * min(65536, count - done) for done in range(0, count, 65536))
 
 
-def _segments(runs: Iterable[Epochs]) -> Iterator[tuple[Epochs, bool]]:
-    """Pieces that lie within one segment, and whether each starts a new one."""
-    started = False
-    for run in runs:
-        for first, end in pairwise(sorted({run.first, *run.breaks, run.end})):
-            yield run.between(first, end), started and first in run.breaks
-            started = True
+def _segments(runs: Iterable[Epochs]) -> Iterator[tuple[Epochs, list[int]]]:
+    """Pieces that lie within one segment, and the rows in which each starts a new one."""
+    for number, segment in enumerate(segment for run in runs for segment in run.segments()):
+        yield segment, [one.row for one in segment.breaks if number]
 
 
 def _no_formula(text: str) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tricorn.engine.align.wiring import Wiring
-from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.epochs import EVERY_ROW, Epochs, Grid
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.shape import Shape
 
@@ -47,8 +47,27 @@ CREATE TABLE doubtful (
 CREATE INDEX doubtful_by_ticket ON doubtful (series, ticket, channel, reason);
 CREATE TABLE memory (series INTEGER PRIMARY KEY, channels TEXT NOT NULL);
 """
+# The series of an event that formats 1 and 2 have stored: the newest whose epochs span it, or else its hat's
+# newest that had begun by then, or else the first.
+SERIES_OF_EVENT = """(
+    SELECT id FROM (
+        SELECT id, (events.time - origin) / json_extract(setup, '$.tau0') AS epoch,
+            (SELECT min(first) FROM chunks WHERE series = series.id) AS first,
+            (SELECT first + count FROM chunks WHERE series = series.id ORDER BY first DESC LIMIT 1) AS end
+        FROM series WHERE series.hat = events.hat
+    ) ORDER BY epoch BETWEEN first AND end DESC, epoch >= first DESC, iif(epoch >= first, -id, id) LIMIT 1
+)"""
+_FORMAT_3 = f"""
+CREATE TABLE row_segments (
+    series INTEGER NOT NULL, first INTEGER NOT NULL, row INTEGER NOT NULL, PRIMARY KEY (series, first, row)
+) WITHOUT ROWID;
+ALTER TABLE events ADD COLUMN series INTEGER;
+UPDATE events SET series = {SERIES_OF_EVENT};
+CREATE TABLE examined (series INTEGER PRIMARY KEY, end INTEGER NOT NULL, excluded TEXT NOT NULL);
+INSERT INTO examined SELECT series, max(first) + count, '[]' FROM chunks GROUP BY series;
+"""
 # Each leads from the format before it, and the first from an empty file.
-MIGRATIONS = (_FORMAT_1, _FORMAT_2)
+MIGRATIONS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
 VERSION = len(MIGRATIONS)
 # Of series ?1, up to ?4 of the chunks that reach into the epochs from ?2 to ?3.
 CHUNKS_BETWEEN = """
@@ -56,6 +75,10 @@ SELECT first, count, checksum, data FROM chunks WHERE series = ?1 AND first < ?3
 AND first >= coalesce((SELECT max(first) FROM chunks WHERE series = ?1 AND first <= ?2), ?2)
 AND (first + count > ?2 OR first >= ?2) ORDER BY first LIMIT ?4
 """
+# Of series ?1, the breaks from epoch ?2 to before ?3: in every row, and since format 3 in single ones.
+_BETWEEN = "WHERE series = ?1 AND first >= ?2 AND first < ?3"
+WHOLE_BREAKS = f"SELECT first, {EVERY_ROW} FROM segments {_BETWEEN}"
+ALL_BREAKS = f"{WHOLE_BREAKS} UNION SELECT first, row FROM row_segments {_BETWEEN}"
 
 
 class ArchiveError(Exception):

@@ -11,15 +11,18 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from tricorn.engine.alerts.alert import Alert
-from tricorn.engine.changes import SetApart
-from tricorn.engine.epochs import Epochs
+from tricorn.engine.changes import Examined, SetApart
+from tricorn.engine.epochs import Break, Epochs, Extent
 from tricorn.engine.events.event import Event
 from tricorn.storage.format import (
+    ALL_BREAKS,
     APPLICATION_ID,
     CHUNKS_BETWEEN,
     FILE_NAME,
     PAGE_SIZE,
+    SERIES_OF_EVENT,
     VERSION,
+    WHOLE_BREAKS,
     ArchiveError,
     Series,
     checksum,
@@ -123,9 +126,9 @@ class Reader:
         self, series: Series, first: int, end: int, on_damage: Callable[[str], None] | None = None
     ) -> Iterator[Epochs]:
         """With `on_damage`, a damaged chunk is reported to it and skipped."""
-        query = "SELECT first FROM segments WHERE series = ? AND first >= ? AND first < ? ORDER BY first"
+        query = ALL_BREAKS if self._version > 2 else WHOLE_BREAKS
         for start, count, data in self._chunks(series, first, end, on_damage):
-            breaks = tuple(epoch for (epoch,) in self._rows(query, series.id, start, start + count))
+            breaks = tuple(sorted(Break(*one) for one in self._rows(query, series.id, start, start + count)))
             # The daemon may have merged chunks between two reads, so they can overlap.
             if len(run := replace(unpacked(start, count, data), breaks=breaks).between(first, end)):
                 yield run
@@ -188,7 +191,9 @@ class Reader:
                 first, count, expected, data, f"a withdrawn chunk of hat {series.hat!r}", on_damage
             ):
                 with self._explaining():
-                    breaks = tuple(json.loads(starts))
+                    breaks = tuple(
+                        Break(one) if isinstance(one, int) else Break(*one) for one in json.loads(starts)
+                    )
                 yield replace(unpacked(first, count, data), breaks=breaks)
 
     def doubtful(self, hat: str, on_damage: Callable[[str], None]) -> Iterator[SetApart]:
@@ -222,11 +227,27 @@ class Reader:
         except sqlite3.Error as error:
             raise ArchiveError(f"{self.path} cannot be copied to {path.parent}: {error}.") from None
 
-    def events(self, hat: str, most: int) -> list[Event]:
-        """The latest ones, oldest first."""
-        query = "SELECT body FROM events WHERE hat = ? ORDER BY time DESC LIMIT ?"
+    def events(self, series: Series, since: float, fewest: int, most: int) -> list[Event]:
+        """Those from that time on, within these numbers of the latest, oldest first."""
+        own = "series" if self._version > 2 else SERIES_OF_EVENT
+        # What is told before the first epoch has fixed the grid goes to a series of the same set-up.
+        alike = "SELECT id FROM series WHERE hat = ?1 AND setup = ?2"
+        latest = (
+            f"SELECT time, body FROM events WHERE hat = ?1 AND {own} IN ({alike}) ORDER BY time DESC LIMIT ?3"
+        )
+        rows = self._rows(latest, series.hat, series.setup, most)
         with self._explaining():
-            return [Event.model_validate_json(body) for (body,) in self._rows(query, hat, most)][::-1]
+            kept = (body for place, (time, body) in enumerate(rows) if place < fewest or time >= since)
+            return list(map(Event.model_validate_json, kept))[::-1]
+
+    def examined(self, series: Series) -> Examined:
+        """Releases before format 3 kept no note of it. Their record counts as examined."""
+        if self._version < 3:
+            return Examined(series.end)
+        rows = self._rows("SELECT end, excluded FROM examined WHERE series = ?", series.id)
+        end, excluded = rows[0] if rows else (series.first, "[]")
+        with self._explaining():
+            return Examined(end, [Extent(*one) for one in json.loads(excluded)])
 
     def alerts(self, hat: str) -> list[Alert]:
         with self._explaining():

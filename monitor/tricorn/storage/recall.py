@@ -6,8 +6,8 @@ from itertools import chain, islice
 from tricorn.engine.align.ledger import REMEMBERED, backlog_length
 from tricorn.engine.align.placing import LONGEST_PLAIN_STEP
 from tricorn.engine.epochs import Epochs, joined
-from tricorn.engine.events.detector import EVENTS_KEPT
-from tricorn.engine.monitor import LARGEST_PIECE
+from tricorn.engine.events.examiner import run_up
+from tricorn.engine.events.log import LISTED, MOST_KEPT
 from tricorn.engine.past import Past, Record
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.blocks import longest_span
@@ -18,6 +18,8 @@ from tricorn_adapters.units import DAY
 
 # Gaps are looked for among this many chunks, which is weeks at 1 Hz. Earlier ones count as one stretch.
 OUTLINED = 4096
+# Small chunks are joined up to so many epochs.
+JOINED = 1 << 14
 # However short the windows are, the watch for changes learns the normal from so many seconds, or epochs.
 TAUGHT_FROM, MOST_TAUGHT = 8 * DAY, 1 << 20
 
@@ -27,12 +29,16 @@ def recall(archive: Reader, plan: HatPlan, series: Series | None) -> Past:
     alerts = archive.alerts(plan.name)
     if series is None:
         return Past(alerts=alerts)
-    events = archive.events(plan.name, EVENTS_KEPT)
     # Stored epochs are counted, not time, since the newest may be misdated.
     in_windows = _start_of_last(archive, series, max(longest_span(max(plan.windows)), SHORTEST))
     amendable = _start_of_last(archive, series, backlog_length(plan.tau0))
     archive.verify(series, in_windows)
-    taught = _start_of_last(archive, series, min(round(TAUGHT_FROM / plan.tau0), MOST_TAUGHT))
+    examined = archive.examined(series)
+    unexamined = series.end - examined.end + run_up(plan.tau0)
+    taught = _start_of_last(
+        archive, series, min(max(round(TAUGHT_FROM / plan.tau0), unexamined), MOST_TAUGHT)
+    )
+    events = archive.events(series, series.grid.time(min(taught, in_windows)), LISTED, MOST_KEPT)
     epochs = chain(
         archive.epochs(series, taught, in_windows, _skip) if taught < in_windows else (),
         archive.epochs(series, in_windows, series.end),
@@ -40,12 +46,12 @@ def recall(archive: Reader, plan: HatPlan, series: Series | None) -> Past:
     record = Record(
         series.grid,
         series.end,
-        joined(archive.epochs(series, amendable, series.end, _skip), LARGEST_PIECE),
+        joined(archive.epochs(series, amendable, series.end, _skip), JOINED),
         _outline(archive, series, amendable),
         _reinstatable(archive.withdrawn(series, _skip, last_only=True)),
         archive.memory(series),
     )
-    return Past(record, joined(epochs, LARGEST_PIECE), events, alerts)
+    return Past(record, joined(epochs, JOINED), events, alerts, examined)
 
 
 def _skip(damage: str) -> None:

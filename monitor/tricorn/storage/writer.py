@@ -12,39 +12,66 @@ from itertools import groupby
 from pathlib import Path
 
 from tricorn.engine.alerts.alert import Alert
-from tricorn.engine.changes import Admitted, Amended, Change, Memory, Reinstated, Rewound, SetApart, size_of
+from tricorn.engine.changes import (
+    Admitted,
+    Amended,
+    Change,
+    Examined,
+    Memory,
+    Reinstated,
+    Rewound,
+    SetApart,
+    bytes_of,
+    size_of,
+)
 from tricorn.engine.epochs import Epochs, joined
 from tricorn.engine.events.event import Event
 from tricorn.storage.database import Database, SeriesKey
 from tricorn.storage.format import ArchiveError
 from tricorn.storage.lock import FolderLock
 from tricorn.storage.reader import ALERTS, Reader
+from tricorn.wording import date
 
 log = logging.getLogger(__name__)
 
 RETRY_EVERY, PRUNE_EVERY = 1.0, 600.0
-# Sources that outrun a healthy disk wait at the first limit. The second is 50 MB, or 24 days at 1 Hz.
-BUSY_FROM, MOST_HELD = 1 << 17, 1 << 21
+# In bytes. Sources that outrun the writer wait at the first limit. The second is 24 days of a 1 Hz triangle.
+BUSY_FROM, MOST_HELD = 3_000_000, 50_000_000
 MOST_EVENTS_HELD = 10_000
+# Runs of epochs are joined up to so many bytes, since a million short ones would cost ten times their data.
+JOINED = 100_000
+MET_DAMAGE = (
+    "hat %s: late readings from %s on are stored, but %d chunks around them were damaged. "
+    "Those are kept apart, and their other epochs are now gaps; check the disk"
+)
+Stored = Epochs | Amended | Rewound | Reinstated | SetApart | Admitted | Examined
 
 
 @dataclass
 class _Batch:
-    """`void` is the time from which each hat's stored events are dropped, before `events` are added."""
+    """`void` is the time from which each series' stored events are dropped, before `events` are added.
+
+    The `changes` hold so many `epochs`, and take up the `size` in bytes.
+    """
 
     changes: dict[SeriesKey, list[Change]] = field(default_factory=dict)
     memory: dict[SeriesKey, Memory] = field(default_factory=dict)
-    events: list[Event] = field(default_factory=list)
-    void: dict[str, float] = field(default_factory=dict)
+    events: list[tuple[SeriesKey, Event]] = field(default_factory=list)
+    void: dict[SeriesKey, float] = field(default_factory=dict)
     alerts: dict[str, str] = field(default_factory=dict)
+    epochs: int = 0
     size: int = 0
 
     def __bool__(self) -> bool:
         return bool(self.changes or self.memory or self.events or self.void or self.alerts)
 
-    def drop_events(self, hat: str, since: float) -> None:
-        self.void[hat] = min(since, self.void.get(hat, since))
-        self.events = [event for event in self.events if event.hat != hat or event.time < since]
+    def drop_events(self, key: SeriesKey, since: float) -> None:
+        self.void[key] = min(since, self.void.get(key, since))
+        self.events = [(own, event) for own, event in self.events if own != key or event.time < since]
+
+    def count(self, changes: Sequence[Change], sign: int = 1) -> None:
+        self.epochs += sign * sum(map(size_of, changes))
+        self.size += sign * sum(map(bytes_of, changes))
 
 
 class Writer:
@@ -65,15 +92,19 @@ class Writer:
 
     @property
     def waiting(self) -> int:
-        return self._incoming.size + self._held.size
+        return self._incoming.epochs + self._held.epochs
 
     @property
     def busy(self) -> bool:
-        return self._incoming.size > BUSY_FROM and self.fault() is None
+        return self._incoming.size > BUSY_FROM and not self._is_stuck
+
+    @property
+    def _is_stuck(self) -> bool:
+        began = self._began
+        return began is not None and time.monotonic() > began + 10
 
     def fault(self) -> str | None:
-        began = self._began
-        return "the disk does not answer" if began and time.monotonic() > began + 10 else self.error
+        return "the disk does not answer" if self._is_stuck else self.error
 
     def claim(self) -> None:
         """Raises ArchiveError if another daemon has the folder. A disk fault is left for `run` to report."""
@@ -88,22 +119,22 @@ class Writer:
             for change in changes:
                 if isinstance(change, Memory):
                     incoming.memory[key] = change
-                elif incoming.size > MOST_HELD and size_of(change):
+                elif incoming.size + self._held.size > MOST_HELD + 4 * BUSY_FROM and size_of(change):
                     self.dropped += size_of(change)
-                elif isinstance(change, Epochs | Amended | Rewound | Reinstated | SetApart | Admitted):
+                elif isinstance(change, Stored):
                     incoming.changes.setdefault(key, []).append(change)
-                    incoming.size += size_of(change)
-        if self._incoming.size > BUSY_FROM // 2 and self.error is None:
+                    incoming.count([change])
+        if self._incoming.size > BUSY_FROM // 2:
             self._wake.set()
 
-    def add_events(self, events: Sequence[Event]) -> None:
+    def add_events(self, key: SeriesKey, events: Sequence[Event]) -> None:
         with self._lock:
-            self._incoming.events += events
+            self._incoming.events += [(key, event) for event in events]
             del self._incoming.events[:-MOST_EVENTS_HELD]
 
-    def drop_events(self, hat: str, since: float) -> None:
+    def drop_events(self, key: SeriesKey, since: float) -> None:
         with self._lock:
-            self._incoming.drop_events(hat, since)
+            self._incoming.drop_events(key, since)
 
     def set_alerts(self, hat: str, firing: list[Alert]) -> None:
         with self._lock:
@@ -129,8 +160,8 @@ class Writer:
 
     def finish(self, now: float) -> None:
         self.commit(now)
-        if self._held.size:
-            log.error("%d epochs could not be archived: %s", self._held.size, self.error)
+        if self._held.epochs:
+            log.error("%d epochs could not be archived: %s", self._held.epochs, self.error)
         self._close()
         self.release()
 
@@ -141,21 +172,21 @@ class Writer:
         with self._lock:
             fresh, self._incoming = self._incoming, _Batch()
         held = self._held
-        for hat, since in fresh.void.items():
-            held.drop_events(hat, since)
+        for key, since in fresh.void.items():
+            held.drop_events(key, since)
         held.events = (held.events + fresh.events)[-MOST_EVENTS_HELD:]
         held.alerts |= fresh.alerts
         held.memory |= fresh.memory
         for key, changes in fresh.changes.items():
             kept = held.changes.setdefault(key, [])
-            kept[-1:] = _joined([*kept[-1:], *changes])
-        held.size = sum(size_of(change) for changes in held.changes.values() for change in changes)
-        while held.size > MOST_HELD:
+            held.count(kept[-1:], -1)
+            kept[-1:] = added = _joined([*kept[-1:], *changes])
+            held.count(added)
+        while held.size > MOST_HELD and held.epochs:
             longest = max(held.changes.values(), key=lambda changes: sum(map(size_of, changes)))
-            size = size_of(
-                longest.pop(next(index for index, change in enumerate(longest) if size_of(change)))
-            )
-            held.size, self.dropped = held.size - size, self.dropped + size
+            oldest = longest.pop(next(index for index, change in enumerate(longest) if size_of(change)))
+            held.count([oldest], -1)
+            self.dropped += size_of(oldest)
 
     def _attempt(self, now: float) -> None:
         self._began, used = time.monotonic(), time.thread_time()
@@ -181,9 +212,10 @@ class Writer:
                 pruned |= self._prune_if_due(database, key, now)
             for key, memory in held.memory.items():
                 database.remember(key, memory.channels)
-            for hat, since in held.void.items():
-                database.drop_events(hat, since)
-            database.add_events(held.events)
+            for key, since in held.void.items():
+                database.drop_events(key, since)
+            for key, event in held.events:
+                database.add_event(key, event)
             for hat, firing in held.alerts.items():
                 database.set_alerts(hat, firing)
         # Opening alone may succeed on a full disk, so only real data end a fault.
@@ -213,11 +245,11 @@ class Writer:
 
 
 def _joined(changes: list[Change]) -> list[Change]:
-    """A million runs of one epoch would cost ten times their data."""
     result: list[Change] = []
     for kind, group in groupby(changes, type):
         alike = list(group)
-        result += joined((run for run in alike if isinstance(run, Epochs)), 4096) if kind is Epochs else alike
+        runs = [run for run in alike if isinstance(run, Epochs)]
+        result += joined(runs, JOINED // (8 * len(runs[0].phase))) if kind is Epochs else alike
     return result
 
 
@@ -227,7 +259,8 @@ def _apply(database: Database, key: SeriesKey, changes: list[Change]) -> None:
             case Epochs():
                 database.add_epochs(key, [change])
             case Amended(epochs):
-                database.amend(key, epochs)
+                if damaged := database.amend(key, epochs):
+                    log.warning(MET_DAMAGE, key.hat, date(key.grid.time(epochs.first)), damaged)
             case Rewound(end):
                 database.rewind(key, end)
             case Reinstated(first):
@@ -236,3 +269,5 @@ def _apply(database: Database, key: SeriesKey, changes: list[Change]) -> None:
                 database.set_apart(key, change)
             case Admitted(ticket):
                 database.admitted(key, ticket)
+            case Examined():
+                database.set_examined(key, change)

@@ -1,7 +1,8 @@
 """The state of every alert of one hat: pending, firing, clearing."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 
 from tricorn.engine.alerts.alert import Alert, Blindness, RuleState
 from tricorn.engine.alerts.by_tau import Mtie
@@ -41,6 +42,9 @@ ON_BY_DEFAULT = (
     "model",
     "archive",
 )
+# It holds unless the configuration has a rule of that kind.
+DEFAULT_JUMPS = {"events": ["phase_jump"], "counters": False}
+FAILED = Finding.nothing_known("an internal error, described in the log")
 
 
 class AlertBook:
@@ -98,8 +102,13 @@ class AlertBook:
         """The past has changed, so an alert whose cause is gone clears at the next update."""
         self._turning_since |= dict.fromkeys(self._firing, -math.inf)
 
-    def update(self, evidence: Evidence, now: Instant) -> list[Alert]:
-        """The alerts that have just fired or cleared."""
+    def update(
+        self,
+        evidence: Evidence,
+        now: Instant,
+        guard: Callable[[str], AbstractContextManager[object]] = nullcontext,
+    ) -> list[Alert]:
+        """The alerts that have just fired or cleared. Each rule is judged within the `guard` of its name."""
         orphans = [
             key
             for key, alert in self._firing.items()
@@ -108,7 +117,9 @@ class AlertBook:
         news = [self._cleared(key, now.wall) for key in orphans]
         for name, rule in self.rules.items():
             clock, date = (evidence.time, evidence.time) if rule.on_data_time else (now.monotonic, now.wall)
-            findings = rule.findings(evidence)
+            findings = [FAILED]
+            with guard(name):
+                findings = rule.findings(evidence)
             self._blind[name] = _blind(findings)
             # What is known of the recent span alone can fire an alert, but not clear one.
             is_blank = any(one.subject == ANY and one.undecided for one in findings)

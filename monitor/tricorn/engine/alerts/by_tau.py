@@ -12,7 +12,7 @@ from tricorn.engine.alerts.alert import Figures
 from tricorn.engine.alerts.rule import ANY, NO_DATA, Finding, Rule, WindowRule
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.engine.plan import HatPlan, variance_of
-from tricorn.wording import listed
+from tricorn.wording import duration, in_seconds, listed, seconds_label
 from tricorn_adapters.settings import Duration, Positive, SettingsError
 
 # In taus, what a term or a stretch takes of a window.
@@ -65,7 +65,7 @@ class TauRule(WindowRule):
             cause = f"matches no tau of hat {plan.name!r} in that window"
             raise SettingsError(
                 "mask" if self.mask else "tau",
-                f"{cause}; its taus are {', '.join(f'{tau:g}' for tau in taus)} s",
+                f"{cause}; its taus are {', '.join(map(seconds_label, taus))} s",
             )
 
     def _taus(self, plan: HatPlan, length: int) -> list[float]:
@@ -86,7 +86,7 @@ class TauRule(WindowRule):
                 findings, lacking = findings + found, lacking + [tau] * (not found)
         if findings and not lacking:
             return findings
-        taus = " to ".join(f"{tau:g} s" for tau in dict.fromkeys(lacking[:1] + lacking[-1:]))
+        taus = " to ".join(in_seconds(tau) for tau in dict.fromkeys(lacking[:1] + lacking[-1:]))
         reason = f"{self.measure} has too few terms at a tau of {taus}" if taus else "the span is too short"
         return [*findings, replace(Finding.nothing_known(reason), undecided=not findings)]
 
@@ -140,7 +140,7 @@ class Mtie(TauRule):
             if name not in values:
                 findings.append(Finding.unknown("pair", name, NO_DATA))
                 continue
-            size = f"{values[name]:.2e} s at {tau:g} s over the last {snapshot.window:.12g} s"
+            size = f"{values[name]:.2e} s at {in_seconds(tau)} over the last {duration(snapshot.window)}"
             figures = Figures(quantity="MTIE", unit=" s", value=values[name], limit=limit, tau=tau)
             message = f"The MTIE of the pair {name} is {size}; the limit is {limit:.3g} s."
             findings.append(Finding("pair", name, values[name] / limit, message, figures=figures))

@@ -20,7 +20,10 @@ STILL_LEARNING = Finding("hat", ANY, 0.0, "", blind="it is still learning the no
 
 
 class EventRule(Rule):
-    """An event counts if it `lasts` beyond the previous judgement, so that a fast replay misses none."""
+    """An event counts if it `lasts` beyond the previous judgement, so that a fast replay misses none.
+
+    One that is found late, as in a backlog, counts once however old it is.
+    """
 
     lasts: Duration = 3600.0
 
@@ -28,7 +31,11 @@ class EventRule(Rule):
         if evidence.time is None or evidence.plan is None:
             return [NO_RESULTS]
         since = evidence.time if evidence.judged is None else min(evidence.judged, evidence.time)
-        latest = (event for event in reversed(evidence.events) if since < event.detected + self.lasts)
+        latest = (
+            event
+            for event in reversed(evidence.events)
+            if since < event.detected + self.lasts or event.id in evidence.unjudged
+        )
         return [found for event in latest if (found := self.finding(event, evidence.plan.shape))]
 
     def finding(self, event: Event, shape: Shape) -> Finding | None:
@@ -36,17 +43,22 @@ class EventRule(Rule):
 
 
 class Jumps(EventRule):
-    """Fires on the events of these kinds whose size is surely above `limit`."""
+    """Fires on the events of these kinds whose size is surely above `limit`.
+
+    Without `counters`, it passes over those of a counter or cable.
+    """
 
     events: tuple[Literal["phase_jump", "frequency_step", "outlier", "disturbance"], ...] = (
         "phase_jump",
         "frequency_step",
     )
     limit: Delay = 0.0
+    counters: bool = True
 
     def finding(self, event: Event, shape: Shape) -> Finding | None:
         if (
             event.kind not in self.events
+            or (event.culprit_kind == "counter" and not self.counters)
             or abs(event.size or 0.0) - (event.half_width95 or 0.0) <= self.limit
         ):
             return None

@@ -9,6 +9,7 @@ from tricorn.engine.alerts.alert import Figures
 from tricorn.engine.alerts.rule import NO_RESULTS, Evidence, Finding, Rule, WindowRule
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.engine.plan import HatPlan
+from tricorn.wording import duration
 from tricorn_adapters.settings import Duration
 
 FEWEST_EPOCHS = 60
@@ -68,7 +69,7 @@ class Gaps(WindowRule):
             name = max(snapshot.lacking, key=snapshot.lacking.__getitem__)
             if (own := min(snapshot.lacking[name] / total, 1.0)) > share:
                 share, whose = own, f" of {name}"
-        seen = f"{100 * share:.0f} % of the epochs{whose} in the {snapshot.window:.12g} s window are gaps"
+        seen = f"{100 * share:.0f} % of the epochs{whose} in the {duration(snapshot.window)} window are gaps"
         message = f"{seen}; the limit is {100 * self.limit:g} %."
         message += f" It does without {', '.join(snapshot.absent)}." * bool(snapshot.absent)
         figures = Figures(quantity="share of gaps", unit=" %", value=100 * share, limit=100 * self.limit)

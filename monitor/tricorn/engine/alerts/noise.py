@@ -20,6 +20,7 @@ from tricorn.engine.alerts.rule import (
 )
 from tricorn.engine.estimates.snapshot import Interval, Snapshot, Stability
 from tricorn.engine.plan import HatPlan, variance_of
+from tricorn.wording import duration, in_seconds
 from tricorn_adapters.settings import Duration
 from tricorn_adapters.units import DAY
 
@@ -63,7 +64,7 @@ class NoiseRule(TauRule):
         (snapshot, entry), (low, value, high) = where, bounds
         limit, unit = self.limit_at(entry.tau, snapshot.tau0) or math.inf, " s" * (self.statistic == "tdev")
         quantity = f"{TITLES[self.statistic]} deviation"
-        size = f"{value:.2e}{unit} at {entry.tau:g} s over the last {snapshot.window:.12g} s"
+        size = f"{value:.2e}{unit} at {in_seconds(entry.tau)} over the last {duration(snapshot.window)}"
         message = (
             f"The {quantity} of {self.whose[about].format(subject)} is {size} (95 %: {low:.2e} to {high:.2e})"
         )
@@ -149,7 +150,8 @@ class Model(Rule):
                     if warning.kind == "correlated_clocks" and low < entry.tau < high:
                         continue
                     where = (
-                        f"This shows from a tau of {entry.tau:g} s in the {snapshot.window:.12g} s window."
+                        f"This shows from a tau of {in_seconds(entry.tau)} "
+                        f"in the {duration(snapshot.window)} window."
                     )
                     found.setdefault(
                         warning.kind, Finding("hat", warning.kind, 2.0, f"{warning.message} {where}")

@@ -1,6 +1,6 @@
 """What every alert rule has, sees and says."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
@@ -12,7 +12,7 @@ from tricorn.engine.align.health import Health
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.engine.events.event import Event
 from tricorn.engine.plan import HatPlan
-from tricorn.wording import date
+from tricorn.wording import date, in_seconds
 from tricorn_adapters.settings import Delay, Duration, Settings, SettingsError
 
 ANY = ""
@@ -32,7 +32,8 @@ class Evidence:
     """What is known about a hat, or with no `plan` about the daemon.
 
     `time` is that of the newest epoch. The archive is `untried` until something has been written, or refused.
-    `recent` is the span since the latest change, which may be a clock's. `judged` is the previous `time`.
+    `recent` is the span since the latest change, which may be a clock's. `judged` is the previous `time`,
+    and `unjudged` are the ids of the events that have been found since.
     """
 
     plan: HatPlan | None
@@ -47,6 +48,7 @@ class Evidence:
     recent: Snapshot | None = None
     is_clocks_change: bool = False
     judged: float | None = None
+    unjudged: Container[str | None] = ()
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,7 @@ class WindowRule(Rule):
 
     def check(self, plan: HatPlan) -> None:
         if self.window_in(plan) not in plan.windows:
-            windows = ", ".join(f"{plan.seconds(length):g} s" for length in plan.windows)
+            windows = ", ".join(in_seconds(plan.seconds(length)) for length in plan.windows)
             raise SettingsError("window", f"hat {plan.name!r} has no such window; its windows are {windows}")
 
     def findings(self, evidence: Evidence) -> list[Finding]:

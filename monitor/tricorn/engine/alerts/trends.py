@@ -28,7 +28,7 @@ class PairRule(WindowRule):
 
     def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding]:
         shape = plan.shape
-        clocks: dict[str, ClockEstimate] = _known(snapshot.clock_drift, self.quantity)
+        clocks: dict[str, ClockEstimate] = _known(snapshot.clock_departure, self.quantity)
         findings = [self._in_ensemble(name, clocks) for name in clocks]
         known: dict[str, Estimate] = _known(snapshot.drift, self.quantity)
         pairs: Differences = {}

@@ -19,7 +19,7 @@ from tricorn.engine.align.track import Track
 from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.align.wording import time_event, time_span
 from tricorn.engine.changes import Change, Memory
-from tricorn.engine.epochs import LONGEST_FILLED_HOLE, Epochs, Grid
+from tricorn.engine.epochs import LONGEST_FILLED_HOLE, Break, Epochs, Grid
 from tricorn.engine.past import Record
 from tricorn.engine.plan import HatPlan
 from tricorn.stats.variances.terms import second_differences
@@ -183,14 +183,18 @@ class Aligner:
         epochs = rows[0].epochs
         if not all(np.array_equal(row.epochs, epochs) for row in rows[1:]):
             epochs = np.unique(np.concatenate([row.epochs for row in rows]))
-        breaks = {epoch for row in rows for epoch in row.breaks}
+        breaks = {
+            Break(epoch, self._wiring.breaking_row(leg.channel.row))
+            for leg, row in zip(self.legs, rows, strict=True)
+            for epoch in row.breaks
+        }
         holes = (epochs[1:] - epochs[:-1] > LONGEST_FILLED_HOLE).nonzero()[0] + 1
         for part in np.split(epochs, holes) if len(holes) else [epochs]:
             if len(part):
                 first, end = int(part[0]), int(part[-1]) + 1
-                due = {epoch for epoch in breaks if epoch < end}
+                due = {one for one in breaks if one.epoch < end}
                 breaks -= due
-                starts = tuple(sorted({max(epoch, first) for epoch in due}))
+                starts = tuple(sorted({Break(max(epoch, first), row) for epoch, row in due}))
                 self._seams.close(Epochs(first, self._phase(rows, first, end), starts), self.grid)
 
     def _phase(self, rows: list[Placed], first: int, end: int) -> Floats:

@@ -15,6 +15,7 @@ from tricorn.engine.events.resolution import smallest_steps
 from tricorn.engine.plan import HatPlan
 from tricorn.stats.separation.checks import LONGER, WANDER
 from tricorn.stats.variances.terms import second_differences
+from tricorn.wording import in_seconds
 from tricorn_adapters.units import PHASE_UNITS
 
 Problem = (
@@ -30,6 +31,10 @@ LEAST_GAIN = 2
 # A closure this small beside the pairs, in amplitude, is rounding. No counter is that quiet.
 ROUNDING = 1e-6
 FEWEST_TO_COMPARE = 128
+# Of pairs measured apart, none gives over half of the closure's variance. By chance it may seem this much.
+LARGEST_SHARE = 0.7
+# A term this many times the closure's usual size is an event's.
+WILD = 10.0
 APART = (
     "The pairs were not measured together: the closure is as large as they are, and wanders like a clock. "
     "Unless that is the counters' own noise, no clock's figure holds. All counters must read at the same "
@@ -106,7 +111,7 @@ def rate_fault(plan: HatPlan, channel: Channel, subject: str, interval: float | 
     advice = "Correct tau0, or the counter's rate."
     if abs(interval / plan.tau0 - 2) < RATE_TOLERANCE:
         advice = "A counter skips every other pulse if stop comes just before start: swap them, or fix tau0."
-    seen = f"{channel.label} gives a reading every {interval:.3g} s, but tau0 is {plan.tau0:g} s."
+    seen = f"{channel.label} gives a reading every {interval:.3g} s, but tau0 is {in_seconds(plan.tau0)}."
     return WiringFault("rate", subject, f"Wrong rate on {subject}: {seen} {advice}")
 
 
@@ -175,8 +180,11 @@ def _loop_faults(members: list[_Member], phase: Floats, tau0: float) -> list[Wir
 
 
 def _are_apart(phase: Floats, floor: float) -> bool:
-    """Such pairs are uncorrelated, so that their variances add up in the closure."""
-    closures = []
+    """Such pairs are uncorrelated, so that their variances add up in the closure.
+
+    A clock lies on two pairs, so both of them then wander with the closure. A cable moves only one.
+    """
+    closures, shares = [], np.zeros(0)
     for m in (1, LONGER) if phase.shape[1] > FEWEST_TO_COMPARE + 2 * LONGER else ():
         terms = second_differences(phase, m)
         if (terms := terms[:, ~np.isnan(terms.sum(0))]).shape[1] < FEWEST_TO_COMPARE:
@@ -185,7 +193,10 @@ def _are_apart(phase: Floats, floor: float) -> bool:
         closures.append(float(_size(terms.sum(0))))
         if not 0.7 < closures[-1] / max(float(np.linalg.norm(_size(terms))), 1e-300) < 1.4:
             return False
-    return bool(closures) and closures[1] > max(2 * closures[0], floor)
+        terms = terms[:, np.abs(terms).max(0) < WILD * closures[-1]]
+        covariances = terms @ terms.sum(0)
+        shares = covariances / max(covariances.sum(), 1e-300)
+    return bool(closures) and closures[1] > max(2 * closures[0], floor) and bool(shares.max() < LARGEST_SHARE)
 
 
 def _size(terms: Floats) -> Floats:

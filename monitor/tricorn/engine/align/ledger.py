@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from tricorn.arrays import Floats, Integers, Mask
 from tricorn.engine.align.placing import LONGEST_PLAIN_STEP, Placed
 from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.changes import Amended, Change, Reinstated, Rewound
-from tricorn.engine.epochs import LONGEST_FILLED_HOLE, Epochs, joined
+from tricorn.engine.epochs import EVERY_ROW, LONGEST_FILLED_HOLE, Break, Epochs, joined
 from tricorn.engine.part import Part
 from tricorn.engine.past import Record
 from tricorn.stats.changes.bridge import Samples, newest
@@ -89,7 +89,8 @@ class Ledger:
                 self._pieces.insert(index, Epochs(first, np.full((self._rows, end - first), np.nan)))
             piece = self._pieces[index]
             had = self._complete(piece.between(first, end)).sum()
-            breaks = {*piece.breaks, *(max(epoch, first) for epoch in placed.breaks if done <= epoch < end)}
+            starts = (max(epoch, first) for epoch in placed.breaks if done <= epoch < end)
+            breaks = {*piece.breaks, *(Break(epoch, self._wiring.breaking_row(row)) for epoch in starts)}
             piece = self._pieces[index] = Epochs(piece.first, piece.phase.copy(), tuple(sorted(breaks)))
             piece.phase[row, epochs - piece.first], done = placed.values[low:high], end
             part = piece.between(first, end)
@@ -112,7 +113,7 @@ class Ledger:
         runs = [run.between(int(max(self.end, run.first)), run.end) for run in self.withdrawn]
         runs = list(filter(len, runs))
         for index, run in enumerate(runs):
-            self.append(replace(run, breaks=tuple(sorted({run.first, *run.breaks}))) if not index else run)
+            self.append(run if index else replace(run, breaks=tuple(sorted({Break(run.first), *run.breaks}))))
         if self._wiring.loses_reference:
             self.horizon = self._known_from = self.end
         self.withdrawn = []
@@ -158,8 +159,10 @@ class Ledger:
 
         return Samples.joined([taken(Epochs(0, np.empty((self._rows, 0)))), *newest(backward(), count)])
 
-    def breaks(self, end: int) -> list[int]:
-        return [epoch for piece in self._pieces for epoch in piece.breaks if epoch < end]
+    def breaks(self, end: int, rows: Collection[int]) -> list[int]:
+        """The epochs before `end` at which any of these rows starts anew."""
+        breaks = (one for piece in self._pieces for one in piece.breaks)
+        return sorted({epoch for epoch, row in breaks if epoch < end and (row == EVERY_ROW or row in rows)})
 
     def _as_recorded(self, run: Epochs) -> Epochs:
         return Epochs(run.first, self._wiring.recorded(run.phase), run.breaks)

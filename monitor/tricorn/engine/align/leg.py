@@ -262,7 +262,7 @@ class Leg:
 
     def _doubt(self, placed: Placed, epoch: int, doubt: Doubt) -> None:
         if epoch - self.lag >= self._ledger.end:
-            self._seams.add(epoch - self.lag, doubt)
+            self._seams.add(epoch - self.lag, self.channel.row, doubt)
         elif doubt is Doubt.CONTINUITY:
             placed.breaks.append(epoch)
 

@@ -6,14 +6,14 @@ at another time, the time was wrong, and no clock is to blame.
 
 import math
 from dataclasses import replace
-from enum import Enum
+from enum import IntEnum
 
 import numpy as np
 
 from tricorn.engine.align.ledger import REMEMBERED, Ledger
 from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.align.wording import time_event, time_span
-from tricorn.engine.epochs import Epochs, Grid, runs_of
+from tricorn.engine.epochs import EVERY_ROW, Break, Epochs, Grid, runs_of
 from tricorn.engine.events.event import described
 from tricorn.engine.events.resolution import Resolution
 from tricorn.engine.events.shapes import Match
@@ -37,7 +37,7 @@ RATE_ERROR = 0.02
 LOOKED_AHEAD = 4
 
 
-class Doubt(Enum):
+class Doubt(IntEnum):
     """`TIME`: only the tags vouch for the length of the gap. `CONTINUITY`: nothing does."""
 
     TIME = 1
@@ -47,31 +47,43 @@ class Doubt(Enum):
 class Seams:
     def __init__(self, plan: HatPlan, wiring: Wiring, ledger: Ledger) -> None:
         self._plan, self._wiring, self._ledger = plan, wiring, ledger
-        self._open: dict[int, Doubt] = {}
+        self._open: dict[Break, Doubt] = {}
 
-    def add(self, epoch: int, doubt: Doubt) -> None:
-        self._open[epoch] = max(doubt, self._open.get(epoch, doubt), key=lambda one: one.value)
+    def add(self, epoch: int, row: int, doubt: Doubt) -> None:
+        """About the channel of that `row`."""
+        place = Break(epoch, self._wiring.breaking_row(row))
+        self._open[place] = max(doubt, self._open.get(place, doubt))
 
     def forget_from(self, epoch: float) -> None:
-        self._open = {first: doubt for first, doubt in self._open.items() if first < epoch}
+        self._open = {place: doubt for place, doubt in self._open.items() if place.epoch < epoch}
 
     def close(self, run: Epochs, grid: Grid) -> None:
         """Adds the run to the ledger, with a new segment wherever a doubt stands."""
-        while self._open and (first := min(self._open)) < run.end:
+        while self._open and (first := min(self._open).epoch) < run.end:
             rest = run.between(first, run.end)
             if (fullest := self._fullest(rest)) is None:
                 break
-            settled = [self._open.pop(epoch) for epoch in sorted(self._open) if epoch <= fullest.first]
+            settled = {one: self._open.pop(one) for one in sorted(self._open) if one.epoch <= fullest.first}
             if rest.first > run.first:
                 self._ledger.append(run.between(run.first, rest.first))
-            run, doubt, shape = rest, max(settled, key=lambda one: one.value), self._plan.shape
-            parts = parts_of(shape, [row for row in shape.inputs if not np.isnan(fullest.phase[row, 0])])
-            if not run.between(first, fullest.end).breaks and not all(
-                self._carries_on(part, fullest.samples(None).mapped(part.pairs_from), doubt, grid)
-                for part in parts
-            ):
-                run = replace(run, breaks=(run.first, *run.breaks))
+            broken = {one.row for one in rest.between(first, fullest.end).breaks}
+            failed = self._failed({one.row for one in settled}, broken, fullest, max(settled.values()), grid)
+            run = replace(rest, breaks=(*(Break(rest.first, row) for row in sorted(failed)), *rest.breaks))
         self._ledger.append(run)
+
+    def _failed(
+        self, doubted: set[int], broken: set[int], after: Epochs, doubt: Doubt, grid: Grid
+    ) -> set[int]:
+        """The `doubted` rows that must start anew as well, by one epoch from `after` the gap."""
+        if EVERY_ROW in broken:
+            return set()
+        shape, samples = self._plan.shape, after.samples(None)
+        rows = [row for row in shape.inputs if row not in broken and not np.isnan(after.phase[row, 0])]
+        parts = parts_of(shape, rows)
+        if not all(self._carries_on(part, samples.mapped(part.pairs_from), doubt, grid) for part in parts):
+            return doubted - broken
+        unchecked = doubted.difference(broken, [EVERY_ROW], *(part.rows for part in parts))
+        return unchecked if doubt is Doubt.CONTINUITY else set()
 
     def _fullest(self, run: Epochs) -> Epochs | None:
         """One epoch, in the record's rows."""
@@ -86,7 +98,7 @@ class Seams:
         plan, epoch = self._plan, int(after.epochs[0])
         last = self._ledger.samples(part, epoch, 1).epochs
         gap = epoch - int(last[0]) - 1 if len(last) else 0
-        if any(start >= epoch - gap for start in self._ledger.breaks(epoch)):
+        if any(start >= epoch - gap for start in self._ledger.breaks(epoch, ())):
             return True
         jump = self._jump(part, after, gap)
         if jump is None or not jump.significant:
@@ -103,13 +115,15 @@ class Seams:
         reach = LARGEST_SLIP * np.abs(jump.rates).max() + SIGNIFICANT * jump.deviations
         if doubt is Doubt.CONTINUITY and (np.abs(jump.sizes) > reach).any():
             matched = Match("phase_jump", epoch, jump.sizes, jump.deviations, gap)
-            self._ledger.changes += filter(None, [described(plan, part.shape, grid, matched, epoch)])
+            self._ledger.changes += described(plan, part.shape, grid, matched, epoch)
         return doubt is Doubt.TIME
 
     def _jump(self, part: Part, after: Samples, gap: int) -> Jump | None:
         epoch = int(after.epochs[0])
         before = self._ledger.samples(part, epoch, min(readings_needed(gap), REMEMBERED))
-        cuts = self._ledger.breaks(epoch)
+        cuts = self._ledger.breaks(epoch, part.rows)
+        if any(start >= epoch - gap for start in cuts):
+            return None
         resolution = Resolution(part.shape, self._plan.tau0)
         for run in runs_of(before):
             resolution.learn(run)

@@ -251,9 +251,10 @@ class Track:
         step = float(leg.phase_of(np.array([epoch]), value)[0] - before.phase[0, -1] - np.median(moves))
         step -= leg.channel.wrap * round(step / leg.channel.wrap) if leg.channel.wrap else 0.0
         scatter = 1.5 * float(np.median(np.abs(moves - np.median(moves))))
-        levels = noise_levels(before, self._ledger.breaks(epoch)) if abs(step) <= 6 * scatter else None
+        cuts = self._ledger.breaks(epoch, [leg.channel.row])
+        levels = noise_levels(before, cuts) if abs(step) <= 6 * scatter else None
         after = Samples(np.array([epoch]), before.phase[:, -1:] + step)
-        jump = None if levels is None else jump_across(before, after, levels, self._ledger.breaks(epoch))
+        jump = None if levels is None else jump_across(before, after, levels, cuts)
         if jump and leg.channel.wrap:
             jump.sizes[0] -= leg.channel.wrap * np.rint(jump.sizes[0] / leg.channel.wrap)
         return step, scatter, jump

@@ -9,6 +9,7 @@ import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.engine.align.channel import Channel
+from tricorn.engine.epochs import EVERY_ROW
 from tricorn.engine.shape import Shape
 
 WiringKind = Literal["pairs", "stamps", "phases"]
@@ -44,6 +45,10 @@ class Wiring:
     def loses_reference(self) -> bool:
         """Whether the channels share a reference that is none of the clocks, and so cancels in every pair."""
         return self.kind != "pairs" and not self._unmeasured
+
+    def breaking_row(self, row: int) -> int:
+        """The row of the record in which a new segment of that channel starts."""
+        return row if self.shape.is_ensemble else EVERY_ROW
 
     def recorded(self, channels: Floats) -> Floats:
         """The record's rows. `channels` has a row for each of `subjects`."""

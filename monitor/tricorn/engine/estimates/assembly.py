@@ -6,102 +6,54 @@ from typing import TypeVar
 
 import numpy as np
 
-from tricorn.engine.epochs import Grid
-from tricorn.engine.estimates.drift import DriftEstimator, Drifts
+from tricorn.engine.epochs import Extent, Grid
+from tricorn.engine.estimates.drift import DriftEstimator
+from tricorn.engine.estimates.serving import served_clocks
 from tricorn.engine.estimates.snapshot import (
     STATISTICS,
     Exclusion,
     Mtie,
     PairDrift,
+    PairStability,
     Snapshot,
     Span,
     Stability,
 )
 from tricorn.engine.estimates.stability import StabilityEstimator
-from tricorn.engine.plan import USUAL_STATISTICS, HatPlan
+from tricorn.engine.part import Part
+from tricorn.engine.plan import HatPlan
 from tricorn.engine.shape import Shape
+from tricorn.engine.steps import Steps
+from tricorn.engine.windows.filing import Filer
 from tricorn.engine.windows.history import History
-from tricorn.engine.windows.rolling import RollingSums
-from tricorn.engine.windows.selection import Selection
-from tricorn.engine.windows.sums import Sums
 from tricorn.engine.windows.window import Window
 
 Figures = TypeVar("Figures")
 
 
-class _PartEstimator:
-    def __init__(self, plan: HatPlan, length: int, sums: Sums, history: History) -> None:
-        self._sums, self._selection = sums, Selection(history, sums.part)
-        self.stability = StabilityEstimator(plan, length, sums, self._selection)
-        self.drift = DriftEstimator(self._selection, plan.tau0)
-
-    @property
-    def epochs(self) -> int:
-        return int(self._sums.epochs_in_block.sum())
-
-    def mtie(self, span: tuple[int, int] | None, rolling: RollingSums) -> dict[int, dict[str, float]]:
-        """By factor, for those that fit into a stretch of unbroken phase."""
-        sums, names = self._sums, self._selection.shape.pair_names
-        if not span or not sums.stretches:
-            return {}
-        longest = max(
-            end - first
-            for first, end in pairwise([span[0], *rolling.history.cuts(span[0] + 1, span[1] - 1), span[1]])
-        )
-        found, excursions = {}, rolling.excursions(sums.part)
-        for m, peaks in zip(sums.stretches, sums.peaks.max(1), strict=True):
-            if m < longest:
-                largest = np.maximum(peaks, excursions.from_the_start(m, span[0])).tolist()
-                found[m] = {name: value for name, value in zip(names, largest, strict=True) if value}
-        return found
-
-    def span(self) -> tuple[int, int] | None:
-        """The first complete epoch, and the end of the last."""
-        filled, frame = self._sums.epochs_in_block > 0, self._sums.frame
-        if not filled.any() or (end := self._selection.end) is None:
-            return None
-        start = frame.start_of(int(filled.argmax()))
-        return int(self._selection.complete_epochs(start, start + frame.block)[0]), end
-
-
 class SnapshotEstimator:
-    def __init__(self, plan: HatPlan, grid: Grid, window: Window, rolling: RollingSums) -> None:
-        self._plan, self._grid, self._window = plan, grid, window
-        self._rolling, self._history = rolling, rolling.history
-        self._estimators: dict[Sums, _PartEstimator] = {}
+    def __init__(self, plan: HatPlan, grid: Grid, history: History, window: Window) -> None:
+        self._plan, self._grid, self._history, self._window = plan, grid, history, window
+        self._estimators: dict[Filer, StabilityEstimator] = {}
+        self._drift = DriftEstimator(plan, grid, history, window)
 
     def forget(self) -> None:
-        for estimator in self._estimators.values():
-            estimator.stability.forget()
-            estimator.drift.forget()
+        """Makes the next Snapshot depend on the data alone, not on when earlier ones were made."""
+        self._estimators = {}
+        self._drift.forget()
 
-    def forget_from(self, epoch: int) -> None:
+    def revise(self, epoch: int) -> None:
         """The record has changed from there on."""
-        for estimator in self._estimators.values():
-            estimator.drift.forget(epoch)
+        self._drift.revise(epoch)
 
-    def snapshot(self, exclusions: Sequence[Exclusion] = ()) -> Snapshot:
-        roll = self._rolling.roll(self._window)
+    def snapshot(self, exclusions: Sequence[Exclusion] = ()) -> Steps[Snapshot]:
+        """The window must be up to date, and the history must stay as it is meanwhile."""
         plan, window, shape = self._plan, self._window, self._plan.shape
-        self._estimators = {
-            sums: self._estimators.get(sums) or _PartEstimator(plan, window.length, sums, self._history)
-            for sums in window.sums.values()
-        }
-        parts = [self._estimators[window.sums[part]] for part in roll.parts]
-        spans, entries = [part.span() for part in parts], [part.stability.entries() for part in parts]
-        drifts: list[Drifts] = [
-            part.drift.estimates(span, own, self._grid)
-            for part, span, own in zip(parts, spans, entries, strict=True)
-        ]
-        pairs, loops = _first_of([one.pairs for one in drifts]), _first_of([one.loops for one in drifts])
-        seconds = plan.seconds(window.length)
-        if not {*USUAL_STATISTICS} <= {*plan.statistics}:
-            entries = [[entry for entry in own if entry.statistic in plan.statistics] for own in entries]
-        mties = [part.mtie(span, self._rolling) for part, span in zip(parts, spans, strict=True)]
-        mtie = {
-            m: _first_of([one.get(m, {}) for one in mties]) for m in sorted({m for one in mties for m in one})
-        }
-        began, ended = map(self._grid.time, (window.frame.first, self._history.end))
+        stability = yield from self.stability()
+        drifts = yield from self._drift.estimates(stability)
+        mtie = yield from self._mtie()
+        seconds, fullest = plan.seconds(window.length), next(iter(window.filers.values()))
+        span, (began, ended) = _span(fullest), map(self._grid.time, (window.frame.first, self._history.end))
         return Snapshot(
             hat=plan.name,
             clocks=list(shape.clocks),
@@ -109,24 +61,67 @@ class SnapshotEstimator:
             tau0=plan.tau0,
             sequence=0,
             drift_removed=plan.remove_drift,
-            span=self._described(spans[0], parts[0].epochs),
-            stability=entries[0] if roll.parts[0].is_whole else _merged(shape, entries),
-            drift={name: pairs.get(name) or PairDrift() for name in shape.pair_names},
-            closure=next(iter(loops.values()), None),
-            absent=roll.absent,
-            lacking=roll.lacking,
-            clock_drift=_in_order(_first_of([one.clocks for one in drifts]), shape.clocks),
-            loops=loops if shape.is_ensemble else {},
-            mtie=[
-                Mtie(tau=plan.seconds(m), pairs=_in_order(found, shape.pair_names))
-                for m, found in mtie.items()
-                if found
-            ],
+            span=self._described(span, int(fullest.sums.epochs_in_block.sum())),
+            stability=[entry for entry in stability if entry.statistic in plan.statistics],
+            drift={name: drifts.pairs.get(name) or PairDrift() for name in shape.pair_names},
+            closure=next(iter(drifts.loops.values()), None),
+            absent=window.presence.absent,
+            lacking=window.presence.lacking,
+            clock_drift=_in_order(drifts.clocks.clocks, shape.clocks),
+            loops=drifts.loops if shape.is_ensemble else {},
+            mtie=mtie,
             exclusions=[one for one in exclusions if one.to >= began and one.from_ <= ended],
-            excluded_epochs=self._excluded(*spans[0]) if spans[0] else 0,
+            excluded_epochs=self._excluded(*span) if span else 0,
+            reference=drifts.clocks.reference,
+            clock_departure=_in_order(drifts.clocks.departures, shape.clocks),
         )
 
-    def _described(self, span: tuple[int, int] | None, epochs: int) -> Span:
+    def stability(self) -> Steps[list[Stability]]:
+        """At the shortest tau, it has all the usual statistics."""
+        window, measured = self._window, []
+        self._estimators = {
+            filer: self._estimators.get(filer)
+            or StabilityEstimator(self._plan, window.length, filer.sums, filer.selection)
+            for filer in window.filers.values()
+        }
+        for estimator in self._estimators.values():
+            measured.append((estimator, estimator.measured()))
+            yield
+        parts, entries = list(window.filers), {}
+        counts = [
+            np.where(np.isin(range(len(one.terms)), [*one.wanted]), one.terms, 0.0) for _, one in measured
+        ]
+        served = served_clocks(parts, counts, [estimator.nearest(one) for estimator, one in measured])
+        for part, (estimator, one), own in zip(parts, measured, served, strict=True):
+            entries[part] = yield from estimator.entries(one, own)
+            yield
+        if len(parts) == 1 and parts[0].is_whole:
+            return entries[parts[0]]
+        return _merged(self._plan.shape, entries, window.presence.absent)
+
+    def _mtie(self) -> Steps[list[Mtie]]:
+        """Each pair's is the largest that any part has seen, at the taus that fit into unbroken phase."""
+        largest: dict[int, dict[str, float]] = {}
+        for filer in self._window.filers.values():
+            if not filer.sums.stretches or not (span := _span(filer)):
+                continue
+            cuts = filer.selection.cuts(span.first + 1, span.end - 1)
+            longest = max(end - first for first, end in pairwise([span.first, *cuts, span.end]))
+            for m, peaks in zip(filer.sums.stretches, filer.sums.peaks.max(1), strict=True):
+                if m < longest:
+                    values = np.maximum(peaks, filer.excursions.from_the_start(m, span.first)).tolist()
+                    known, own = largest.setdefault(m, {}), filer.sums.part.hat_pairs
+                    for name, value in zip(filer.selection.shape.pair_names, values, strict=True):
+                        known |= {name: value} if name in own and value > known.get(name, 0.0) else {}
+                    yield
+        names = self._plan.shape.pair_names
+        return [
+            Mtie(tau=self._plan.seconds(m), pairs=_in_order(own, names))
+            for m, own in sorted(largest.items())
+            if own
+        ]
+
+    def _described(self, span: Extent | None, epochs: int) -> Span:
         if span is None:
             return Span(first=None, last=None, epochs=0, missing=0)
         first, end = span
@@ -137,25 +132,36 @@ class SnapshotEstimator:
         return sum(max(min(one.end, end) - max(one.first, first), 0) for one in self._history.excluded)
 
 
-def _merged(shape: Shape, entries: list[list[Stability]]) -> list[Stability]:
-    alike: dict[tuple[int, float], list[Stability]] = {}
-    for entry in (entry for own in entries for entry in own):
-        alike.setdefault((STATISTICS.index(entry.statistic), entry.tau), []).append(entry)
-    return [_as_one(shape, alike[key]) for key in sorted(alike)]
+def _span(filer: Filer) -> Extent | None:
+    """From its first complete epoch to its last."""
+    frame, filled = filer.sums.frame, np.flatnonzero(filer.sums.epochs_in_block).tolist()
+    return filer.selection.span(frame.start_of(filled[0]), frame.start_of(filled[-1] + 1)) if filled else None
 
 
-def _as_one(shape: Shape, entries: list[Stability]) -> Stability:
-    """A later part's warning counts if it concerns a clock that takes its figures from there."""
-    clocks, warnings = _first_of([entry.clocks for entry in entries]), []
+def _merged(shape: Shape, entries: dict[Part, list[Stability]], absent: Sequence[str]) -> list[Stability]:
+    alike: dict[tuple[int, float], dict[Part, Stability]] = {}
+    for part, own in entries.items():
+        for entry in own:
+            alike.setdefault((STATISTICS.index(entry.statistic), entry.tau), {})[part] = entry
+    names = [name for name in shape.pair_names if not (shape.is_ensemble and name in absent)]
+    return [_as_one(shape, alike[key], names) for key in sorted(alike)]
+
+
+def _as_one(shape: Shape, by_part: dict[Part, Stability], pair_names: Sequence[str]) -> Stability:
+    """A part's warning counts if it concerns a clock that takes its figures from there."""
+    entries, warnings = list(by_part.values()), []
+    clocks = {name: clock for entry in entries for name, clock in entry.clocks.items()}
     for entry in entries:
-        own = {name for name, clock in entry.clocks.items() if clocks[name] is clock}
-        warnings += [one for one in entry.warnings if own.intersection(one.clocks) and one not in warnings]
-    for name in {name for warning in warnings for name in warning.clocks}:
+        warnings += [
+            one for one in entry.warnings if entry.clocks.keys() & one.clocks and one not in warnings
+        ]
+    for name in {name for warning in warnings for name in warning.clocks}.intersection(clocks):
         clocks[name] = clocks[name].model_copy(update={"resolved": False, "deviation": None})
-    counted = next((entry for entry in entries if entry.counter_variance is not None), entries[0])
-    return next((entry for entry in entries if entry.clocks), entries[0]).model_copy(
+    looped = [part for part, entry in by_part.items() if entry.counter_variance is not None]
+    counted = by_part[max(looped, key=lambda part: len(part.shape.loops))] if looped else entries[0]
+    return max(entries, key=lambda entry: len(entry.clocks)).model_copy(
         update={
-            "pairs": _in_order(_first_of([entry.pairs for entry in entries]), shape.pair_names),
+            "pairs": _in_order(_fullest_pairs(by_part), pair_names),
             "clocks": _in_order(clocks, shape.clocks),
             "warnings": warnings,
             "counter_variance": counted.counter_variance,
@@ -164,11 +170,15 @@ def _as_one(shape: Shape, entries: list[Stability]) -> Stability:
     )
 
 
-def _first_of(tables: Sequence[dict[str, Figures]]) -> dict[str, Figures]:
-    found: dict[str, Figures] = {}
-    for table in tables:
-        found |= {name: figures for name, figures in table.items() if name not in found}
-    return found
+def _fullest_pairs(by_part: dict[Part, Stability]) -> dict[str, PairStability]:
+    """Each from the part with the most terms. Its counter's own noise may be known only from another."""
+    pairs: dict[str, PairStability] = {}
+    for part, entry in sorted(by_part.items(), key=lambda item: -item[1].terms):
+        for name in part.hat_pairs:
+            pair, known = entry.pairs[name], pairs.setdefault(name, entry.pairs[name])
+            if pair.own_counter_variance and not known.own_counter_variance:
+                pairs[name] = known.model_copy(update={"own_counter_variance": pair.own_counter_variance})
+    return pairs
 
 
 def _in_order(table: dict[str, Figures], names: Sequence[str]) -> dict[str, Figures]:

@@ -5,7 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.engine.windows.selection import Selection
+from tricorn.engine.epochs import Epochs
+from tricorn.engine.steps import Steps
+from tricorn.engine.windows.selection import RowSelection
 from tricorn.stats.trends.trend import Blocks
 
 FEWEST_BLOCKS = 48
@@ -13,26 +15,26 @@ MOST_SEGMENTS = 40
 
 
 class BlockMeans:
-    def __init__(self, selection: Selection) -> None:
+    def __init__(self, selection: RowSelection) -> None:
         self._selection, self._history = selection, selection.history
-        self._size = 3 + len(selection.shape.pairs)
+        self._size = 3 + len(selection.rows)
         self._known: dict[tuple[int, int], Floats] = {}
 
     def forget_from(self, epoch: int) -> None:
         self._known = {ends: block for ends, block in self._known.items() if ends[1] <= epoch}
 
-    def between(self, first: int, end: int) -> Blocks:
-        """The rows are the pairs, and then the closures."""
+    def between(self, first: int, end: int) -> Steps[Blocks]:
         size = 1 << max((end - first) // FEWEST_BLOCKS, 1).bit_length() - 1
         segments = self._segments(first, end)
         edges = [(index, ends) for index, segment in enumerate(segments) for ends in _cut(*segment, size)]
-        self._known = {
-            ends: self._known[ends] if ends in self._known else self._mean(*ends) for _, ends in edges
-        }
+        self._known = {ends: self._known[ends] for _, ends in edges if ends in self._known}
+        for ends in [ends for _, ends in edges if ends not in self._known]:
+            self._known[ends] = self._mean(*ends)
+            yield
         edges = [(index, ends) for index, ends in edges if self._known[ends][0]]
         table = np.array([self._known[ends] for _, ends in edges]).reshape(-1, self._size).T
         middles = table[1] + np.array([ends[0] - first for _, ends in edges])
-        steps = [step - first for step in self._history.steps.between(first + 1, end - 1)]
+        steps = [step - first for step in self._selection.steps(first + 1, end - 1)]
         # A step counts only with blocks enough on both sides to show a frequency.
         places = np.searchsorted(middles, steps)
         kept = [
@@ -40,13 +42,12 @@ class BlockMeans:
             for step, place, following in zip(steps, places, [*places[1:], len(middles)], strict=False)
             if place >= 2 and following - place >= 2
         ]
-        means = self._selection.shape.with_closures(table[3:])
         return Blocks(
-            means, table[0], middles, table[2], np.array([index for index, _ in edges]), tuple(kept)
+            table[3:], table[0], middles, table[2], np.array([index for index, _ in edges]), tuple(kept)
         )
 
     def _segments(self, first: int, end: int) -> list[tuple[int, int]]:
-        segments = list(pairwise([first, *self._history.cuts(first + 1, end - 1), end]))
+        segments = list(pairwise([first, *self._selection.cuts(first + 1, end - 1), end]))
         if len(segments) <= MOST_SEGMENTS:
             return segments
         # The longest of each stretch stands for the rest.
@@ -56,14 +57,14 @@ class BlockMeans:
         )
 
     def _mean(self, first: int, end: int) -> Floats:
-        """The count, the mean and variance of the times from `first`, and the pairs' means."""
+        """The count, the mean and variance of the times from `first`, and the rows' means."""
         # Only from its first reading to its last, since a block may be mostly gap.
         if not (stretches := list(self._history.stretches(first, end))):
             return np.zeros(self._size)
         skipped, (first, end) = stretches[0][0] - first, (stretches[0][0], stretches[-1][1])
-        phase = self._selection.view(first, end)
-        usable = ~np.isnan(phase[0])
-        usable[[epoch - first for epoch in self._history.outliers.between(first, end - 1)]] = False
+        phase = self._selection.record(first, end)
+        usable = Epochs(first, phase).complete
+        usable[[epoch - first for epoch in self._selection.outliers(first, end - 1)]] = False
         if usable.all():
             count = end - first
             return np.array([count, skipped + (count - 1) / 2, (count**2 - 1) / 12, *phase.sum(1) / count])
@@ -76,4 +77,4 @@ class BlockMeans:
 def _cut(first: int, end: int, size: int) -> list[tuple[int, int]]:
     """At multiples of `size`, leaving no sliver. A short segment is halved, so that it shows a frequency."""
     inner = range(-(-(first + max(size // 2, 1)) // size) * size, end - max(size // 2, 1) + 1, size)
-    return list(pairwise([first, *(inner or [(first + end) // 2][: end - first - 1]), end]))
+    return list(pairwise([first, *(inner or [(first + end) // 2][: max(end - first - 1, 0)]), end]))

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tricorn.arrays import Floats
+from tricorn.arrays import Floats, Mask
 from tricorn.engine.estimates.bounds import Bounds, Posterior
 from tricorn.engine.estimates.noise_tracker import NoiseTracker
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.shape import Shape
+from tricorn.engine.steps import Steps
 from tricorn.stats.separation import checks, ensemble, triangle
 from tricorn.stats.separation.freedom import EQUAL_COUNTERS, Freedom, counter_shares
 from tricorn.stats.separation.pairs import PairVariances
@@ -30,17 +31,18 @@ class Measured:
 
     end: int
     terms: Floats
+    excluded: Floats
     wanted: dict[int, int]
     published: Means
     raw: Means
 
 
 class Separated(NamedTuple):
-    """At one tau. Together the `posteriors` cover the clocks in order."""
+    """At one tau. The `posteriors` are by the clock that each begins with."""
 
     gcov: list[float]
     tch: list[float]
-    posteriors: list[Posterior]
+    posteriors: dict[int, Posterior]
     shared: list[checks.Shared]
 
 
@@ -55,10 +57,18 @@ class Separation:
     def pair_variances(self, means: Means) -> PairVariances:
         return PairVariances.without_loops(means.covariance[:, 0, :1])
 
-    def separated(self, measured: Measured, pairs: PairVariances) -> dict[int, Separated]:
-        """By the series' place."""
+    def nearest(self, means: Means) -> Floats:
+        """By series and clock, the variance of its quietest difference from another."""
+        pairs = self.pair_variances(means).pairs
+        return np.minimum(pairs, np.roll(pairs, 1, axis=1))
+
+    def separated(
+        self, measured: Measured, pairs: PairVariances, served: Mask
+    ) -> Steps[dict[int, Separated]]:
+        """By the series' place. Only the clocks that are `served` in a series need a posterior."""
         self._follow_pairs(measured)
-        return dict.fromkeys(measured.wanted, Separated([], [], [], []))
+        yield
+        return dict.fromkeys(measured.wanted, Separated([], [], {}, []))
 
     def _follow_pairs(self, measured: Measured) -> bool:
         raw = self.pair_variances(measured.raw)
@@ -83,7 +93,9 @@ class TriangleSeparation(Separation):
             return PairVariances.of_triangle(means.covariance)
         return PairVariances.without_loops(triangle.pair_variances(means.covariance))
 
-    def separated(self, measured: Measured, pairs: PairVariances) -> dict[int, Separated]:
+    def separated(
+        self, measured: Measured, pairs: PairVariances, served: Mask
+    ) -> Steps[dict[int, Separated]]:
         if self._follow_pairs(measured):
             self._counter_shares = counter_shares(self.pair_variances(measured.raw), measured.terms)
         covariance, counters = measured.published.covariance, pairs.counter.tolist()
@@ -91,17 +103,22 @@ class TriangleSeparation(Separation):
             triangle.groslambert(covariance).tolist(),
             triangle.three_cornered_hat(covariance).tolist(),
         )
-        edfs, found = np.zeros(len(self._series)), {}
+        edfs, is_served = np.zeros(len(self._series)), np.any(served, axis=1)
+        found: dict[int, dict[int, Posterior]] = {}
         for place, freedom in zip(measured.wanted, self.noise.freedoms(measured.wanted), strict=True):
             series, gcov = self._series[place], gcovs[place]
             edfs[place] = edf = self._clock_edf(
                 (place, 0), freedom, lambda one: one.of_clocks(self._counter_shares)
             )
-            kept = freedom.kept_of_pairs
-            found[place] = self._bounds.of(series, [one / kept for one in gcov], counters[place] / kept, edf)
+            kept, found[place] = freedom.kept_of_pairs, {}
+            if is_served[place]:
+                found[place][0] = self._bounds.of(
+                    series, [one / kept for one in gcov], counters[place] / kept, edf
+                )
+        yield
         shared = checks.in_triangles(covariance, edfs, self._chance)
         return {
-            place: Separated(gcovs[place], tchs[place], [one], shared[place]) for place, one in found.items()
+            place: Separated(gcovs[place], tchs[place], one, shared[place]) for place, one in found.items()
         }
 
 
@@ -118,19 +135,28 @@ class EnsembleSeparation(Separation):
         starts, stops = np.array(self._shape.pairs).T
         return PairVariances.without_loops(ensemble.mutual_variances(means.covariance)[:, starts, stops])
 
-    def separated(self, measured: Measured, pairs: PairVariances) -> dict[int, Separated]:
+    def nearest(self, means: Means) -> Floats:
+        is_own = np.eye(len(self._shape.clocks), dtype=bool)
+        nearest: Floats = np.where(is_own, np.inf, ensemble.mutual_variances(means.covariance)).min(2)
+        return nearest
+
+    def separated(
+        self, measured: Measured, pairs: PairVariances, served: Mask
+    ) -> Steps[dict[int, Separated]]:
         self._follow_pairs(measured)
+        yield
         covariance, everyone = measured.published.covariance, np.ones(len(self._shape.clocks), bool)
         # The weights must not wait for the noise model, which is fitted to what they give.
         rough_edf = np.maximum(measured.terms / self._factors, 1.0)
         weights = ensemble.fitted_weights(covariance, rough_edf, np.tile(everyone, (len(covariance), 1)))
         sides = ensemble.triangle_sides(weights)
-        edfs, kept = self._freedom(measured, ensemble.triangles(measured.raw.covariance, sides))
+        edfs, kept = yield from self._freedom(measured, ensemble.triangles(measured.raw.covariance, sides))
 
         def allowance(place: int, one: Floats, other: Floats) -> Floats:
             return self._from_counters(pairs, place, one, other)
 
         shared, usable = checks.in_ensembles(covariance, edfs, self._chance, allowance)
+        yield
         if (redone := ~usable.all(1)).any():
             weights = ensemble.fitted_weights(covariance[redone], rough_edf[redone], usable[redone])
             sides[redone] = ensemble.triangle_sides(weights)
@@ -149,14 +175,16 @@ class EnsembleSeparation(Separation):
         given = (seen / kept[..., None]).tolist(), edfs.tolist(), (known / kept).tolist()
         found = {}
         for place in measured.wanted:
-            inputs = zip(self._bounds, *(one[place] for one in given), strict=True)
-            posteriors = [
-                one.of(self._series[place], gcov, 0.0, edf, known) for one, gcov, edf, known in inputs
-            ]
+            gcov, edf, part = (one[place] for one in given)
+            posteriors = {
+                clock: self._bounds[clock].of(self._series[place], gcov[clock], 0.0, edf[clock], part[clock])
+                for clock in np.flatnonzero(served[place]).tolist()
+            }
             found[place] = Separated(gcovs[place], tchs[place], posteriors, shared[place])
+            yield
         return found
 
-    def _freedom(self, measured: Measured, raw: Floats) -> tuple[Floats, Floats]:
+    def _freedom(self, measured: Measured, raw: Floats) -> Steps[tuple[Floats, Floats]]:
         """By series and clock: the EDF of its triangle, and `Freedom.kept_of_pairs`."""
         edfs, kept = np.zeros(raw.shape[:2]), np.ones(raw.shape[:2])
         for clock, noise in enumerate(self._noises):
@@ -164,6 +192,7 @@ class EnsembleSeparation(Separation):
             for place, freedom in zip(measured.wanted, noise.freedoms(measured.wanted), strict=True):
                 edfs[place, clock] = self._clock_edf((place, clock), freedom, Freedom.of_one_clock)
                 kept[place, clock] = freedom.kept_of_pairs
+            yield
         return edfs, kept
 
     def _from_counters(self, pairs: PairVariances, place: int, one: Floats, other: Floats) -> Floats:

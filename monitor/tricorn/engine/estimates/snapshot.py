@@ -76,7 +76,8 @@ class Estimate(Frozen):
 class ClockStability(Frozen):
     """Signed variances by Groslambert covariance and by the three-cornered hat, and the posterior.
 
-    In an ensemble, a clock has its own `edf`, and with gaps its own number of `terms`.
+    In an ensemble, a clock has its own `edf`, and with gaps its own number of `terms`. Its variance
+    `holds_counter_noise` unless it comes from a loop of measured pairs through this clock.
     """
 
     gcov: float
@@ -85,6 +86,7 @@ class ClockStability(Frozen):
     deviation: Deviation | None
     terms: int | None = None
     edf: float | None = None
+    holds_counter_noise: bool = False
 
 
 class PairStability(Frozen):
@@ -122,10 +124,14 @@ class Stability(Frozen):
 
 
 class MeanFrequency(Estimate):
-    """From the readings at the times `first` and `last`. The interval is the measurement's alone."""
+    """From the readings at the times `first` and `last`. The interval is the measurement's alone.
+
+    It holds the effect of so many `events`: the jumps and outliers that were found between the two.
+    """
 
     first: float
     last: float
+    events: int = 0
 
 
 class Mtie(Frozen):
@@ -136,19 +142,27 @@ class Mtie(Frozen):
 
 
 class PairDrift(Frozen):
-    """Phases in seconds, the offset as fractional frequency, and the drift as that for each second."""
+    """Phases in seconds, the offset as fractional frequency, and the drift as that for each second.
+
+    The `frequency_offset` is that of the span's middle, and the `present_frequency` that of its end.
+    """
 
     phase: Estimate | None = None
     mean_phase: Estimate | None = None
     frequency_offset: Estimate | None = None
     frequency_drift: Estimate | None = None
     mean_frequency: MeanFrequency | None = None
+    present_frequency: Estimate | None = None
 
 
 class ClockEstimate(Estimate):
-    """The clock less the one that it is measured `against`, which lies in the middle of the ensemble."""
+    """The clock less the one that it is measured `against`."""
 
     against: str
+
+
+class ClockMeanFrequency(MeanFrequency, ClockEstimate):
+    """A clock's mean frequency `against` another."""
 
 
 class ClockDrift(Frozen):
@@ -157,6 +171,8 @@ class ClockDrift(Frozen):
     phase: ClockEstimate | None = None
     frequency_offset: ClockEstimate | None = None
     frequency_drift: ClockEstimate | None = None
+    mean_frequency: ClockMeanFrequency | None = None
+    present_frequency: ClockEstimate | None = None
 
 
 class ClosureDrift(Frozen):
@@ -170,8 +186,10 @@ class Snapshot(Frozen):
     """One hat over one window. `window`, `tau0` and `tau` are in seconds.
 
     `absent` are the measured pairs and the clocks that it does without, and `lacking` the epochs that an
-    input has fewer than the fullest. Only an ensemble has `clock_drift` and `loops`, the first of which is
-    its `closure`. The `excluded_epochs` are those of the span's gaps that lie in the `exclusions`.
+    input has fewer than the fullest. The `excluded_epochs` are those of the span's gaps that lie in the
+    `exclusions`. Only an ensemble has `loops`, the first of which is its `closure`, and `clock_drift`, which
+    is against its `reference`. For the alert rules, `clock_departure` gives each figure against a clock in
+    the middle of the ensemble.
     """
 
     schema_: Literal[1] = Field(default=1, alias="schema")
@@ -192,6 +210,8 @@ class Snapshot(Frozen):
     exclusions: list[Exclusion] = Field(default_factory=list)
     excluded_epochs: int = 0
     mtie: list[Mtie] = Field(default_factory=list)
+    reference: str | None = None
+    clock_departure: dict[str, ClockDrift] = Field(default_factory=dict)
 
 
 Model = TypeVar("Model", bound=Frozen)

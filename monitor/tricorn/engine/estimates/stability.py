@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tricorn.arrays import Floats, Mask
 from tricorn.engine.estimates import model_checks
 from tricorn.engine.estimates.pair_intervals import PairIntervals
 from tricorn.engine.estimates.separation import Measured, Separated, separation_for
@@ -20,6 +21,7 @@ from tricorn.engine.estimates.snapshot import (
     unchecked,
 )
 from tricorn.engine.plan import HatPlan
+from tricorn.engine.steps import Steps
 from tricorn.engine.windows.selection import Selection
 from tricorn.engine.windows.sums import Sums
 from tricorn.stats.separation.freedom import Freedom
@@ -38,6 +40,7 @@ class _AtTau(NamedTuple):
     excluded: int
     intervals: PairIntervals
     separated: Separated
+    served: list[bool]
     warnings: list[ModelWarning]
 
 
@@ -60,6 +63,8 @@ class StabilityEstimator:
             bool,
         )
         self._taus = [plan.seconds(one.m) for one in sums.series]
+        looped = sums.part.clocks_on_loops
+        self._holds_counter_noise = [clock not in looped for clock in sums.part.clocks]
         self._pairs: dict[Series, PairIntervals] = {}
         self.forget()
 
@@ -67,10 +72,8 @@ class StabilityEstimator:
         """Make the next entries depend on the data alone, not on when earlier ones were asked for."""
         self._separation = separation_for(self._plan, self._shape, self._sums.series, self._chance)
 
-    def entries(self) -> list[Stability]:
+    def measured(self) -> Measured:
         plan, all_series, sums = self._plan, self._sums.series, self._sums.moments()
-        if not sums.terms.any():
-            return []
         divisors = self._divisors * plan.tau0**2
         raw = published = sums.unthinned(sums.means(divisors), all_series, self._shape.is_ensemble)
         if plan.remove_drift:
@@ -86,21 +89,31 @@ class StabilityEstimator:
         wanted = {
             place: math.ceil(counts[place] * kept_share(all_series[place], losses[place])) for place in places
         }
-        pairs = self._separation.pair_variances(published)
-        measured = Measured(self._selection.history.end, sums.terms, wanted, published, raw)
-        separated = self._separation.separated(measured, pairs)
-        warner = model_checks.Warner(plan, self._selection, all_series, sums.terms, pairs)
+        return Measured(self._selection.history.end, sums.terms, sums.excluded, wanted, published, raw)
+
+    def nearest(self, measured: Measured) -> Floats:
+        """As `Separation.nearest`."""
+        return self._separation.nearest(measured.published)
+
+    def entries(self, measured: Measured, served: Mask) -> Steps[list[Stability]]:
+        """They hold the clocks that are `served`, by series and clock."""
+        if not measured.wanted:
+            return []
+        all_series, wanted = self._sums.series, measured.wanted
+        pairs = self._separation.pair_variances(measured.published)
+        separated = yield from self._separation.separated(measured, pairs, served)
+        warner = model_checks.Warner(self._plan, self._selection, all_series, measured.terms, pairs)
         table = np.column_stack((pairs.pairs, pairs.counter, pairs.own, pairs.closures))
-        if not np.isfinite(table[places]).all():
+        if not np.isfinite(table[list(wanted)]).all():
             raise FloatingPointError("a pair's variance is not finite")
-        rows, excluded = table.tolist(), sums.excluded.astype(int).tolist()
+        rows, is_served = table.tolist(), served.tolist()
+        counts, excluded = (one.astype(int).tolist() for one in (measured.terms, measured.excluded))
         found: dict[str, list[Stability]] = {statistic: [] for statistic in STATISTICS}
         for place, freedom in zip(wanted, self._separation.noise.freedoms(wanted), strict=True):
             series, tau, own = all_series[place], self._taus[place], separated[place]
             intervals = self._intervals(series, freedom)
-            common = _AtTau(
-                tau, counts[place], excluded[place], intervals, own, warner.warnings(series, tau, own.shared)
-            )
+            warnings = warner.warnings(series, tau, own.shared)
+            common = _AtTau(tau, counts[place], excluded[place], intervals, own, is_served[place], warnings)
             found[series.kernel].append(self._entry(series.kernel, 1.0, rows[place], common))
             if series.kernel == "mvar":
                 scale = tau * tau / 3
@@ -115,7 +128,7 @@ class StabilityEstimator:
 
     def _entry(self, statistic: str, scale: float, row: list[float], common: _AtTau) -> Stability:
         """`row` holds the variances of the pairs, of one counter, of each pair's own, and of the closures."""
-        tau, terms, excluded, intervals, separated, warnings = common
+        tau, terms, excluded, intervals, separated, _, warnings = common
         names, pair_edfs = self._shape.pair_names, intervals.edf
         count = len(names)
         deviations, own_noises = intervals.around(statistic, row)
@@ -133,8 +146,8 @@ class StabilityEstimator:
             )
         }
         if separated.posteriors:
-            clocks = self._clocks(separated, scale, terms, warnings)
-            edf = min([one.edf for one in separated.posteriors if one.intervals], default=None)
+            clocks = self._clocks(common, scale)
+            edf = min([one.edf for one in separated.posteriors.values() if one.intervals], default=None)
         else:
             clocks, edf = {}, pair_edfs[0] if any(row[: count + 1]) else None
         return new_entry(
@@ -154,26 +167,24 @@ class StabilityEstimator:
             }
         )
 
-    def _clocks(
-        self, separated: Separated, scale: float, terms: int, warnings: list[ModelWarning]
-    ) -> dict[str, ClockStability]:
-        gcovs, tchs, posteriors, _ = separated
+    def _clocks(self, common: _AtTau, scale: float) -> dict[str, ClockStability]:
+        gcovs, tchs, posteriors, _ = common.separated
         if not math.isfinite(sum(gcovs, sum(tchs)) * scale):
             raise FloatingPointError("a clock's variance is not finite")
-        withheld = {name for warning in warnings for name in warning.clocks} if warnings else ()
-        bounds = [one for posterior in posteriors for one in posterior.published(scale)]
-        return {
-            name: new_clock(
-                {
-                    "gcov": gcov * scale,
-                    "tch": tch * scale,
-                    "resolved": resolved and name not in withheld,
-                    "deviation": None if name in withheld else deviation,
-                    "terms": terms,
-                    "edf": edf,
-                }
-            )
-            for name, gcov, tch, (resolved, deviation, edf) in zip(
-                self._shape.clocks, gcovs, tchs, bounds, strict=True
-            )
-        }
+        withheld = {name for warning in common.warnings for name in warning.clocks}
+        names, found = self._shape.clocks, {}
+        for first, posterior in posteriors.items():
+            for clock, (resolved, deviation, edf) in enumerate(posterior.published(scale), first):
+                if common.served[clock]:
+                    found[names[clock]] = new_clock(
+                        {
+                            "gcov": gcovs[clock] * scale,
+                            "tch": tchs[clock] * scale,
+                            "resolved": resolved and names[clock] not in withheld,
+                            "deviation": None if names[clock] in withheld else deviation,
+                            "terms": common.terms,
+                            "edf": edf,
+                            "holds_counter_noise": self._holds_counter_noise[clock],
+                        }
+                    )
+        return found

@@ -8,6 +8,7 @@ from tricorn.arrays import Floats
 from tricorn.engine.epochs import Grid
 from tricorn.engine.shape import Shape
 from tricorn.engine.windows.history import History
+from tricorn.engine.windows.selection import RowSelection
 
 POINTS = 400
 # A point averages at most this many epochs, spread over its block, so a long window is never read whole.
@@ -35,9 +36,8 @@ class Traces:
         epochs = self._starts[:, None] + self._offsets
         self._record = history.at(np.clip(epochs, first, end - 1).ravel()).reshape(-1, *epochs.shape)
         self._inside = (epochs >= first) & (epochs < end)
-        self._broken = (
-            np.array(history.breaks.between(first + 1, end - 1), np.int64) - self._starts[0]
-        ) // size
+        cuts = [RowSelection(history, [row]).breaks(first + 1, end - 1) for row in range(history.rows)]
+        self._broken = [(np.array(own, np.int64) - self._starts[0]) // size for own in cuts]
 
     def of(self, weights: Floats) -> Trace:
         """Of this sum of the record's rows."""
@@ -46,7 +46,8 @@ class Traces:
         counts = np.where(present.any(1), present.sum(1), np.nan)
         means = np.where(present, phase, 0.0).sum(1) / counts
         middles = (present * self._offsets).sum(1) / counts
-        means[self._broken] = np.nan
+        for row in np.flatnonzero(weights).tolist():
+            means[self._broken[row]] = np.nan
         seconds = (np.diff(middles, prepend=np.nan) + self._size) * self._grid.tau0
         times = self._grid.times(self._starts + np.nan_to_num(middles))
         return Trace(times, means, np.diff(means, prepend=np.nan) / seconds)

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from tricorn.arrays import Floats
+from tricorn.arrays import Floats, Mask
 from tricorn.engine.shape import Shape
 from tricorn.stats.separation.triangle import AFTER, BEFORE
 
@@ -14,6 +14,8 @@ MOST_LEFT, RIVAL_WITHIN = 24.0, 9.0
 LEFT_IN_PAIR = 2.0
 # Real clocks and counters are not perfectly linear.
 SIZE_TOLERANCE = 1e-3
+# Clocks whose scores against each other stay below this agree.
+AGREEING = 4.5
 CulpritKind = Literal["clock", "counter"]
 
 
@@ -86,3 +88,64 @@ def explanations(
         fits.append((float(left @ precision @ left), Explanation(kind, name, size, weight**-0.5)))
     most = min(min(fits)[0] + RIVAL_WITHIN, MOST_LEFT + LEFT_IN_PAIR * len(sizes))
     return [cause for left, cause in sorted(fits) if left <= most]
+
+
+def minority(shape: Shape, sizes: Floats, variances: Floats) -> list[Explanation]:
+    """The clocks that stand apart from the rest, if those agree. `sizes` are how far each clock has moved."""
+    agreeing = np.ones(len(sizes), bool)
+    while 2 * agreeing.sum() >= len(sizes) and agreeing.sum() > 1:
+        apart, deviations = _against(agreeing, sizes, variances)
+        scores = np.abs(apart) / deviations
+        if scores[agreeing].max() < AGREEING:
+            # Of two halves that each agree, either may have moved.
+            if 2 * agreeing.sum() == len(sizes) and _agree(~agreeing, sizes, variances):
+                return []
+            return [
+                Explanation("clock", shape.clocks[clock], float(apart[clock]), float(deviations[clock]))
+                for clock in np.flatnonzero(~agreeing & (scores >= AGREEING)).tolist()
+            ]
+        # The median is no outlier's, as the mean of a few may be.
+        distances = np.abs(sizes - np.median(sizes[agreeing]))
+        agreeing[(distances * agreeing * (scores >= AGREEING)).argmax()] = False
+    return []
+
+
+def _against(group: Mask, sizes: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """Each clock less the weighted mean of the group's other clocks, and the standard deviation of that."""
+    others = group / variances * (1 - np.eye(len(sizes)))
+    return sizes - others @ sizes / others.sum(1), np.sqrt(variances + 1 / others.sum(1))
+
+
+def _agree(group: Mask, sizes: Floats, variances: Floats) -> bool:
+    apart, deviations = _against(group, sizes, variances)
+    return bool((np.abs(apart) < AGREEING * deviations)[group].all())
+
+
+def several_clocks(
+    shape: Shape, sizes: Floats, noise: PairNoise, is_lasting: bool
+) -> list[list[Explanation]]:
+    """For each clock that has moved at once with others, all that would look the same.
+
+    `sizes` are those in the pairs, whose loops must have stayed closed.
+    """
+    graph, tolerance = shape.graph, (SIZE_TOLERANCE * np.abs(sizes).max()) ** 2
+    counter = noise.counter + tolerance
+    if (
+        not shape.is_ensemble
+        or ((shape.loops @ sizes) ** 2 > AGREEING**2 * counter * np.abs(shape.loops).sum(1)).any()
+    ):
+        return []
+    variances = noise.clocks + counter * (graph.phases**2).sum(1) + 1e-200
+    causes, found = possible_causes(shape, is_lasting), []
+    for moved in minority(shape, graph.phases @ sizes, variances):
+        own = graph.incidence[:, shape.clocks.index(moved.name)] != 0
+        alike = [one for one in causes if one.kind == "counter" and np.array_equal(one.signature != 0, own)]
+        found.append([moved, *(Explanation(one.kind, one.name, *moved[2:]) for one in alike)])
+    return found
+
+
+def moved_by(shape: Shape, causes: list[Explanation]) -> Floats:
+    """The pairs and closures, if all these have acted."""
+    signatures = {(one.kind, one.name): one.signature for one in possible_causes(shape, is_lasting=False)}
+    pairs = np.sum([one.size * signatures[one.kind, one.name] for one in causes], axis=0)
+    return np.append(pairs, shape.loops @ pairs)

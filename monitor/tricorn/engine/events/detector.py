@@ -1,90 +1,114 @@
 """Watches the whole hat for events, and while some of it has no data, what is left."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from tricorn.arrays import Mask
 from tricorn.engine.epochs import Grid
-from tricorn.engine.events.event import Event
+from tricorn.engine.events.event import Event, take_in
 from tricorn.engine.events.journal import Journal
 from tricorn.engine.events.part_detector import Findings, PartDetector
 from tricorn.engine.part import Part, parts_of
 from tricorn.engine.plan import HatPlan
+from tricorn.engine.shape import TRIANGLE
 from tricorn.engine.windows.history import History
 from tricorn.engine.windows.selection import Selection
-from tricorn_adapters.units import DAY
 
 # Who has data is judged after each block of so many epochs, if it holds enough of them.
 STEP, FEWEST_HELD = 64, 8
-EVENTS_KEPT = 200
-# After a restart, changes are looked for again this far back, which brings back the lab's daily habits.
-RECHECKED, MOST_RECHECKED = 3.2 * DAY, 1 << 19
+# Beside the whole hat and the parts that have data, so many larger parts wait for their rows to return.
+MOST_WAITING = 2
 
 
 class EventDetector:
-    """A part's detector stays while it has all rows of one that has data, to see what its outage hides."""
+    """It has looked at the epochs before its `position`, and tells of those from `start` on.
 
-    def __init__(self, plan: HatPlan, grid: Grid, history: History) -> None:
+    What it finds depends on the data alone, not on the pieces in which it looks at them. A part's detector
+    stays while it has all rows of one that has data, to see what its outage hides.
+    """
+
+    def __init__(
+        self,
+        plan: HatPlan,
+        grid: Grid,
+        history: History,
+        start: int,
+        known: Sequence[Event] = (),
+        elder: "EventDetector | None" = None,
+        *,
+        with_changes: bool = True,
+    ) -> None:
+        """It takes the `known` events before `start` as given, and learns what an `elder` knew by then."""
         self._plan, self._grid, self._history = plan, grid, history
-        self._findings = Findings(Journal(plan.tau0))
-        self._whole = Part.whole(plan.shape)
-        self._detectors = {self._whole: self._detector(self._whole)}
-        self._watched, self._judged = [self._whole], -(2**62)
-        self._recalled: int | None = None
+        self.start, self.position = start, start if elder else history.first
+        self._findings = Findings(Journal(plan.tau0), with_changes)
+        for event in known:
+            self._findings.journal.tell(event)
+            self._findings.note(event, grid)
+        self._whole = whole = Part.whole(plan.shape)
+        self._detectors: dict[Part, PartDetector] = {
+            whole: self._detector(whole, start, elder._detectors[whole] if elder else None)
+        }
+        self._watched, self._judged = [whole], -(-start // STEP) * STEP
+        self.examined_rows: set[int] = set()
 
-    def _detector(self, part: Part) -> PartDetector:
-        return PartDetector(self._plan, self._grid, Selection(self._history, part), self._findings)
-
-    def recall(self, final_end: int, reported: Sequence[Event]) -> list[Event]:
-        """After each addition of a record up to `final_end`, whose events have been `reported` already."""
-        whole = self._detectors[self._whole]
-        if self._recalled != final_end:
-            self._recalled = final_end
-            first = final_end - min(round(RECHECKED / self._plan.tau0), MOST_RECHECKED)
-            # Any earlier ones have been forgotten, and would be told again.
-            if len(reported) >= EVENTS_KEPT:
-                first = max(first, round(self._grid.position(reported[0].time)))
-            whole.resume(first, final_end)
-            for event in reported:
-                self._findings.journal.tell(event)
-        found = whole.recall()
-        if self._history.end == final_end:
-            self._judged = final_end // STEP * STEP
-            whole.catch_up([*reported, *found])
-        return found
-
-    def review(self, first: int) -> list[Event]:
-        """The epochs from `first` have changed. Returns what is new among them."""
-        return _in_order(
-            one for detector in reversed(self._detectors.values()) for one in detector.review(first)
+    def _detector(self, part: Part, start: int, elder: PartDetector | None) -> PartDetector:
+        return PartDetector(
+            self._plan, self._grid, Selection(self._history, part), self._findings, start, elder
         )
 
-    def look(self) -> list[Event]:
-        """Call it after each addition to the history."""
-        found: list[Event] = []
-        for end, parts in self._turns():
-            found += self._look_until(end)
-            self._watched = parts
-            for part in parts:
-                if part not in self._detectors:
-                    self._detectors[part] = self._detector(part)
-                    found += self._detectors[part].stand_in(end - 2 * STEP, end)
-            kept = (one for one in self._detectors if any({*one.rows} >= {*part.rows} for part in parts))
-            self._detectors = {
-                one: self._detectors[one] for one in sorted(kept, key=lambda one: -len(one.rows))
-            }
-        return _in_order(found + self._look_until(self._history.end))
+    @property
+    def standing(self) -> list[Event]:
+        """The latest of its own events, as they stand."""
+        events: list[Event] = []
+        for event in self._findings.journal.since(0):
+            take_in(events, event)
+        return [event for event in events if event.detected >= self._grid.time(self.start)]
 
-    def _look_until(self, end: int) -> list[Event]:
-        """The smallest parts first: they know the time of what the others see only behind an outage."""
-        return [one for detector in reversed(self._detectors.values()) for one in detector.look(end)]
+    def look(self, until: int) -> list[Event]:
+        """The events and revisions that the epochs up to there bring."""
+        self._findings.journal.trim()
+        told = self._findings.journal.count
+        for end, parts in self._turns(until):
+            self._look_until(end)
+            self._turn_to(parts, end)
+        self._look_until(until)
+        return self._findings.journal.since(told)
 
-    def _turns(self) -> Iterator[tuple[int, list[Part]]]:
+    def _look_until(self, end: int, detectors: Sequence[PartDetector] = ()) -> None:
+        """All in the order of time. At one epoch the smallest part comes first: it knows the time of what
+        the others see only behind an outage."""
+        detectors = detectors or list(reversed(self._detectors.values()))
+        checks = [(check, detector) for detector in detectors for check in detector.checks(end)]
+        for check, detector in sorted(checks, key=lambda both: both[0].order):
+            if detector.is_worth(check):
+                for each in detectors:
+                    each.watch_until(check.watched)
+                detector.carry_out(check)
+        for detector in detectors:
+            detector.finish(end)
+            self.examined_rows.update(detector.examined_rows)
+        self.position = max(self.position, end)
+
+    def _turn_to(self, parts: list[Part], end: int) -> None:
+        self._watched = parts
+        for part in parts:
+            if part not in self._detectors:
+                larger = (one for own, one in self._detectors.items() if {*own.rows} >= {*part.rows})
+                elder = max(larger, key=lambda one: one.seen_until)
+                self._detectors[part] = self._detector(part, max(end - 2 * STEP, self.start), elder)
+                self._look_until(end, [self._detectors[part]])
+        others = [one for one in self._detectors if one not in (self._whole, *parts)]
+        waiting = [one for one in others if any({*one.rows} >= {*part.rows} for part in parts)]
+        kept = dict.fromkeys([self._whole, *waiting[-MOST_WAITING:], *parts])
+        self._detectors = {one: self._detectors[one] for one in sorted(kept, key=lambda one: -len(one.rows))}
+
+    def _turns(self, until: int) -> Iterator[tuple[int, list[Part]]]:
         """The end of each block after which other parts are to be watched."""
         history, shape = self._history, self._plan.shape
-        start, self._judged = max(self._judged, -(-history.first // STEP) * STEP), history.end // STEP * STEP
-        for first, end in history.stretches(start, self._judged, STEP) if start < self._judged else ():
+        start, self._judged = self._judged, max(self._judged, until // STEP * STEP)
+        for first, end in history.stretches(start, self._judged, STEP):
             rows = history.view(first, end)
             present = ~np.isnan(rows[list(shape.inputs)]).reshape(len(shape.inputs), -1, STEP)
             held = shape.holds_a_pair(rows).reshape(-1, STEP).sum(1)
@@ -98,12 +122,25 @@ class EventDetector:
                     yield first + (block + 1) * STEP, parts
 
     def _parts_with_data(self, present: Mask, held: int) -> list[Part]:
-        """The rows with the fewest readings are left out, until the rest have half the epochs in common."""
-        order = np.argsort(-present.sum(1), kind="stable")
-        count = int((2 * np.logical_and.accumulate(present[order]).sum(1) >= held).sum())
-        return parts_of(self._plan.shape, [self._plan.shape.inputs[row] for row in order[:count].tolist()])
+        """The rows that have half the epochs. If gaps leave them too few in common, they are split up."""
+        shape = self._plan.shape
+        live = {row: own for row, own in zip(shape.inputs, present, strict=True) if 2 * own.sum() >= held}
+        together, common = parts_of(shape, list(live)), np.logical_and.reduce([*live.values()]).sum()
+        # Between a quarter and a half, what is watched stays.
+        if 2 * common >= held or (4 * common >= held and together == self._watched):
+            return together
+        if together != self._watched and {row for part in self._watched for row in part.rows} == {*live}:
+            return self._watched
+        return [part for rows in self._split(live, held) for part in parts_of(shape, rows)]
 
-
-def _in_order(events: Iterable[Event]) -> list[Event]:
-    """Revisions share their event's time of detection, and keep their order."""
-    return sorted(events, key=lambda event: event.detected)
+    def _split(self, live: dict[int, Mask], held: int) -> list[list[int]]:
+        """Into groups that can name a clock, and have half the epochs in common where that allows it."""
+        groups: list[list[int]] = [[]]
+        for row in live:
+            common = np.logical_and.reduce([live[one] for one in (*groups[-1], row)]).sum()
+            if 2 * common < held and len(self._plan.shape.clocks_of(groups[-1])) >= TRIANGLE:
+                groups.append([])
+            groups[-1].append(row)
+        if len(groups) > 1 and len(self._plan.shape.clocks_of(groups[-1])) < TRIANGLE:
+            groups[-2:] = [groups[-2] + groups[-1]]
+        return groups

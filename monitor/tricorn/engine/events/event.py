@@ -7,11 +7,19 @@ import numpy as np
 
 from tricorn.engine.epochs import Grid
 from tricorn.engine.estimates.snapshot import Frozen
-from tricorn.engine.events.culprit import Cause, CulpritKind, Explanation, PairNoise, explanations
+from tricorn.engine.events.culprit import (
+    Cause,
+    CulpritKind,
+    Explanation,
+    PairNoise,
+    explanations,
+    several_clocks,
+)
 from tricorn.engine.events.shapes import Match
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.shape import Shape
-from tricorn.wording import date, roughly, with_interval
+from tricorn.immutable import Immutable
+from tricorn.wording import date, roughly, seconds_label, with_interval
 from tricorn_adapters.units import DAY
 
 ChangeKind = Literal["frequency_step", "drift_change", "noise_change"]
@@ -20,7 +28,7 @@ CHANGES: tuple[ChangeKind, ...] = get_args(ChangeKind)
 NO_CAUSE = "No single clock or counter explains it"
 
 
-class Event(Frozen):
+class Event(Immutable, Frozen):
     """`size` is in seconds, fractional frequency, that for each second, or a factor on a deviation.
 
     `culprit` is None if the data cannot tell, and `candidates` then lists who is left. `time` is when it
@@ -126,30 +134,59 @@ def told(
         candidates=tuple(cause.name for cause in causes),
         message=message,
         time_half_width=doubt,
-        id=f"{detected:.16g}/{kind}/{culprit or ''}/{time:.16g}",
+        id=f"{detected:.16g}/{kind}/{min((one.name for one in causes), default='')}/{time:.16g}",
     )
+
+
+def causes_of(shape: Shape, matched: Match) -> list[list[Explanation]]:
+    """For each thing that has happened, all that could have caused it, the best first. It may be empty."""
+    is_step, seen = matched.shape == "frequency_step", matched.sizes[: len(shape.pairs)]
+    noise = PairNoise.of(shape, matched.deviations**2)
+    single = explanations(shape, seen, noise, is_step, float(np.abs(seen).max()))
+    return [single] if single else several_clocks(shape, seen, noise, is_step)
 
 
 def described(
     plan: HatPlan, shape: Shape, grid: Grid, matched: Match, detected: int, doubt: int = 0
-) -> Event | None:
-    """`shape` is that of the part of the hat in which it was seen. Its epoch may be out by `doubt`."""
+) -> list[Event]:
+    """One event, or one for each clock. `shape` is that of the part of the hat in which it was seen.
+
+    Its epoch may be out by `doubt`.
+    """
     # Beyond single epochs, the watch for lasting changes knows these better.
     if matched.shape == "drift" or (matched.shape == "frequency_step" and doubt):
-        return None
+        return []
     is_step, seen = matched.shape == "frequency_step", matched.sizes[: len(shape.pairs)]
-    noise = PairNoise.of(shape, matched.deviations**2)
-    causes = explanations(shape, seen, noise, is_step, float(np.abs(seen).max()))
-    row = int(np.abs(seen / matched.deviations[: len(seen)]).argmax())
-    is_named = len(causes) == 1 or {one.kind for one in causes} == {"counter"}
-    size, deviation = causes[0][2:] if is_named else (seen[row], matched.deviations[row])
-    size, width = (float(value) / (plan.tau0 if is_step else 1.0) for value in (size, 1.96 * deviation))
-    return told(
-        plan,
-        matched.shape,
-        (grid.time(matched.epoch), plan.seconds(doubt), grid.time(detected)),
-        (size, width, sized(matched.shape, size, width)),
-        causes,
-        shape.pair_names[row],
-        f", during an outage of {plan.seconds(matched.outage):.12g} s" * bool(matched.outage),
+    groups, events = causes_of(shape, matched), []
+    scores = np.abs(seen / matched.deviations[: len(seen)])
+    row = max(shape.measured or range(len(seen)), key=scores.__getitem__)
+    for causes in groups or [[]]:
+        size, deviation, seen_on = seen[row], matched.deviations[row], _pair_in_words(shape, row)
+        if len(groups) > 1 or len(causes) == 1 or {one.kind for one in causes} == {"counter"}:
+            (size, deviation), seen_on = causes[0][2:], ""
+        size, width = (float(value) / (plan.tau0 if is_step else 1.0) for value in (size, 1.96 * deviation))
+        times = grid.time(matched.epoch), plan.seconds(doubt), grid.time(detected)
+        during = f", during an outage of {seconds_label(plan.seconds(matched.outage))} s" * bool(
+            matched.outage
+        )
+        events.append(
+            told(
+                plan,
+                matched.shape,
+                times,
+                (size, width, sized(matched.shape, size, width)),
+                causes,
+                seen_on,
+                during,
+            )
+        )
+    return events
+
+
+def _pair_in_words(shape: Shape, row: int) -> str:
+    start, stop = shape.pairs[row]
+    return (
+        shape.pair_names[row]
+        if row in shape.measured
+        else f"{shape.clocks[start]} against {shape.clocks[stop]}"
     )

@@ -1,13 +1,15 @@
-"""The events of a hat as they stand, for all its detectors, and which of them make others void."""
+"""What the detectors of a hat's parts tell one another, and which of their events make others void."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice
 
 from tricorn.engine.events.event import CHANGES, Event
 from tricorn.engine.events.scale import GROUP, GROUPS
+from tricorn.engine.events.shapes import CLEAR
 
-REMEMBERED = 4096
+REMEMBERED = 1024
 # Only so many of the latest events can be mistaken for one another.
 RELATED = 64
 # In standard deviations of the new noise, the largest event that this noise explains.
@@ -19,12 +21,16 @@ class Journal:
 
     def __init__(self, tau0: float) -> None:
         self._tau0 = tau0
-        self._told: deque[Event] = deque(maxlen=REMEMBERED)
+        self._told: deque[Event] = deque()
         self.count = 0
 
     def tell(self, event: Event) -> None:
         self._told.append(event)
         self.count += 1
+
+    def trim(self) -> None:
+        while len(self._told) > REMEMBERED:
+            self._told.popleft()
 
     def since(self, count: int) -> list[Event]:
         return list(islice(reversed(self._told), self.count - count))[::-1]
@@ -54,9 +60,12 @@ def _is_part_of(event: Event, change: Event, tau0: float) -> bool:
         # A scale goes by the old noise until the new one has filled its groups.
         learnt = change.detected + (0 if event.kind in CHANGES else GROUP * GROUPS * max(2 * doubt, tau0))
         is_during = earliest <= event.detected and event.time - 8 * doubt <= learnt
-        return (
-            is_during and effect > 1 and size < NOISE_EXPLAINS * effect * (event.half_width95 or 0.0) / 1.96
+        deviation = (event.half_width95 or 0.0) / 1.96
+        is_anothers = (
+            event.candidates and change.candidates and {*event.candidates}.isdisjoint(change.candidates)
         )
+        most = min(NOISE_EXPLAINS * effect, CLEAR if is_anothers else math.inf)
+        return is_during and effect > 1 and size < most * deviation
     # A scale sees four of its blocks at a time, and its doubt is half a block.
     reach = 8 * doubt
     if event.kind in CHANGES or not doubt or not earliest - reach <= event.time <= change.detected + reach:

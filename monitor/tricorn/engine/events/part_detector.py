@@ -1,26 +1,30 @@
 """Finds events at scales of 1, 4, 16, ... epochs: large ones at once, small ones as noise averages down."""
 
+import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from tricorn.arrays import Floats, Mask
 from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.events.event import Event, described
+from tricorn.engine.events.culprit import moved_by
+from tricorn.engine.events.event import Event, causes_of, described
 from tricorn.engine.events.journal import Journal
 from tricorn.engine.events.lasting.watch import ChangeWatch
-from tricorn.engine.events.outages import Blemish, OutageWatch
+from tricorn.engine.events.outages import Blemish, Outage, OutageWatch
 from tricorn.engine.events.resolution import BLOCK, BLOCKS, UNWRAPPED, Resolution, stands_still
-from tricorn.engine.events.scale import AFTER, GROUP, Scale, Suspect
-from tricorn.engine.events.shapes import Match, Shape, match
+from tricorn.engine.events.scale import AFTER, GROUP, Candidate, Scale, Suspect
+from tricorn.engine.events.shapes import SHAPES, Match, Shape, effects, matches
 from tricorn.engine.part import Part
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.selection import Selection
+from tricorn.immutable import Immutable
 
-# The coarsest scale fits this many times into the longest window.
-BLOCKS_IN_WINDOW = 64
-REMEMBERED = 4096
+SCALES = (1, 4, 16, 64, 256, 1024)
+REMEMBERED = 512
 # The latest events are enough to tell what spoils the readings around an outage.
 BLEMISHES = 64
 BLEMISH_SHAPES: dict[str, Shape] = {
@@ -30,155 +34,167 @@ BLEMISH_SHAPES: dict[str, Shape] = {
     "drift_change": "drift",
     "disturbance": "disturbance",
 }
+# What an event leaves in a term is taken to explain up to so many times as much.
+EXPLAINED = 5.0
+# An event that nothing explains counts as so many causes, where two accounts are compared.
+UNEXPLAINED = 100
 
 
 @dataclass(frozen=True)
-class Found:
-    """`m` is the scale that found it, and so about the uncertainty of its epoch. It is 0 behind an outage."""
+class Found(Immutable):
+    """`m` is the scale that found it, and so about the uncertainty of its epoch. It is 0 behind an outage.
+
+    It was `detected` at that epoch, and has `moved` the pairs and closures by these sizes.
+    """
 
     match: Match
     m: int
     part: Part
+    detected: int
+    moved: Floats
+
+    @classmethod
+    def of(cls, matched: Match, m: int, part: Part, detected: int) -> "Found":
+        causes = [own[0] for own in causes_of(part.shape, matched)]
+        return cls(matched, m, part, detected, moved_by(part.shape, causes) if causes else matched.sizes)
+
+    @property
+    def lasts_until(self) -> float:
+        """The unrest that it may be the start of."""
+        return (
+            self.match.epoch + GROUP * self.m if self.match.shape in ("disturbance", "drift") else -math.inf
+        )
 
 
 @dataclass
 class Findings:
-    """What the detectors of all parts have found."""
+    """What the detectors of all parts have found. Only `with_changes` do they look for lasting ones."""
 
     journal: Journal
+    with_changes: bool
     known: deque[Found] = field(default_factory=lambda: deque(maxlen=REMEMBERED))
     blemishes: deque[Blemish] = field(default_factory=lambda: deque(maxlen=BLEMISHES))
 
+    def note(self, event: Event, grid: Grid) -> None:
+        if event.kind in BLEMISH_SHAPES:
+            epoch, doubt = grid.position(event.time), (event.time_half_width or 0) / grid.tau0
+            self.blemishes.append(Blemish(BLEMISH_SHAPES[event.kind], round(epoch), round(doubt)))
 
-class PartDetector:
-    def __init__(self, plan: HatPlan, grid: Grid, selection: Selection, findings: Findings) -> None:
-        self._plan, self._grid, self._selection, self._history = plan, grid, selection, selection.history
-        self._findings = findings
-        self._resolution = Resolution(selection.shape, plan.tau0)
-        self._born = -np.inf
-        self._watch = ChangeWatch(plan, grid, selection, findings.journal)
-        self._start_at(None)
 
-    def _start_at(self, epoch: int | None) -> None:
-        plan = self._plan
-        coarsest = max((plan.filled or max(plan.windows)) // BLOCKS_IN_WINDOW, 64)
-        sizes = [4**power for power in range(coarsest.bit_length()) if 4**power <= coarsest]
-        self._scales = [Scale(self._selection, m) for m in sizes]
-        self._outages = OutageWatch(self._selection)
-        self._quiet_until = dict.fromkeys(sizes, -np.inf)
-        self._seen = -np.inf if epoch is None else epoch - BLOCK * BLOCKS
-        if epoch is not None:
-            for scale in self._scales:
-                scale.skip_to(epoch)
+class Check(NamedTuple):
+    """Something to look at once the epoch `detected` has come: an outage, or a term that stands out."""
 
-    def resume(self, first: int, now: int) -> None:
-        """As `ChangeWatch.resume`."""
-        self._watch.resume(first, now)
-
-    def recall(self) -> list[Event]:
-        """After each addition of epochs that an earlier run has seen. Only a lasting change can be news."""
-        return self._watch.look(self._end)
-
-    def catch_up(self, reported: Iterable[Event]) -> None:
-        """Learn the usual noise from the end of the history alone, and report nothing of it."""
-        end, findings = self._end, self._findings
-        for event in reported:
-            if event.kind in BLEMISH_SHAPES:
-                epoch, detected = (round(self._grid.position(time)) for time in (event.time, event.detected))
-                doubt = (detected - epoch) // (AFTER + 1)
-                findings.blemishes.append(Blemish(BLEMISH_SHAPES[event.kind], epoch, doubt))
-        self._start_at(end)
-        self._outages.note(end)
-        # Only the coarse scales still look that far back. Only a jump behind a long outage escapes the rest.
-        self._outages.keep_fresh(end, 1 / 256)
-        known, findings.blemishes = findings.blemishes, deque(maxlen=BLEMISHES)
-        self.look(end, np.inf)
-        findings.blemishes = deque(
-            sorted({*known, *findings.blemishes}, key=lambda one: one.epoch), BLEMISHES
-        )
-
-    def stand_in(self, first: int, end: int) -> list[Event]:
-        """Takes over from a larger part, which has lacked data since about `first`."""
-        self._born = first
-        self._watch.resume(first, first)
-        self._start_at(first)
-        self._outages.skip_to(first)
-        return self.look(end)
-
-    def review(self, first: int) -> list[Event]:
-        """The epochs from `first` have changed. Returns what is new among them."""
-        self._watch.review(first)
-        if first >= self._seen:
-            return self.look(self._history.end)
-        self._start_at(first)
-        self._outages.skip_to(first)
-        return self.look(self._history.end, first)
+    detected: int
+    subject: Outage | Candidate
 
     @property
-    def _end(self) -> int:
-        """Gaps at the end may yet be filled, so they are left for later."""
-        end = self._selection.end
-        return self._history.first if end is None else end
+    def m(self) -> int:
+        return self.subject.m if isinstance(self.subject, Candidate) else 0
 
-    def look(self, until: int, since: float = -np.inf) -> list[Event]:
-        history, end, since = self._history, min(self._end, until), max(since, self._born)
-        if end <= max(self._seen, history.first):
-            return []
-        first = int(max(self._seen - 2, history.first))
-        for low, high in history.stretches(first, end):
-            self._resolution.learn(Epochs(low, self._selection.view(low, high)))
-        self._outages.note(end)
-        self._seen, found = end, []
-        for needed, outage in self._outages.due(end):
-            # The scales stop just short of where they would see a jump there, and misjudge it.
-            found += self._scan(needed - 1, since)
-            if matched := self._outages.look(
-                outage, needed, self._findings.blemishes, self._resolution.steps
-            ):
-                found += self._report(matched, 0, needed - 1, since)
-        return found + self._scan(end, since)
+    @property
+    def order(self) -> tuple[int, int]:
+        """An outage goes first, since the scales would misjudge a jump there."""
+        return self.detected, self.m
 
-    def _scan(self, until: int, since: float) -> list[Event]:
-        """The watch needs the outliers and jumps of single epochs, and its changes explain the rest."""
+    @property
+    def watched(self) -> int:
+        """The watch for changes needs the events of single epochs, and its changes explain the rest."""
+        return self.detected + (self.m > 1)
+
+
+class PartDetector:
+    """It tells its findings' journal of the events from the epoch `start` on."""
+
+    def __init__(
+        self,
+        plan: HatPlan,
+        grid: Grid,
+        selection: Selection,
+        findings: Findings,
+        start: int,
+        elder: "PartDetector | None",
+    ) -> None:
+        self._plan, self._grid, self._selection, self._history = plan, grid, selection, selection.history
+        self._findings, self._start = findings, start
+        self._resolution, self._learnt = Resolution(selection.shape, plan.tau0), start - BLOCK * BLOCKS
+        self._scales = [Scale(selection, m, start) for m in SCALES]
+        self._outages = OutageWatch(selection, start)
+        self._watch: ChangeWatch | None = None
+        if findings.with_changes:
+            self._watch = ChangeWatch(
+                plan, grid, selection, findings.journal, start, elder._watch if elder else None
+            )
+
+    @property
+    def seen_until(self) -> float:
+        """The end of its complete epochs."""
+        return self._outages.seen_until
+
+    @property
+    def examined_rows(self) -> Iterable[int]:
+        return self._selection.rows if self._scales[0].has_judged else ()
+
+    def checks(self, until: int) -> list[Check]:
+        """What the epochs before `until` give cause to look at. Each must be carried out in its turn."""
+        checks = [Check(end - 1, outage) for end, outage in self._outages.due(until)]
         # A coarse scale reads much of the history at its first look, which a short outage does not call for.
-        scales = [one for one in self._scales if until - self._born >= AFTER * one.m]
-        found = [event for scale in scales[:1] for event in self._at_scale(scale, until, since)]
-        for event in self._watch.look(until):
-            found.append(event)
-            if event.kind in BLEMISH_SHAPES and not event.revision:
-                epoch, doubt = (
-                    round(self._grid.position(event.time)),
-                    (event.time_half_width or 0) / self._plan.tau0,
-                )
-                self._findings.blemishes.append(Blemish(BLEMISH_SHAPES[event.kind], epoch, round(doubt)))
-        return found + [event for scale in scales[1:] for event in self._at_scale(scale, until, since)]
+        scales = [one for one in self._scales if until - self._start >= AFTER * one.m]
+        finest: Floats | None = None
+        for scale in scales:
+            if candidates := scale.candidates(until):
+                finest = self._resolution.finest_with(self._unlearnt(until)) if finest is None else finest
+                checks += [Check(one.detected, one) for one in candidates if one.exceeds(finest)]
+        return [check for check in checks if check.detected >= self._start + AFTER * check.m - 1]
 
-    def _at_scale(self, scale: Scale, until: int, since: float) -> Iterator[Event]:
-        for suspect in scale.suspects(until, self._resolution.steps):
-            middles, m = suspect.middles[:, suspect.index], scale.m
-            if middles[2] <= self._quiet_until[m] or self._is_explained(suspect):
-                continue
-            matched = match(suspect)
-            lasting = matched.shape in ("disturbance", "drift")
-            self._quiet_until[m] = middles[2] + m * GROUP if lasting else suspect.middles[2, -1 - (m == 1)]
-            yield from self._report(matched, m, round(suspect.middles[2, -1] + (m - 1) / 2), since)
+    def is_worth(self, check: Check) -> bool:
+        """By the counters' steps, as they were known at the time."""
+        self._learn_until(check.detected + 1)
+        return isinstance(check.subject, Outage) or check.subject.exceeds(self._resolution.steps)
 
-    def _report(self, matched: Match, m: int, detected: int, since: float) -> list[Event]:
-        """Nothing, if it lies before `since` or was found before."""
-        findings, part = self._findings, self._selection.part
-        again = since > -np.inf and any(
-            abs(one.epoch - matched.epoch) <= m + one.doubt for one in findings.blemishes
-        )
-        findings.known.append(Found(matched, m, part))
-        if not again:
-            findings.blemishes.append(Blemish(matched.shape, matched.epoch, m // 2))
-        if again or matched.epoch < since or self._is_artefact(matched, detected):
-            return []
-        event = described(self._plan, part.shape, self._grid, matched, detected, m // 2)
-        if event is None or findings.journal.explains(event):
-            return []
-        findings.journal.tell(event)
-        return [event]
+    def watch_until(self, end: int) -> None:
+        for event in self._watch.look(end) if self._watch else ():
+            if not event.revision:
+                self._findings.note(event, self._grid)
+
+    def carry_out(self, check: Check) -> None:
+        subject, steps, part = check.subject, self._resolution.steps, self._selection.part
+        if isinstance(subject, Outage):
+            if matched := self._outages.look(subject, check.detected + 1, self._findings.blemishes, steps):
+                self._report(Found.of(matched, 0, part, check.detected))
+            return
+        own = [one for one in self._findings.known if (one.m, one.part) == (subject.m, part)]
+        suspect = subject.suspect(steps, *_known_in(subject, own))
+        if suspect and not self._is_explained(suspect, subject.is_late):
+            for matched in matches(suspect, lambda one: len(causes_of(part.shape, one)) or UNEXPLAINED):
+                if matched.is_clear or not any(
+                    one.match.epoch <= matched.epoch <= one.lasts_until for one in own
+                ):
+                    self._report(Found.of(matched, subject.m, part, check.detected))
+
+    def finish(self, until: int) -> None:
+        """After the checks up to there."""
+        self.watch_until(until)
+        self._learn_until(until)
+
+    def _unlearnt(self, until: int) -> list[Epochs]:
+        stretches = self._history.stretches(self._learnt - 2, until)
+        return [Epochs(first, self._selection.view(first, end)) for first, end in stretches]
+
+    def _learn_until(self, end: int) -> None:
+        if end > self._learnt:
+            for run in self._unlearnt(end):
+                self._resolution.learn(run)
+            self._learnt = end
+
+    def _report(self, found: Found) -> None:
+        """Nothing, if it lies before the start."""
+        findings, matched, m, detected = self._findings, found.match, found.m, found.detected
+        findings.known.append(found)
+        findings.blemishes.append(Blemish(matched.shape, matched.epoch, m // 2))
+        if matched.epoch >= self._start and not self._is_artefact(matched, detected):
+            for event in described(self._plan, found.part.shape, self._grid, matched, detected, m // 2):
+                if not findings.journal.explains(event):
+                    findings.journal.tell(event)
 
     def _is_artefact(self, matched: Match, detected: int) -> bool:
         row = np.abs(matched.sizes / matched.deviations).argmax()
@@ -189,16 +205,35 @@ class PartDetector:
             self._selection, matched.epoch, detected + 1
         )
 
-    def _is_explained(self, suspect: Suspect) -> bool:
-        """Whether a finer scale, or another part's detector, has already reported what this one sees."""
+    def _is_explained(self, suspect: Suspect, is_late: bool) -> bool:
+        """Whether it has been found already. Only if it `is_late` can a coarser scale have done so."""
         m, (first, _, last) = suspect.m, suspect.middles[:, suspect.index]
-        size = abs(suspect.terms[suspect.row, suspect.index])
+        size, part = abs(suspect.terms[suspect.row, suspect.index]), self._selection.part
         for known in reversed(self._findings.known):
-            shape, effect = known.match.shape, float(np.abs(known.match.sizes).max())
-            lasts = GROUP * known.m if shape in ("disturbance", "drift") else 0
-            is_other = known.m < m or known.part != self._selection.part
-            if is_other and first - m - lasts <= known.match.epoch <= last + (AFTER - 1) * m:
-                reach = {"outlier": 2 / m, "phase_jump": 1.0, "frequency_step": m}.get(shape, np.inf)
-                if effect * reach > 0.2 * size:
+            shape, epoch, early = known.match.shape, known.match.epoch, known.m * (known.m > m)
+            is_near = (
+                first - m - early <= max(epoch, known.lasts_until) and epoch <= last + (AFTER - 1) * m + early
+            )
+            if (known.m, known.part) == (m, part):
+                # Single epochs are looked at again, without the event.
+                if m > 1 and epoch - 2 * m <= last <= known.detected:
+                    return True
+            elif is_near and (known.m < m or is_late if known.part == part else part.overlaps(known.part)):
+                reach = {"outlier": 2 / m, "phase_jump": 1.0, "frequency_step": m}.get(shape, math.inf)
+                if EXPLAINED * float(np.abs(known.match.sizes).max()) * reach > size:
                     return True
         return False
+
+
+def _known_in(candidate: Candidate, found: Iterable[Found]) -> tuple[Floats, Mask]:
+    """What has been `found` at single epochs in the candidate's terms, and which a disturbance has spoilt."""
+    middles, newest = candidate.middles, candidate.middles[2]
+    known, spoilt = np.zeros((len(candidate.usual[0]), len(newest))), np.zeros(len(newest), bool)
+    for one in found if candidate.m == 1 else ():
+        shape, epoch = one.match.shape, one.match.epoch
+        if shape == "disturbance" or shape == "drift":
+            spoilt |= (epoch <= newest) & (newest <= min(one.detected, epoch + GROUP))
+        elif middles[0, 0] <= epoch <= newest[-1]:
+            effect = effects(middles, candidate.weights, np.array([float(epoch)]), 1)[SHAPES.index(shape), 0]
+            known += np.outer(one.moved, effect)
+    return known, spoilt

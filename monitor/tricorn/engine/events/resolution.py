@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -77,15 +78,20 @@ class Resolution:
     def steps(self) -> Floats:
         """Of each pair, and of each closure."""
         if self._steps is None:
-            self._steps = self._combined()
+            self._steps = self.finest_with(())
         return self._steps
 
-    def _combined(self) -> Floats:
+    def finest_with(self, runs: Iterable[Epochs]) -> Floats:
+        """While it learns from these runs, no step that shows is less."""
+        known = np.array([min((size for _, size in blocks), default=np.inf) for blocks in self._smallest])
+        steps = np.min(
+            [known, *(smallest_steps(run.phase, self._tau0) for run in runs if len(run) > 2)], axis=0
+        )
+        return self._combined(np.where(steps <= COARSEST, steps, 0.0))
+
+    def _combined(self, steps: Floats) -> Floats:
         """What is computed has the errors of its parts."""
         measured = list(self._shape.measured)
-        steps: Floats = np.array(
-            [min((size for _, size in blocks), default=0.0) for blocks in self._smallest]
-        )
         if not measured:
             return steps * math.sqrt(2)
         combined = np.full(len(steps), np.linalg.norm(steps[measured]))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tricorn.arrays import Floats
+from tricorn.arrays import Floats, Integers, Mask
 from tricorn.engine.windows.selection import Selection
 
 # Gaussian noise passes this once in 4e11 terms: never, in a year at 1 Hz.
@@ -20,7 +20,19 @@ ROUNDING = 1e-14
 ROUNDED_STEPS = (4.2, 2.2)
 # Epochs at a time, so that a first look at a long history needs no copy of it.
 PIECE = 1 << 16
+# Of an event's size, the share that may be left in its terms once it has been taken off.
+ROUGHLY = 0.06
 MEAN, SCATTER, CORRELATION = range(3)
+# A scale that starts in the midst of a record learns the usual scatter from at most so many epochs before.
+LONGEST_RUN_UP = 1 << 16
+# No group precedes the first. It is judged by the terms so far, whenever there are as many as one of these.
+FIRST_LOOKS = np.array([*range(8, GROUP + AFTER + 1), 4 * GROUP])
+# A median of so few is unsure. In its standard deviations, noise passes these about once in 1e8 terms.
+FIRST_THRESHOLDS = np.exp(
+    np.interp(np.log(FIRST_LOOKS), np.log([8, 12, 16, 24, 35, 128]), np.log([2000, 200, 70, 28, 16, 8]))
+)
+# In a group that few others outvote, terms beyond so many standard deviations do not count.
+WILD, OUTVOTED_FROM = 12.0, 5
 
 
 @dataclass(frozen=True)
@@ -40,65 +52,123 @@ class Suspect:
     correlation: Floats
 
 
-class Scale:
-    def __init__(self, selection: Selection, m: int) -> None:
-        self._selection, self._history, self.m = selection, selection.history, m
-        self._rows = rows = len(selection.shape.pairs) + len(selection.shape.loops)
-        self._next: int | None = None
-        # Rows: the count, the middle, the first epoch, and the means.
-        self._blocks = np.empty((3 + rows, 0))
-        # Rows: the three middles, the three weights, and the terms. The first column starts a group.
-        self._terms = np.empty((6 + rows, 0))
-        self._judged = 0
-        self._groups = np.full((3, rows, GROUPS), np.nan)
-        self._usual = np.full((3, rows, 0), np.nan)
+@dataclass(frozen=True)
+class Candidate:
+    """A term that is far beyond the `usual` scatter, unless the counters' rounding explains it.
 
-    def skip_to(self, epoch: int) -> None:
-        """Start just early enough to know the usual scatter by `epoch`."""
-        self._next = epoch - (GROUPS + 2) * GROUP * self.m
+    `around` are its neighbours, as a `Scale` keeps them. It shows once the epoch `detected` has come, which
+    `is_late` if it could not be judged before.
+    """
 
-    def suspects(self, until: int, resolution: Floats) -> Iterator[Suspect]:
-        """Among the epochs before `until`. `resolution` is the step in which each row is rounded."""
-        if not self._extend(until):
-            return
-        self._summarise_groups()
-        start, end = self._judged, self._terms.shape[1] - AFTER
-        if end <= start:
-            return
-        usual = self._usual[:, :, start // GROUP : (end - 1) // GROUP + 1]
-        floor = ROUNDED_STEPS[self.m > 1] / THRESHOLD * resolution[:, None]
-        rounding = ROUNDING * np.abs(self._blocks[3:]).max()
-        scatter = np.maximum(usual[SCATTER], np.maximum(floor, rounding + 1e-200))
-        inside = slice(start % GROUP, start % GROUP + end - start)
-        sizes = np.abs(self._terms[6:, start:end] - np.repeat(usual[MEAN], GROUP, 1)[:, inside])
-        beyond = sizes > np.repeat(THRESHOLD * scatter, GROUP, 1)[:, inside]
-        for index in (start + np.flatnonzero(beyond.any(0))).tolist():
-            group = index // GROUP - start // GROUP
-            if suspect := self._suspect(index, usual[:, :, group], scatter[:, group]):
-                yield suspect
-        done = max(end - BEFORE, 0) // GROUP
-        self._terms, self._usual = self._terms[:, done * GROUP :].copy(), self._usual[:, :, done:].copy()
-        self._judged = end - done * GROUP
+    m: int
+    detected: int
+    around: Floats
+    usual: Floats
+    is_late: bool = False
 
-    def _suspect(self, index: int, usual: Floats, scatter: Floats) -> Suspect | None:
-        around = self._terms[:, max(index - BEFORE, 0) : index + AFTER + 1]
-        terms = around[6:] - usual[MEAN][:, None]
-        # When the noise itself has risen, the neighbours say so long before the groups do.
-        local = np.quantile(np.abs(terms[:, : -AFTER - 1]), 0.6, axis=1)
-        scatter = np.maximum(
-            np.where(local > 2 * scatter, 1.2 * local, scatter), ROUNDING * np.abs(terms).max()
-        )
+    def _scatter(self, resolution: Floats) -> Floats:
+        scatter: Floats = np.maximum(self.usual[SCATTER], ROUNDED_STEPS[self.m > 1] / THRESHOLD * resolution)
+        return scatter
+
+    def exceeds(self, resolution: Floats) -> bool:
+        """`resolution` is the step in which each row is rounded."""
+        sizes = np.abs(self.around[6:, -AFTER - 1] - self.usual[MEAN])
+        return bool((sizes > THRESHOLD * self._scatter(resolution)).any())
+
+    @property
+    def middles(self) -> Floats:
+        return self.around[:3]
+
+    @property
+    def weights(self) -> Floats:
+        return self.around[3:6]
+
+    def suspect(self, resolution: Floats, known: Floats, spoilt: Mask) -> Suspect | None:
+        """`known` is what earlier events have put into the terms, and a disturbance has `spoilt` some."""
+        around, scatter = self.around, self._scatter(resolution)
+        terms = around[6:] - self.usual[MEAN][:, None] - known
+        # What is known is so only roughly.
+        terms[np.abs(terms) < ROUGHLY * np.abs(known).max(1, keepdims=True) * known.any(0)] = 0.0
+        if terms.shape[1] > AFTER + BEFORE:
+            # When the noise itself has risen, the neighbours say so long before the groups do.
+            local = np.quantile(np.abs(terms[:, : -AFTER - 1]), 0.6, axis=1)
+            scatter = np.where(local > 2 * scatter, 1.2 * local, scatter)
+        scatter, terms = np.maximum(scatter, ROUNDING * np.abs(terms).max()), np.where(spoilt, 0.0, terms)
         if not (np.abs(terms[:, -AFTER - 1]) > THRESHOLD * scatter).any():
             return None
         row = int((np.abs(terms[:, -AFTER - 1 :]).max(1) / scatter).argmax())
         kept = slice(-AFTER - 7, None)
         parts = (terms[:, kept], around[:3, kept], around[3:6, kept])
-        return Suspect(self.m, row, parts[0].shape[1] - AFTER - 1, *parts, scatter, usual[CORRELATION])
+        return Suspect(self.m, row, parts[0].shape[1] - AFTER - 1, *parts, scatter, self.usual[CORRELATION])
+
+
+class Scale:
+    """It starts just early enough to know the usual scatter by the epoch `start`."""
+
+    def __init__(self, selection: Selection, m: int, start: int) -> None:
+        self._selection, self._history, self.m = selection, selection.history, m
+        self._rows = rows = len(selection.shape.pairs) + len(selection.shape.loops)
+        self._next = start - min((GROUPS + 2) * GROUP * m, LONGEST_RUN_UP)
+        # Rows: the count, the middle, the first epoch, and the means.
+        self._blocks = np.empty((3 + rows, 0))
+        # Rows: the three middles, the three weights, and the terms. The first column starts a group.
+        self._terms = np.empty((6 + rows, 0))
+        self._judged = self._dropped = 0
+        self._groups = np.full((3, rows, GROUPS), np.nan)
+        self._usual = np.full((3, rows, 0), np.nan)
+
+    @property
+    def has_judged(self) -> bool:
+        return bool(self._dropped + self._terms.shape[1] >= FIRST_LOOKS[0])
+
+    def candidates(self, until: int) -> list[Candidate]:
+        """Among the epochs before `until`."""
+        known = self._dropped + self._terms.shape[1]
+        if not self._extend(until):
+            return []
+        self._summarise_groups()
+        found = self._among_the_first(known) if known < FIRST_LOOKS[-1] else []
+        start, end = self._judged, self._terms.shape[1] - AFTER
+        if end <= start:
+            return found
+        usual = self._usual[:, :, start // GROUP : (end - 1) // GROUP + 1]
+        inside = slice(start % GROUP, start % GROUP + end - start)
+        sizes = np.abs(self._terms[6:, start:end] - np.repeat(usual[MEAN], GROUP, 1)[:, inside])
+        beyond = sizes > np.repeat(THRESHOLD * usual[SCATTER], GROUP, 1)[:, inside]
+        for index in (start + np.flatnonzero(beyond.any(0))).tolist():
+            found.append(self._candidate(index, index + AFTER, self._usual[:, :, index // GROUP]))
+        done = max(end - BEFORE, 0) // GROUP if self._dropped + end >= FIRST_LOOKS[-1] else 0
+        self._terms, self._usual = self._terms[:, done * GROUP :].copy(), self._usual[:, :, done:].copy()
+        self._judged, self._dropped = end - done * GROUP, self._dropped + done * GROUP
+        return found
+
+    def _candidate(self, index: int, newest: int, usual: Floats) -> Candidate:
+        """That term, as it is seen when the `newest` has come."""
+        m, around = self.m, self._terms[:, max(index - BEFORE, 0) : index + AFTER + 1]
+        usual = usual.copy()
+        usual[SCATTER] = np.maximum(usual[SCATTER], ROUNDING * np.abs(self._blocks[3:]).max() + 1e-200)
+        detected = (int(self._terms[2, newest]) // m + 1) * m - 1
+        return Candidate(m, detected, around, usual, newest > index + AFTER)
+
+    def _among_the_first(self, known: int) -> list[Candidate]:
+        """The looks that have fallen due since there were so many terms."""
+        terms = self._terms[6:, : FIRST_LOOKS[-1]]
+        if not (due := (known < FIRST_LOOKS) & (terms.shape[1] >= FIRST_LOOKS)).any():
+            return []
+        counts, found = FIRST_LOOKS[due], []
+        seen = np.where(np.arange(terms.shape[1]) < counts[:, None, None], terms, np.inf)
+        means, scatters = _robust(seen, counts)
+        scatters *= (FIRST_THRESHOLDS[due] / THRESHOLD)[:, None]
+        beyond = (np.abs(terms[:, :GROUP] - means[..., None]) > THRESHOLD * scatters[..., None]).any(1)
+        for look, index in np.argwhere(beyond).tolist():
+            if index + AFTER < counts[look]:
+                usual = np.array([means[look], scatters[look], np.full(self._rows, -0.5)])
+                found.append(self._candidate(index, int(counts[look]) - 1, usual))
+        return found
 
     def _extend(self, until: int) -> bool:
         history, m = self._history, self.m
-        first = max(history.first if self._next is None else self._next, history.first)
-        first, end = -(-first // m) * m, until // m * m
+        first, end = max(self._next, history.first) // m * m, until // m * m
         if end <= first:
             return False
         self._next = end
@@ -122,7 +192,7 @@ class Scale:
         terms[4] = -terms[3] - terms[5]
         moves = means[:, 1:] - means[:, :-1]
         terms[6:] = moves[:, 1:] * terms[5] - moves[:, :-1] * terms[3]
-        if breaks := history.breaks.between(int(starts[0]) + 1, end):
+        if breaks := self._selection.breaks(int(starts[0]) + 1, end):
             passed = np.searchsorted(breaks, starts[2:] + m) - np.searchsorted(breaks, starts[:-2], "right")
             terms = terms[:, passed == 0]
         # The history forgets its breaks, so no term may reach beyond it.
@@ -160,6 +230,8 @@ class Scale:
         if end <= start:
             return
         terms = self._terms[6:, start * GROUP : end * GROUP].reshape(self._rows, -1, GROUP)
+        if (young := OUTVOTED_FROM - self._dropped // GROUP - start) > 0:
+            terms = np.concatenate((_tamed(terms[:, :young]), terms[:, young:]), axis=1)
         mean = terms.mean(2)
         centred = terms - mean[..., None]
         power = np.vecdot(centred, centred)
@@ -173,3 +245,17 @@ class Scale:
         # Few groups give a less certain scatter.
         usual[SCATTER] *= 1.02 + 0.6 / known
         self._usual = np.concatenate((self._usual, usual), axis=2)
+
+
+def _robust(terms: Floats, counts: Integers) -> tuple[Floats, Floats]:
+    """The median of the terms (cases, rows, n), and the standard deviation that their distances from it
+    suggest. Each case has so many, followed by infinities."""
+    middles = (counts // 2)[:, None, None]
+    means = np.take_along_axis(np.sort(terms), middles, 2)
+    return means[..., 0], 1.4826 * np.take_along_axis(np.sort(np.abs(terms - means)), middles, 2)[..., 0]
+
+
+def _tamed(groups: Floats) -> Floats:
+    """An event in one of the first groups would otherwise hide those in the next."""
+    means, scatters = (one[..., None] for one in _robust(groups, np.full(len(groups), GROUP)))
+    return np.where((np.abs(groups - means) > WILD * scatters) & (scatters > 0), means, groups)

@@ -37,8 +37,8 @@ def basis_size(shape: Shape) -> int:
 
 
 def in_basis(part: Part, room: Floats) -> Terms:
-    """`room` holds the terms of the hat's record and the spare rows, of which the first may be written."""
-    shape, terms = part.shape, part.taken_from(room[:-SPARE_ROWS])
+    """`room` holds the terms of the part's `record_rows`, and the spare rows. Their first is written."""
+    shape, terms = part.shape, part.own_record(room[:-SPARE_ROWS])
     if shape.is_ensemble:
         return _of_ensemble(shape, terms)
     if not part.is_whole:

@@ -28,7 +28,7 @@ class Excursions:
 
     def ending_in(self, m: int, first: int, end: int) -> Iterator[tuple[Integers, Floats]]:
         """For the stretch that ends at each of these epochs: where it begins, and its excursions."""
-        cuts = self._history.cuts(first - m + 1, end - 1)
+        cuts = self._selection.cuts(first - m + 1, end - 1)
         for start, stop in pairwise([LONG_AGO, *cuts, end]):
             if stop > first:
                 low = max(start, first)
@@ -39,7 +39,7 @@ class Excursions:
 
     def from_the_start(self, m: int, first: int) -> Floats:
         """Of the stretch that begins at `first`, which a gap or a cut may keep from being filed."""
-        end = min([first + m + 1, self._history.end, *self._history.cuts(first + 1, first + m)])
+        end = min([first + m + 1, self._history.end, *self._selection.cuts(first + 1, first + m)])
         return self._spread(self._extremes(first, end))
 
     def _spread(self, extremes: Floats) -> Floats:
@@ -71,7 +71,7 @@ class Excursions:
         if start < end:
             phase = self._selection.view(start, end)
             np.fmax(np.vstack((phase, -phase)), -np.inf, out=signed[:, start - first :])
-            signed[:, [epoch - first for epoch in self._history.outliers.between(start, end - 1)]] = -np.inf
+            signed[:, [epoch - first for epoch in self._selection.outliers(start, end - 1)]] = -np.inf
         return signed
 
     def _extremes(self, first: int, end: int) -> Floats:

@@ -1,157 +1,161 @@
-"""Gives each sum its terms, without those that a gap, a break or an exclusion rules out."""
+"""Brings one part's sums up to the end of the history, a bounded piece at a time."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from tricorn.arrays import Floats, Integers, Mask
-from tricorn.engine.part import Part
-from tricorn.engine.windows.basis import SPARE_ROWS, Terms, in_basis
-from tricorn.engine.windows.history import History
+from tricorn.engine.steps import Steps
+from tricorn.engine.windows.basis import SPARE_ROWS, in_basis
+from tricorn.engine.windows.excursions import Excursions
+from tricorn.engine.windows.selection import Selection
 from tricorn.engine.windows.side_by_side import SideBySide
 from tricorn.engine.windows.sums import Sums
 from tricorn.engine.windows.term_maker import TermMaker
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import CHUNK, Series
 
 # Up to so many terms of each series, a numpy call costs more than its work, so the series share the calls.
 MOST_SIDE_BY_SIDE = 1024
-
-
-class Holders:
-    """Sums by their part, and all their `series`."""
-
-    def __init__(self, all_sums: Iterable[Sums]) -> None:
-        self.by_part: dict[Part, list[Sums]] = {}
-        self.by_series: dict[Series, dict[Part, list[Sums]]] = {}
-        for sums in all_sums:
-            self.by_part.setdefault(sums.part, []).append(sums)
-            for series in sums.series:
-                self.by_series.setdefault(series, {}).setdefault(sums.part, []).append(sums)
-        # Series of one tau follow one another, since they share their differences.
-        self.series = sorted(self.by_series, key=lambda one: one.m)
+LONG_AGO = -(2**62)
 
 
 class Filer:
-    """A new one is needed once the history's past has changed. It makes `chunk` terms at a time."""
+    """It leaves out the terms that a gap, a break or an exclusion rules out."""
 
-    def __init__(self, history: History, chunk: int, *, rolling: bool) -> None:
-        self._history, self._chunk, self.maker = history, chunk, TermMaker(history, rolling=rolling)
+    def __init__(self, selection: Selection, sums: Sums, *, rolling: bool) -> None:
+        self.selection, self.sums, self._rolling = selection, sums, rolling
+        self._history, self._frame = selection.history, sums.frame
+        # So that many rows still stay in the processor's cache.
+        self._chunk = CHUNK // max(len(selection.rows) // 4, 1)
+        # The epoch from which each has yet to be filed: terms and MTIE's stretches by their newest.
+        self._terms_due = dict.fromkeys(sums.series, LONG_AGO)
+        self._peaks_due = dict.fromkeys(sums.stretches, LONG_AGO)
+        self._count_due = LONG_AGO
+        self._forget()
 
-    def file_all(self, holders: Holders, first: int, end: int) -> None:
-        """The terms of all series whose newest samples lie between these epochs."""
-        for newest in range(first, end, self._chunk):
-            count = min(self._chunk, end - newest)
-            together = self._unhindered(holders, newest) if count <= MOST_SIDE_BY_SIDE else []
-            for start in range(0, len(together), size := self._chunk // count):
-                self._file_together(together[start : start + size], holders, newest, count)
-            room, done = self._room(count), set(together)
-            for series in holders.series:
-                if series not in done:
-                    self._file(series, holders, newest - series.reach, room)
+    def _forget(self) -> None:
+        self._maker = TermMaker(self.selection, rolling=self._rolling)
+        self.excursions = Excursions(self.selection)
 
-    def file_one(self, series: Series, holders: Holders, first: int, end: int) -> None:
-        """Its terms whose oldest samples lie between these epochs."""
-        for oldest in range(first, end, self._chunk):
-            self._file(series, holders, oldest, self._room(min(self._chunk, end - oldest)))
+    @property
+    def filed_until(self) -> int:
+        due = min(self._count_due, *self._terms_due.values(), *self._peaks_due.values(), self._history.end)
+        return max(due, self._frame.first)
+
+    def revise(self, epoch: int) -> None:
+        """The record has changed from there on, so all blocks that it may touch are filed again."""
+        sums, frame = self.sums, self._frame
+        self._forget()
+        for series, due in self._terms_due.items():
+            if due > epoch:
+                sums.clear_from(series, slot := frame.slot_of(epoch - series.reach))
+                self._terms_due[series] = min(frame.start_of(slot) + series.reach, due)
+        for place, (m, due) in enumerate(self._peaks_due.items()):
+            if due > epoch:
+                sums.peaks[place, (slot := frame.slot_of(epoch - m)) :] = 0.0
+                self._peaks_due[m] = min(frame.start_of(slot), due)
+        if self._count_due > epoch:
+            sums.epochs_in_block[(slot := frame.slot_of(epoch)) :] = 0
+            self._count_due = min(frame.start_of(slot), self._count_due)
+
+    def file(self) -> Steps[None]:
+        """It may be left at any pause, and be called again."""
+        try:
+            for low, high in self._history.stretches(self.filed_until, self._history.end):
+                for first in range(low, high, self._chunk):
+                    yield from self._file_piece(first, min(first + self._chunk, high))
+        finally:
+            self._maker.rest()
+
+    def _file_piece(self, first: int, end: int) -> Steps[None]:
+        if self._count_due < end:
+            self.sums.count(self.selection.complete_epochs(max(self._count_due, first), end))
+            self._count_due = end
+        start, dues = max(self._history.first, self._frame.first), self._terms_due
+        together = self._unhindered(first, start) if end - first <= MOST_SIDE_BY_SIDE else []
+        for place in range(0, len(together), size := self._chunk // (end - first)):
+            self._file_together(some := together[place : place + size], first, end - first)
+            dues |= dict.fromkeys(some, end)
+            yield
+        for series in [series for series, due in dues.items() if due < end]:
+            oldest = max(max(dues[series], first) - series.reach, start)
+            dues[series] = end
+            if oldest < end - series.reach:
+                self._file(series, oldest, end - series.reach - oldest)
+                yield
+        for m in [m for m, due in self._peaks_due.items() if due < end]:
+            for oldest_epochs, excursions in self.excursions.ending_in(
+                m, max(self._peaks_due[m], first), end
+            ):
+                self.sums.file_peaks(m, oldest_epochs, excursions)
+            self._peaks_due[m] = end
+            yield
 
     def _room(self, count: int) -> Floats:
-        """Its last row is all ones, and is left so."""
-        room = np.empty((len(self._history.seen_until) + SPARE_ROWS, count))
+        room = np.empty((len(self.selection.rows) + SPARE_ROWS, count))
         room[-SPARE_ROWS:] = 1.0
         return room
 
-    def _unhindered(self, holders: Holders, newest: int) -> list[Series]:
-        """Those whose terms from there on lie in the history and a window, and behind all marks."""
-        longest = newest - max(self._history.first, _start(holders.by_part), self._history.last_mark + 1)
-        return [one for one in holders.series if one.reach <= longest and not one.is_slope]
+    def _unhindered(self, newest: int, start: int) -> list[Series]:
+        """Those that are due, and whose terms from there on lie behind `start` and all marks."""
+        selection = self.selection
+        marks = (*selection.cuts(start, self._history.end)[-1:], *selection.outliers(start, math.inf)[-1:])
+        longest = newest - max([start, *(epoch + 1 for epoch in marks)])
+        return [
+            series
+            for series, due in self._terms_due.items()
+            if due <= newest and series.reach <= longest and not series.is_slope
+        ]
 
-    def _file_together(self, all_series: Sequence[Series], holders: Holders, newest: int, count: int) -> None:
-        batch = SideBySide(self._history, self.maker, all_series, newest, count)
+    def _file_together(self, all_series: Sequence[Series], newest: int, count: int) -> None:
+        batch, part = SideBySide(self.selection, self._maker, all_series, newest, count), self.sums.part
         room, by_term = self._room(len(all_series) * count), (-1, len(all_series), count)
         batch.whole(room.reshape(by_term)[:-SPARE_ROWS])
-        for part, all_sums in holders.by_part.items():
-            terms, losses = in_basis(part, room), None
-            has_gaps = np.isnan(terms.total.reshape(-1, count).sum(1)).tolist()
-            whole = (one for place, one in enumerate(all_series) if not has_gaps[place])
-            self.maker.are_whole_again(whole, part)
-            if any(has_gaps):
-                places = [
-                    place
-                    for place, one in enumerate(all_series)
-                    if has_gaps[place] and one.is_averaged and part in holders.by_series[one]
-                ]
-                thinned = room.copy()
-                losses = batch.thinned(places, part, thinned.reshape(by_term)[:-SPARE_ROWS])
-                terms = in_basis(part, thinned)
-                unusable = np.isnan(terms.total)
-                terms, losses = terms.without(unusable), np.where(unusable.reshape(-1, count), 0.0, losses)
-            for sums in all_sums:
-                sums.file_together(all_series, newest, terms, losses)
-
-    def _file(self, series: Series, holders: Holders, oldest: int, room: Floats) -> None:
-        by_part = holders.by_series[series]
-        early = max(self._history.first, _start(by_part)) - oldest
-        if early >= room.shape[1]:
-            return
-        if early > 0:
-            oldest, room = oldest + early, room[:, early:]
-        if not series.is_slope:
-            self.maker.whole(series, oldest, room[:-SPARE_ROWS])
-        for part, all_sums in by_part.items():
-            terms = None if series.is_slope else in_basis(part, room)
-            self._file_part(series, part, all_sums, oldest, terms, room.shape[1])
-
-    def _file_part(
-        self, series: Series, part: Part, all_sums: list[Sums], oldest: int, terms: Terms | None, count: int
-    ) -> None:
-        """`terms` are the whole ones, which a slope does not have."""
-        all_count, excluded, losses = True, None, None
-        is_flawless = oldest >= self._history.flawless_from
-        has_gaps = terms is None or (not is_flawless and math.isnan(terms.total.dot(terms.total)))
-        if terms is None or (has_gaps and series.is_averaged):
-            room = self._room(count)
-            losses = self.maker.thinned(series, part, oldest, room[:-SPARE_ROWS])
+        terms, losses = in_basis(part, room), None
+        has_gaps = np.isnan(terms.total.reshape(-1, count).sum(1)).tolist()
+        self._maker.are_whole_again(one for place, one in enumerate(all_series) if not has_gaps[place])
+        if any(has_gaps):
+            places = [place for place, one in enumerate(all_series) if has_gaps[place] and one.is_averaged]
+            losses = batch.thinned(places, room.reshape(by_term)[:-SPARE_ROWS])
             terms = in_basis(part, room)
+            unusable = np.isnan(terms.total)
+            terms, losses = terms.without(unusable), np.where(unusable.reshape(-1, count), 0.0, losses)
+        self.sums.file_together(all_series, newest, terms, losses)
+
+    def _file(self, series: Series, oldest: int, count: int) -> None:
+        room, losses, has_gaps = self._room(count), None, True
+        if not series.is_slope:
+            self._maker.whole(series, oldest, room[:-SPARE_ROWS])
+            has_gaps = math.isnan(room[:-SPARE_ROWS].min())
+        if has_gaps and series.is_averaged:
+            losses = self._maker.thinned(series, oldest, room[:-SPARE_ROWS])
         else:
-            self.maker.are_whole_again([series], part)
-        if has_gaps or self._history.last_mark >= oldest:
-            unusable, excluded = self._unusable(series, oldest, terms.total)
-            if not (all_count := not unusable.any()):
-                terms = terms.without(unusable)
-                losses = None if losses is None else np.where(unusable, 0.0, losses)
-        for sums in all_sums:
-            sums.file(series, oldest, terms, all_count)
-            if losses is not None:
-                sums.file_losses(series, oldest, losses)
-            if excluded is not None:
-                sums.file_excluded(series, excluded)
-
-    def _unusable(self, series: Series, oldest: int, total: Floats) -> tuple[Mask, Integers | None]:
-        """Which terms must be left out, and the oldest samples of those that only an exclusion rules out."""
-        unusable, count = np.isnan(total), len(total)
-        if breaks := self._history.breaks.between(oldest + 1, oldest + count - 1 + series.reach):
+            self._maker.are_whole_again([series])
+        terms, last = in_basis(self.sums.part, room), oldest + count - 1 + series.reach
+        unusable = np.isnan(terms.total) if has_gaps else np.zeros(count, bool)
+        if breaks := self.selection.breaks(oldest + 1, last):
             unusable |= _straddling(breaks, oldest, count, series.reach)
-        if (touched := self._touching_exclusions(series, oldest, count)) is None:
-            return unusable, None
-        return unusable | touched, oldest + np.flatnonzero(touched & ~unusable)
+        if (touched := self._touching_events(series, oldest, count)) is not None:
+            self.sums.file_excluded(series, oldest + np.flatnonzero(touched & ~unusable))
+            unusable |= touched
+        all_count = not unusable.any()
+        self.sums.file(series, oldest, terms if all_count else terms.without(unusable), all_count)
+        if losses is not None:
+            self.sums.file_losses(series, oldest, np.where(unusable, 0.0, losses))
 
-    def _touching_exclusions(self, series: Series, oldest: int, count: int) -> Mask | None:
-        history, last = self._history, oldest + count - 1 + series.reach
-        cuts = history.jumps.between(oldest + 1, last) + history.steps.between(oldest + 1, last)
-        outliers = history.outliers.between(oldest, last)
+    def _touching_events(self, series: Series, oldest: int, count: int) -> Mask | None:
+        """Which terms reach an event that is cut out."""
+        last = oldest + count - 1 + series.reach
+        cuts, outliers = self.selection.cut_events(oldest + 1, last), self.selection.outliers(oldest, last)
         if not cuts and not outliers:
             return None
-        touched = _straddling(sorted(cuts), oldest, count, series.reach)
+        touched = _straddling(cuts, oldest, count, series.reach)
         if series.is_averaged:
             return touched | _straddling(outliers, oldest - 1, count, series.reach + 1)
         starts: Integers = np.array(outliers, np.int64)[:, None] - series.m * np.arange(series.order + 1)
         touched[starts[(starts >= oldest) & (starts < oldest + count)] - oldest] = True
         return touched
-
-
-def _start(by_part: dict[Part, list[Sums]]) -> int:
-    return min([sums.frame.first for all_sums in by_part.values() for sums in all_sums])
 
 
 def _straddling(cuts: list[int], oldest: int, count: int, reach: int) -> Mask:

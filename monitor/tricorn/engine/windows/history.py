@@ -1,206 +1,204 @@
-"""The recent phase of a hat, in one piece of memory, with the places that terms must not touch."""
+"""The recent epochs of a hat's record in one piece of memory, without the long gaps between them."""
 
 import math
-from bisect import bisect_left, bisect_right, insort
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from tricorn.arrays import Floats, Integers
-from tricorn.engine.epochs import ALL_ROWS, Epochs, Extent, Rows
-from tricorn.stats.changes.bridge import Samples, newest
+from tricorn.engine.epochs import ALL_ROWS, LONGEST_FILLED_HOLE, Epochs, Extent, Rows
+from tricorn.engine.windows.marks import Marks
 
 # Spare room, so that the copy which makes space again is rare.
-SLACK, LEAST_SLACK = 1 / 64, 4096
+SLACK, LEAST_SLACK = 1 / 64, 8192
 # Event detection needs some history, however short the windows are.
 SHORTEST = 1 << 15
-NEVER = -(2**62)
 
 
-class Marks:
-    """A sorted set of epochs. Those that are `pinned` are set as a whole, and never discarded."""
+class Run(NamedTuple):
+    """The epochs from `first` to before `end`, side by side in memory: epoch k at the place k + `shift`."""
 
-    def __init__(self) -> None:
-        self._epochs: list[int] = []
-        self.pinned: Sequence[int] = ()
+    first: int
+    end: int
+    shift: int
 
-    def latest(self) -> list[int]:
-        """The last is among these."""
-        return [*self._epochs[-1:], *self.pinned]
-
-    def add(self, epoch: int) -> None:
-        if not self.unpinned(epoch, epoch):
-            insort(self._epochs, epoch)
-
-    def between(self, first: float, last: float) -> list[int]:
-        pinned = [epoch for epoch in self.pinned if first <= epoch <= last]
-        return sorted({*pinned, *self.unpinned(first, last)}) if pinned else self.unpinned(first, last)
-
-    def unpinned(self, first: float, last: float) -> list[int]:
-        return self._epochs[bisect_left(self._epochs, first) : bisect_right(self._epochs, last)]
-
-    def discard(self, first: float, end: float) -> None:
-        del self._epochs[bisect_left(self._epochs, first) : bisect_left(self._epochs, end)]
+    @property
+    def places(self) -> slice:
+        return slice(self.first + self.shift, self.end + self.shift)
 
 
 class History:
-    """Holds at least the last `length` epochs of the record. No row has a reading from its `seen_until` on.
+    """It holds the last `length` epochs, not counting long gaps, so neither an outage nor a leap of the
+    time tags makes it forget what came before. It knows nothing outside the epochs from `first` to `end`.
 
-    Where there are gaps, it also remembers as many earlier epochs with data, and as many complete ones.
-    So neither an outage nor a leap of the time tags makes it forget what came before.
+    The `excluded` spans read as gaps, but keep their readings. `breaks` start phase segments. `events` are
+    the outliers and jumps that were found. `outliers`, `jumps` and `steps` of frequency are cut out.
     """
 
     def __init__(self, rows: int, length: int) -> None:
-        self.length = length = max(length, SHORTEST)
-        self._phase = np.empty((rows, capacity(length)))
-        self._earlier: list[Samples] = []
+        self.rows, self.length = rows, max(length, SHORTEST)
+        self._phase = np.empty((rows, capacity(self.length)))
+        self._stored: list[Run] = []
+        self._shown: list[Run] = []
+        self._forgotten_before = -math.inf
         self.first = self.end = 0
-        self.seen_until = np.full(rows, NEVER)
-        # Every row has every reading from here on.
-        self._gapless_from = NEVER
-        self.breaks = Marks()
-        # What the user chose to exclude: single epochs, and the places of phase jumps or frequency steps.
-        self.outliers, self.jumps, self.steps = Marks(), Marks(), Marks()
-        self.marks = (self.breaks, self.outliers, self.jumps, self.steps)
         self.excluded: Sequence[Extent] = ()
+        self.breaks, self.events, self.outliers, self.jumps, self.steps = (Marks() for _ in range(5))
 
     @property
-    def last_mark(self) -> int:
-        return max([NEVER, *(epoch for marks in self.marks for epoch in marks.latest())])
+    def is_empty(self) -> bool:
+        return self.first == self.end
 
-    @property
-    def flawless_from(self) -> int:
-        """No term from there on meets a gap or a mark."""
-        return max(self.first, self._gapless_from, self.last_mark + 1)
-
-    def cuts(self, first: int, last: int) -> list[int]:
-        """The epochs from which the phase does not follow on from before."""
-        return sorted(
-            {epoch for one in (self.breaks, self.jumps, self.steps) for epoch in one.between(first, last)}
-        )
-
-    def mark_excluded(self, spans: Sequence[Extent]) -> None:
-        """Behind each, the phase and the frequency may be any."""
-        self.excluded = spans
-        self.breaks.pinned = self.steps.pinned = [span.end for span in spans]
-
-    def append(self, epochs: Epochs) -> None:
-        if self.first < self.end and epochs.first < self.end:
-            raise ValueError("epochs must be added in order")
-        oldest = epochs.end - self.length
-        for epoch in epochs.breaks:
-            self.breaks.add(epoch)
-        epochs = epochs.between(oldest, epochs.end)
-        if self.first == self.end or self.end <= oldest:
-            self._let_go(self.end)
-            self.first = self.end = epochs.first
-        elif epochs.end - self.first > self._phase.shape[1]:
-            self._let_go(oldest)
-            for row in self._phase:
-                row[: self.end - oldest] = row[oldest - self.first : self.end - self.first]
-            self.first = oldest
-        self.view(self.end, epochs.first)[:] = np.nan
-        self._extend_by(epochs)
-        self._store(epochs)
-
-    def _extend_by(self, epochs: Epochs) -> None:
-        if self.end != epochs.first:
-            self._gapless_from = epochs.first
-        self.end = epochs.end
-
-    def replace(self, epochs: Epochs) -> None:
-        """They must lie before its end."""
+    def put(self, epochs: Epochs) -> None:
+        """New epochs, or old ones as they are now."""
+        if not len(epochs := epochs.between(int(max(epochs.first, self._forgotten_before)), epochs.end)):
+            return
+        first, end = (epochs.first, epochs.end) if self.is_empty else (self.first, self.end)
+        self.first, self.end = min(first, epochs.first), max(end, epochs.end)
         self.breaks.discard(epochs.first, epochs.end)
-        for epoch in epochs.breaks:
-            self.breaks.add(epoch)
-        if epochs.end > self.end - self.length:
-            self._reach_back(max(epochs.first, self.end - self.length))
-        if len(old := epochs.between(epochs.first, self.first)):
-            parts = [part[: part.index(old.first)] for part in self._earlier] + [old.samples(None)]
-            self._earlier = list(filter(len, parts + [part[part.index(old.end) :] for part in self._earlier]))
-        self._store(epochs.between(self.first, epochs.end))
-        self._note_seen(old)
+        for mark in epochs.breaks:
+            self.breaks.add(*mark)
+        for run in _within(self._stored, epochs.first, epochs.end):
+            self._phase[:, run.places] = np.nan
+        most = (self._phase.shape[1] - self.length) // 2
+        for stretch in _with_readings(epochs):
+            for start in range(*stretch, most):
+                self._store(epochs.between(start, min(start + most, stretch.end)))
+        self.exclude(self.excluded)
 
-    def _reach_back(self, first: int) -> None:
-        if first < self.first:
-            held = self.view(self.first, self.end).copy()
-            self.first, old_first = first, self.first
-            self.view(first, old_first)[:] = np.nan
-            self._gapless_from = max(self._gapless_from, old_first)
-            self.view(old_first, self.end)[:] = held
+    def rewind(self, end: int) -> None:
+        """Forgets the epochs from `end` on."""
+        self._stored = _within(self._stored, self.first, end)
+        self.first, self.end = min(self.first, end), min(self.end, end)
+        self._forgotten_before = -math.inf if self.is_empty else self._forgotten_before
+        self.breaks.discard(end, math.inf)
+        self.exclude(self.excluded)
+
+    def exclude(self, spans: Sequence[Extent]) -> None:
+        """In place of the earlier ones. They must be in order."""
+        self.excluded, self._shown = spans, self._stored
+        if spans:
+            edges = [self.first, *(edge for span in spans for edge in span), self.end]
+            between = zip(edges[::2], edges[1::2], strict=True)
+            self._shown = [run for ends in between for run in _within(self._stored, *ends)]
 
     def _store(self, epochs: Epochs) -> None:
-        self.view(epochs.first, epochs.end)[:] = epochs.phase
-        self._note_seen(epochs)
-
-    def _note_seen(self, epochs: Epochs) -> None:
-        if len(epochs) and not math.isnan(epochs.phase.sum()):
-            self.seen_until = np.maximum(self.seen_until, epochs.end)
-        elif len(epochs):
-            present = ~np.isnan(epochs.phase[:, ::-1])
-            self._gapless_from = max(self._gapless_from, epochs.end - int(present.all(0).argmin()))
-            np.maximum(
-                self.seen_until, epochs.end - present.argmax(1), out=self.seen_until, where=present.any(1)
-            )
+        if self._used + len(epochs) + 2 * LONGEST_FILLED_HOLE > self._phase.shape[1]:
+            self._forget_the_oldest()
+        if len(epochs := epochs.between(self.first, epochs.end)):
+            self._phase[:, self._run_for(epochs.first, epochs.end).places] = epochs.phase
 
     @property
-    def remembers_earlier(self) -> bool:
-        return bool(self._earlier)
+    def _used(self) -> int:
+        return self._stored[-1].places.stop if self._stored else 0
 
-    def _let_go(self, end: int) -> None:
-        """The epochs before `end` are about to be overwritten."""
-        with_data, complete = _tally(self.view(end, self.end))
-        room = self.length - with_data
-        recent = newest(self._backward(end, room, None), room)
-        room = self.length - complete - sum(_tally(part.phase)[1] for part in recent)
-        before = int(recent[0].epochs[0]) if recent else end
-        self._earlier = newest(self._backward(before, room, ALL_ROWS), room) + recent
-        oldest = int(self._earlier[0].epochs[0]) if self._earlier else end
-        for marks in self.marks:
-            marks.discard(-math.inf, oldest)
+    def _forget_the_oldest(self) -> None:
+        count = self._used - self.length
+        oldest = next(run for run in self._stored if run.places.stop > count)
+        self._forgotten_before = self.first = count - oldest.shift
+        self._move(slice(count, self._used), -count)
+        self._stored = [_shifted(run, -count) for run in _within(self._stored, self.first, self.end)]
+        for marks in (self.breaks, self.events, self.outliers, self.jumps, self.steps):
+            marks.discard(-math.inf, self.first)
 
-    def samples(self, end: int, count: int, rows: Rows | None) -> Samples:
-        """A copy of the last `count` epochs before `end` that have these rows, however far back they lie."""
-        parts = newest(self._backward(end, count, rows), count)
-        return Samples.joined(parts or [Epochs(0, self.view(0, 0)).samples()])
+    def _run_for(self, first: int, end: int) -> Run:
+        """Makes room for these epochs, in one run with those that are near."""
+        runs, used = self._stored, self._used
+        low = bisect_left(runs, first - LONGEST_FILLED_HOLE, key=_end)
+        high = bisect_right(runs, end + LONGEST_FILLED_HOLE, key=_first)
+        near, later = runs[low:high], runs[high:]
+        start = min([first, *(run.first for run in near[:1])])
+        place = runs[low - 1].places.stop if low else 0
+        joined = Run(start, max([end, *(run.end for run in near[-1:])]), place - start)
+        if later:
+            growth = joined.places.stop - later[0].places.start
+            self._move(slice(later[0].places.start, used), growth)
+            later = [_shifted(run, growth) for run in later]
+        for run in reversed(near):
+            self._move(run.places, joined.shift - run.shift)
+        edges = [start, *(edge for run in near for edge in run[:2]), joined.end]
+        for hole in zip(edges[::2], edges[1::2], strict=True):
+            self._phase[:, Run(*hole, joined.shift).places] = np.nan
+        runs[low:] = [joined, *later]
+        return Run(first, end, joined.shift)
 
-    def _backward(self, end: int, count: int, rows: Rows | None) -> Iterator[Samples]:
-        size = min(max(2 * count, 1024), SHORTEST)
-        for last in range(min(end, self.end), self.first, -size):
-            first = max(last - size, self.first)
-            yield Epochs(first, self.view(first, last)).samples(rows)
-        for part in reversed(self._earlier):
-            if len(early := part[: part.index(end)]):
-                having = Epochs(0, early.phase).having(rows)
-                yield early if having.all() else early[having]
+    def _move(self, places: slice, by: int) -> None:
+        # Row by row, or numpy would copy all of them first.
+        for row in self._phase if by else ():
+            row[places.start + by : places.stop + by] = row[places]
 
-    def view(self, first: int, end: int) -> Floats:
-        return self._phase[:, first - self.first : end - self.first]
+    def view(self, first: int, end: int, rows: Rows = ALL_ROWS) -> Floats:
+        """NaN where there is no reading. It must not be written to."""
+        if run := self._run_around(first, end):
+            return self._phase[rows, first + run.shift : end + run.shift]
+        phase = np.full((self._count(rows), end - first), np.nan)
+        for run in _within(self._shown, first, end):
+            phase[:, run.first - first : run.end - first] = self._phase[rows, run.places]
+        return phase
 
-    def spaced(self, first: int, count: int, m: int, order: int) -> tuple[Floats, int]:
+    def spaced(self, first: int, count: int, m: int, order: int, rows: Rows) -> tuple[Floats, int]:
         """What `count` differences of this order at a lag of `m` need, and the lag at which it lies there."""
-        return self.view(first, first + count + order * m), m
+        end = first + count + order * m
+        if m <= count or (isinstance(rows, slice) and self._run_around(first, end)):
+            return self.view(first, end, rows), m
+        return np.hstack([self.view(start, start + count, rows) for start in range(first, end, m)]), count
 
-    def at(self, epochs: Integers) -> Floats:
-        return self._phase.take(epochs - self.first, axis=1)
+    def at(self, epochs: Integers, rows: Rows = ALL_ROWS) -> Floats:
+        first, end = int(epochs.min()), int(epochs.max()) + 1
+        if run := self._run_around(first, end):
+            return self._phase.take(epochs + run.shift, axis=1)[rows]
+        firsts, ends, shifts = np.array([Run(first, first, 0), *_within(self._shown, first, end)]).T
+        runs = firsts.searchsorted(epochs, "right") - 1
+        is_there = epochs < ends[runs]
+        return np.where(is_there, self._phase.take((epochs + shifts[runs]) * is_there, axis=1)[rows], np.nan)
 
-    def stretches(self, first: int, end: int, block: int = 1) -> Iterator[tuple[int, int]]:
+    def stretches(self, first: int, end: int, block: int = 1) -> Iterator[Extent]:
         """Ranges of whole blocks that hold all readings between these epochs."""
-        yield first, end
+        for run in _within(self._shown, first, end):
+            low, high = max(run.first // block * block, first), -(-run.end // block) * block
+            if low < high:
+                yield Extent(low, high)
+                first = high
 
-    def complete_epochs(self, first: int, end: int, rows: Rows | None) -> Integers:
-        """As `Epochs.having`."""
-        first, end = max(first, self.first), min(end, self.end)
-        return first + np.flatnonzero(Epochs(first, self.view(first, max(first, end))).having(rows))
+    def _run_around(self, first: int, end: int) -> Run | None:
+        runs = self._shown
+        place = bisect_right(runs, first, key=_first) - 1
+        return runs[place] if place >= 0 and end <= runs[place].end else None
 
-
-def _tally(phase: Floats) -> tuple[int, int]:
-    """How many epochs have any reading, and how many have all."""
-    if not math.isnan(phase.max(initial=0.0)):
-        return phase.shape[1], phase.shape[1]
-    epochs = Epochs(0, phase)
-    return int(epochs.having(None).sum()), int(epochs.complete.sum())
+    def _count(self, rows: Rows) -> int:
+        return self.rows if isinstance(rows, slice) else len(rows)
 
 
 def capacity(length: int) -> int:
     return length + max(int(SLACK * length), LEAST_SLACK)
+
+
+def _first(run: Run) -> int:
+    return run.first
+
+
+def _end(run: Run) -> int:
+    return run.end
+
+
+def _shifted(run: Run, by: int) -> Run:
+    return run._replace(shift=run.shift + by)
+
+
+def _within(runs: list[Run], first: int, end: int) -> list[Run]:
+    """What they have of these epochs."""
+    inside = runs[bisect_right(runs, first, key=_end) : bisect_left(runs, end, key=_first)]
+    return [Run(max(run.first, first), min(run.end, end), run.shift) for run in inside if first < end]
+
+
+def _with_readings(epochs: Epochs) -> list[Extent]:
+    """Its stretches between long gaps."""
+    if not math.isnan(epochs.phase[0].sum()):
+        return [Extent(epochs.first, epochs.end)]
+    held = epochs.first + np.flatnonzero(epochs.having(None))
+    holes = (np.flatnonzero(np.diff(held) > LONGEST_FILLED_HOLE + 1) + 1).tolist()
+    edges = [0, *holes, len(held)] if len(held) else []
+    return [Extent(int(held[low]), int(held[high - 1]) + 1) for low, high in pairwise(edges)]

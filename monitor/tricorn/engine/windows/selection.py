@@ -1,41 +1,114 @@
-"""The history as one part of a hat sees it."""
+"""The history as it is seen through some of its rows."""
 
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from tricorn.arrays import Floats, Integers
-from tricorn.engine.epochs import ALL_ROWS
+from tricorn.engine.epochs import ALL_ROWS, Epochs, Extent
 from tricorn.engine.part import Part
 from tricorn.engine.windows.history import History
-from tricorn.stats.changes.bridge import Samples
+from tricorn.stats.changes.bridge import Samples, newest
+
+# A search through the epochs begins with pieces of the first size, and doubles that up to the second.
+FIRST_PIECE, LARGEST_PIECE = 256, 1 << 15
 
 
-class Selection:
-    """Its rows are the part's pairs. An epoch is complete if it has all of them, and otherwise NaN in all."""
+class RowSelection:
+    """Some `rows` of the record, and the marks that concern them. An epoch is complete if it has them all.
 
-    def __init__(self, history: History, part: Part) -> None:
-        self.history, self.part, self.shape = history, part, part.shape
-        self._rows = ALL_ROWS if part.is_whole else list(part.rows)
+    The marks lie between the epochs `first` and `last`, with both included.
+    """
 
-    def view(self, first: int, end: int) -> Floats:
-        pairs = self.part.pairs_from(self.history.view(first, end))
-        return np.where(np.isnan(pairs).any(0), np.nan, pairs) if math.isnan(pairs.sum()) else pairs
+    def __init__(self, history: History, rows: Sequence[int]) -> None:
+        self.history, self.rows = history, rows
+        self._taken = ALL_ROWS if len(rows) == history.rows else list(rows)
+
+    def record(self, first: int, end: int) -> Floats:
+        return self.history.view(first, end, self._taken)
+
+    def spaced(self, first: int, count: int, m: int, order: int) -> tuple[Floats, int]:
+        return self.history.spaced(first, count, m, order, self._taken)
+
+    def at(self, epochs: Integers) -> Floats:
+        return self.history.at(epochs, self._taken)
+
+    def breaks(self, first: float, last: float) -> list[int]:
+        """The starts of segments. One follows each exclusion."""
+        return self._with_exclusions(self.history.breaks.between(first, last, self.rows), first, last)
+
+    def steps(self, first: float, last: float) -> list[int]:
+        """The epochs from which the frequency may be another, as behind each exclusion."""
+        return self._with_exclusions(self.history.steps.between(first, last, self.rows), first, last)
+
+    def _with_exclusions(self, marks: list[int], first: float, last: float) -> list[int]:
+        ends = [span.end for span in self.history.excluded if first <= span.end <= last]
+        return sorted({*marks, *ends}) if ends else marks
+
+    def cut_events(self, first: float, last: float) -> list[int]:
+        """The jumps and steps that are cut out."""
+        history = self.history
+        return sorted(
+            {*history.jumps.between(first, last, self.rows), *history.steps.between(first, last, self.rows)}
+        )
+
+    def cuts(self, first: float, last: float) -> list[int]:
+        """The epochs from which the phase does not follow on from before, for any reason."""
+        return sorted({*self.breaks(first, last), *self.cut_events(first, last)})
+
+    def outliers(self, first: float, last: float) -> list[int]:
+        """Those that are cut out."""
+        return self.history.outliers.between(first, last, self.rows)
 
     def complete_epochs(self, first: int, end: int) -> Integers:
-        return self.history.complete_epochs(first, end, self._rows)
+        found = [self._complete(*piece) for piece in self._pieces(first, end, LARGEST_PIECE)]
+        return found[0] if len(found) == 1 else np.concatenate([np.empty(0, np.int64), *found])
 
-    def samples(self, end: int, count: int) -> Samples:
-        """The last `count` complete epochs before `end`, however far back they lie."""
-        return self.history.samples(end, count, self._rows).mapped(self.part.pairs_from)
-
-    @property
-    def end(self) -> int | None:
-        """Of the complete epochs."""
-        history = self.history
-        latest = int(history.seen_until[self._rows].min())
-        if latest <= history.first and not history.remembers_earlier:
+    def span(self, first: int, end: int) -> Extent | None:
+        """From the first complete epoch between these to the last."""
+        stop = self.end_before(first, end)
+        if stop is None:
             return None
-        found = self.complete_epochs(latest - 1, latest)
-        found = found if len(found) else history.samples(latest, 1, self._rows).epochs
-        return int(found[0]) + 1 if len(found) else None
+        pieces = (self._complete(*piece) for piece in self._pieces(first, stop, FIRST_PIECE))
+        return Extent(int(next(filter(len, pieces))[0]), stop)
+
+    def end_before(self, first: int, end: int) -> int | None:
+        """Of the complete epochs between these."""
+        pieces = (self._complete(*piece) for piece in self._pieces_backward(first, end, FIRST_PIECE))
+        return next((int(epochs[-1]) + 1 for epochs in pieces if len(epochs)), None)
+
+    def _complete(self, first: int, end: int) -> Integers:
+        return first + np.flatnonzero(Epochs(first, self.record(first, end)).complete)
+
+    def _pieces(self, first: int, end: int, size: int) -> Iterator[Extent]:
+        for low, high in self.history.stretches(first, end):
+            while low < high:
+                yield Extent(low, low := min(low + size, high))
+                size = min(2 * size, LARGEST_PIECE)
+
+    def _pieces_backward(self, first: int, end: int, size: int) -> Iterator[Extent]:
+        for low, high in reversed(list(self.history.stretches(first, end))):
+            while low < high:
+                yield Extent(max(high - size, low), high)
+                high, size = high - size, min(2 * size, LARGEST_PIECE)
+
+
+class Selection(RowSelection):
+    """The rows of one part of a hat, which give its pairs."""
+
+    def __init__(self, history: History, part: Part) -> None:
+        super().__init__(history, part.record_rows)
+        self.part, self.shape = part, part.shape
+
+    def view(self, first: int, end: int) -> Floats:
+        """The pairs. They are all NaN in an epoch that is not complete."""
+        pairs = self.part.pairs_of(self.record(first, end))
+        return np.where(np.isnan(pairs).any(0), np.nan, pairs) if math.isnan(pairs.sum()) else pairs
+
+    def samples(self, end: int, count: int, first: int | None = None) -> Samples:
+        """The pairs in the last `count` complete epochs before `end`, back to `first` or however far."""
+        size = min(max(count, FIRST_PIECE), LARGEST_PIECE)
+        pieces = self._pieces_backward(self.history.first if first is None else first, end, size)
+        parts = newest((Epochs(low, self.record(low, high)).samples() for low, high in pieces), count)
+        return Samples.joined(parts or [Epochs(0, self.record(0, 0)).samples()]).mapped(self.part.pairs_of)

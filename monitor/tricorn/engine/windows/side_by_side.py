@@ -6,9 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from tricorn.arrays import Floats, Integers
-from tricorn.engine.part import Part
-from tricorn.engine.windows.history import History
-from tricorn.engine.windows.term_maker import TermMaker, is_long_sum
+from tricorn.engine.windows.selection import RowSelection
+from tricorn.engine.windows.term_maker import TermMaker, is_complete, is_long_sum
 from tricorn.stats.variances import thinning
 from tricorn.stats.variances.terms import Series, second_differences
 
@@ -44,8 +43,8 @@ class _Stencil:
         self._epochs = np.concatenate([np.concatenate(ends) - back * lags for back in (2, 1, 0)])
         self._bounds = np.concatenate(bounds).ravel()[:-1]
 
-    def bends(self, history: History, newest: int) -> Floats:
-        bends = second_differences(history.at(newest + self._epochs), len(self._signs))
+    def bends(self, selection: RowSelection, newest: int) -> Floats:
+        bends = second_differences(selection.at(newest + self._epochs), len(self._signs))
         bends *= self._signs
         return bends
 
@@ -67,11 +66,11 @@ class SideBySide:
     """Each `out` is by row, series and term. None is a slope, and the first of each ends at `newest`."""
 
     def __init__(
-        self, history: History, maker: TermMaker, all_series: Sequence[Series], newest: int, count: int
+        self, selection: RowSelection, maker: TermMaker, all_series: Sequence[Series], newest: int, count: int
     ) -> None:
-        self._history, self._maker, self._series, self._newest = history, maker, all_series, newest
-        self._stencil, self._left_out = _layout(tuple(all_series), count, len(history.seen_until))
-        self._bends = self._stencil.bends(history, newest) if self._stencil else np.empty(0)
+        self._selection, self._maker, self._series, self._newest = selection, maker, all_series, newest
+        self._stencil, self._left_out = _layout(tuple(all_series), count, len(selection.rows))
+        self._bends = self._stencil.bends(selection, newest) if self._stencil else np.empty(0)
 
     def whole(self, out: Floats) -> None:
         """As `TermMaker.whole`."""
@@ -81,16 +80,16 @@ class SideBySide:
             series = self._series[place]
             self._maker.whole(series, self._newest - series.reach, out[:, place])
 
-    def thinned(self, places: list[int], part: Part, out: Floats) -> Floats:
+    def thinned(self, places: list[int], out: Floats) -> Floats:
         """As `TermMaker.thinned`, for the modified series at these places."""
         losses, stencil = np.zeros(out.shape[1:]), self._stencil
         for place in self._left_out.intersection(places):
             series = self._series[place]
-            losses[place] = self._maker.thinned(series, part, self._newest - series.reach, out[:, place])
+            losses[place] = self._maker.thinned(series, self._newest - series.reach, out[:, place])
         if stencil and (places := [place for place in places if place not in self._left_out]):
             own: Integers = stencil.places.searchsorted(places)
-            sums = stencil.summed(thinning.modified_values(self._bends, part.is_present_in(self._bends)))
+            sums = stencil.summed(thinning.modified_values(self._bends, is_complete(self._bends)))
             terms, losses[places] = thinning.modified_terms(sums[:, own], stencil.factors[own])
-            has_ends = part.is_present_in(self._history.at(self._newest + stencil.ends[:, own])).all(0)
+            has_ends = is_complete(self._selection.at(self._newest + stencil.ends[:, own])).all(0)
             out[:, places] = np.where(has_ends, terms, np.nan)
         return losses

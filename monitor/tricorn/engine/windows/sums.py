@@ -54,8 +54,9 @@ class Sums:
 
     def count(self, complete_epochs: Integers) -> None:
         frame = self.frame
-        slots = (complete_epochs[complete_epochs >= frame.first] - frame.first) // frame.block
-        self.epochs_in_block += np.bincount(slots, minlength=frame.slots)
+        self.epochs_in_block += np.bincount(
+            (complete_epochs - frame.first) // frame.block, minlength=frame.slots
+        )
 
     def file(self, series: Series, oldest: int, terms: Terms, all_count: bool) -> None:
         frame, place, size, rows = self.frame, self._places[series], self._size, terms.rows
@@ -87,8 +88,7 @@ class Sums:
         """
         frame, cells, count = self.frame, [], len(terms.total) // len(all_series)
         for place, series in enumerate(all_series):
-            if (own := self._places.get(series)) is None:
-                continue
+            own = self._places[series]
             oldest = newest - self._reaches[own]
             slot, offset = divmod(oldest - frame.first, frame.block)
             if slot >= 0 and offset + count <= frame.block:

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from tricorn.arrays import Floats
-from tricorn.engine.part import Part
-from tricorn.engine.windows.history import History
+from tricorn.arrays import Floats, Mask
+from tricorn.engine.epochs import Epochs
 from tricorn.engine.windows.long_sums import LongSums
+from tricorn.engine.windows.selection import RowSelection
 from tricorn.stats.variances import thinning
 from tricorn.stats.variances.terms import (
     Series,
@@ -31,49 +31,49 @@ def is_long_sum(series: Series) -> bool:
     return series.is_averaged and series.m > LONGEST_SHORT_SUM
 
 
-class TermMaker:
-    """A new one is needed once the history's past has changed."""
+def is_complete(rows: Floats) -> Mask:
+    return Epochs(0, rows).complete
 
-    def __init__(self, history: History, *, rolling: bool) -> None:
-        self._history, self._rolling = history, rolling
-        # The next term's oldest epoch, the history's `flawless_from`, and the last term.
-        self._carried: dict[Series, tuple[int, int, Floats]] = {}
-        self._too_large: set[Series] = set()
+
+class TermMaker:
+    """For some rows of the record. A new one is needed once the history's past has changed."""
+
+    def __init__(self, selection: RowSelection, *, rolling: bool) -> None:
+        self._selection, self._history, self._rolling = selection, selection.history, rolling
+        # The next term's oldest epoch, and the last term.
+        self._carried: dict[Series, tuple[int, Floats]] = {}
+        self._not_carried: set[Series] = set()
         self._long: dict[Series, LongSums] = {}
-        self._thinned: dict[tuple[Series, Part], LongSums] = {}
+        self._thinned: dict[Series, LongSums] = {}
         self._shared = NOTHING_SHARED
 
     def rest(self) -> None:
         """Between additions, nothing large is held for sharing."""
         self._shared = NOTHING_SHARED
 
-    def keep_only(self, parts: set[Part]) -> None:
-        self._thinned = {key: sums for key, sums in self._thinned.items() if key[1] in parts}
-
     def whole(self, series: Series, oldest: int, out: Floats) -> None:
-        """For each row of the record, with NaN where a reading is missing. Not for a slope."""
-        may_carry = not self._rolling and is_long_sum(series) and series not in self._too_large
-        if not (may_carry and oldest >= self._history.flawless_from and self._carry_on(series, oldest, out)):
+        """For each row, with NaN where a reading is missing. Not for a slope."""
+        may_carry = not self._rolling and is_long_sum(series) and series not in self._not_carried
+        if not (may_carry and self._carry_on(series, oldest, out)):
             self._afresh(series, oldest, out)
 
     def _carry_on(self, series: Series, oldest: int, out: Floats) -> bool:
-        """Each modified term is the one before plus a Hadamard term. False if that would cost digits."""
+        """Each modified term is the one before plus a Hadamard term. False at a gap or a large jump."""
         if out.shape[1] <= SAMPLED:
             return False
-        place, carried = (oldest, self._history.flawless_from), self._carried.get(series)
-        steps, hadamard = np.empty(out.shape), Series("hvar", series.m)
-        if carried and carried[:2] == place:
+        carried, steps, hadamard = self._carried.get(series), np.empty(out.shape), Series("hvar", series.m)
+        if carried and carried[0] == oldest:
             self._afresh(hadamard, oldest - 1, steps)
-            steps[:, 0] += carried[2]
+            steps[:, 0] += carried[1]
         else:
             self._afresh(series, oldest, steps[:, :1])
             self._afresh(hadamard, oldest, steps[:, 1:])
         scatter = np.sort(np.abs(np.diff(steps[:, -SAMPLED:])))[:, SAMPLED // 2].min()
         running_sums(steps, out)
-        self._carried[series] = oldest + out.shape[1], place[1], out[:, -1].copy()
-        if np.abs(out[:, :: min(series.m, out.shape[1]) // 8 | 1]).max() > LARGEST_CARRIED * scatter:
-            self._too_large.add(series)
-        return series not in self._too_large
+        self._carried[series] = oldest + out.shape[1], out[:, -1].copy()
+        if not np.abs(out[:, :: -(min(series.m, out.shape[1]) // 8 | 1)]).max() <= LARGEST_CARRIED * scatter:
+            self._not_carried.add(series)
+        return series not in self._not_carried
 
     def _afresh(self, series: Series, oldest: int, out: Floats) -> None:
         m, count, is_long = series.m, out.shape[1], is_long_sum(series)
@@ -90,55 +90,55 @@ class TermMaker:
             self._long[series].fill(oldest, out)
         else:
             difference = third_differences if series.kernel == "hvar" else second_differences
-            difference(*self._history.spaced(oldest, count, m, series.order), out)
+            difference(*self._selection.spaced(oldest, count, m, series.order), out)
 
-    def thinned(self, series: Series, part: Part, oldest: int, out: Floats) -> Floats:
-        """From the epochs that have all rows of this part. Returns the terms' losses."""
+    def thinned(self, series: Series, oldest: int, out: Floats) -> Floats:
+        """From the complete epochs. Returns the terms' losses."""
         m, (rows, count), is_modified = series.m, out.shape, series.kernel == "mvar"
-        values = partial(self._modified if is_modified else self._parabolic, m, part)
+        values = partial(self._modified if is_modified else self._parabolic, m)
         sums = np.empty((rows + 1 if is_modified else 2 * rows + 3, count))
         if m <= LONGEST_SHORT_SUM:
             moving_sums(values(oldest, oldest + count + m - 1, None), m, sums)
         else:
-            self._thinned.setdefault((series, part), LongSums(values, m)).fill(oldest, sums)
+            self._thinned.setdefault(series, LongSums(values, m)).fill(oldest, sums)
         out[:], losses = (
             thinning.modified_terms(sums, m) if is_modified else thinning.parabolic_terms(sums, series)
         )
         # With a reading at both ends, a term lies inside the span that its window reports.
         for end in (oldest, oldest + series.reach):
-            out[:, ~part.is_present_in(self._history.view(end, end + count))] = np.nan
+            out[:, ~is_complete(self._selection.record(end, end + count))] = np.nan
         return losses
 
-    def are_whole_again(self, all_series: Iterable[Series], part: Part) -> None:
+    def are_whole_again(self, all_series: Iterable[Series]) -> None:
         for series in all_series if self._thinned else ():
-            self._thinned.pop((series, part), None)
+            self._thinned.pop(series, None)
 
     def _differences(self, m: int, end: int, count: int) -> Floats:
         """The second differences that the `count` terms before `end` need. All kernels share them."""
         if self._shared[0] != (m, end, count):
-            phase = self._history.view(max(end - count - 3 * m, self._history.first), end)
+            phase = self._selection.record(max(end - count - 3 * m, self._history.first), end)
             self._shared = (m, end, count), second_differences(phase, m)
         return self._shared[1]
 
     def _bends(self, m: int, first: int, end: int, cut: int | None) -> Floats:
-        return second_differences(*self._history.spaced(first, end - first, m, 2))
+        return second_differences(*self._selection.spaced(first, end - first, m, 2))
 
-    def _modified(self, m: int, part: Part, first: int, end: int, cut: int | None) -> Floats:
+    def _modified(self, m: int, first: int, end: int, cut: int | None) -> Floats:
         bends = self._bends(m, first, end, cut)
-        return thinning.modified_values(bends, part.is_present_in(bends))
+        return thinning.modified_values(bends, is_complete(bends))
 
     def _rises(self, m: int, first: int, end: int) -> Floats:
-        return self._history.view(first + m, end + m) - self._history.view(first, end)
+        return self._selection.record(first + m, end + m) - self._selection.record(first, end)
 
-    def _parabolic(self, m: int, part: Part, first: int, end: int, cut: int | None) -> Floats:
+    def _parabolic(self, m: int, first: int, end: int, cut: int | None) -> Floats:
         """Time restarts at the cut, and the usual rise is taken off, since an offset would cost digits."""
         rises = self._rises(m, first, end)
         if cut is None:
             some, cut = rises[:, :: -(-(end - first) // SAMPLED)], first
         else:
             some = self._rises(m, max(cut - SAMPLED, self._history.first), cut)
-        some = some[:, part.is_present_in(some)]
+        some = some[:, is_complete(some)]
         rises -= np.sort(some)[:, [some.shape[1] // 2]] if some.size else 0.0
         return thinning.parabolic_values(
-            rises, part.is_present_in(rises), np.arange(first - cut, end - cut, dtype=float)
+            rises, is_complete(rises), np.arange(first - cut, end - cut, dtype=float)
         )

@@ -1,48 +1,99 @@
 """One rolling window: who has data in it, and the sums of each part of the hat that it is estimated by."""
 
-import math
-from collections.abc import Sequence
-
+from tricorn.engine.epochs import Extent
 from tricorn.engine.part import Part
-from tricorn.engine.shape import Shape
+from tricorn.engine.plan import HatPlan
+from tricorn.engine.steps import Steps
 from tricorn.engine.windows.attendance import Attendance
-from tricorn.engine.windows.blocks import Frame, block_length, longest_span
+from tricorn.engine.windows.blocks import BLOCKS, BLOCKS_OF_RECORD, Frame, block_length, longest_span
+from tricorn.engine.windows.choice import Choice, Losses, Presence
+from tricorn.engine.windows.filing import Filer
+from tricorn.engine.windows.history import History
+from tricorn.engine.windows.selection import Selection
 from tricorn.engine.windows.sums import Contents, Sums
+from tricorn.stats.variances.terms import KERNELS, Series
+from tricorn.stats.variances.thinning import LEAST_SHARE
 
-# So many parts that are out of use are kept up until the next block, in case a choice is undone.
-SPARE_PARTS = 2
+# A new part's sums are made from the whole window, so parts are kept until this share of it is new.
+RENEWED_SHARE = 1 / 256
 
 
 class Window:
-    def __init__(self, length: int, shape: Shape, contents: Contents, blocks: int) -> None:
-        self.length, span = length, longest_span(length)
-        series, stretches = (
-            (one for one in contents.series if one.reach < span),
-            (m for m in contents.stretches if m < span),
-        )
-        self._contents = Contents(list(series), list(stretches), contents.with_means)
-        block = block_length(length, blocks)
+    """The last `length` epochs of the history, but none before `since`."""
+
+    def __init__(self, plan: HatPlan, history: History, length: int, since: int | None = None) -> None:
+        self.length, self.since, self._plan, self._history = length, since, plan, history
+        self._contents = _contents(plan, span := longest_span(length))
+        block = block_length(length, BLOCKS if plan.rolling else BLOCKS_OF_RECORD)
         self.frame = Frame(block, span // block + 2)
-        self.attendance = Attendance(shape, self.frame)
-        self.sums: dict[Part, Sums] = {}
-        self._last_used: dict[Part, int] = {}
-        self.use([Part.whole(shape)])
+        self._start_anew()
 
-    def advance(self, end: int) -> None:
-        frame = self.frame
-        first = (end - self.length) // frame.block * frame.block
-        if shift := abs(first - frame.first) // frame.block:
-            for sums in self.sums.values():
-                sums.shift(shift)
-            self.attendance.keep_between(first, math.inf)
-        frame.first = first
+    def _start_anew(self) -> None:
+        self.frame.first = self.first
+        self._attendance = Attendance(self._history, self.frame)
+        self.filers: dict[Part, Filer] = {}
+        self.presence, self.choice = Presence([], [], {}), Choice([], [])
+        self._chosen_at: int | None = None
 
-    def use(self, parts: Sequence[Part]) -> list[Sums]:
-        """The sums that it did not have, which are still empty."""
-        first, last_used = self.frame.first, self._last_used
-        spare = [part for part in self.sums if part not in parts and last_used[part] == first][-SPARE_PARTS:]
-        new = [Sums(part, self.frame, self._contents) for part in parts if part not in self.sums]
-        known = self.sums | {sums.part: sums for sums in new}
-        self.sums = {part: known[part] for part in (*spare, *parts)}
-        self._last_used = dict.fromkeys(self.sums, first)
-        return new
+    @property
+    def first(self) -> int:
+        """The start of its oldest block, as the history is now."""
+        origin, block = self.since or 0, self.frame.block
+        first = origin + (self._history.end - self.length - origin) // block * block
+        return first if self.since is None else max(first, self.since)
+
+    def revise(self, epoch: int) -> None:
+        """The record has changed from there on."""
+        if self.first < self.frame.first:
+            self._start_anew()
+        self._attendance.revise(epoch)
+        for filer in self.filers.values():
+            filer.revise(epoch)
+        self.choose_again()
+
+    def choose_again(self) -> None:
+        """Makes the next parts depend on the data alone."""
+        self._chosen_at = None
+
+    def update(self) -> Steps[None]:
+        """Brings it up to the end of the history. It may be left at any pause, and be called again."""
+        frame, history, shape = self.frame, self._history, self._plan.shape
+        if shift := (self.first - frame.first) // frame.block:
+            for filer in self.filers.values():
+                filer.sums.shift(shift)
+            frame.first = self.first
+        together = yield from self._attendance.together()
+        old, self.presence = self.presence, Presence.of(shape, together)
+        if self._is_choice_due(int(together.max())) or old.rows != self.presence.rows:
+            losses = (
+                Losses(together, history, Extent(frame.first + 1, history.end)) if shape.is_ensemble else None
+            )
+            self.choice, self._chosen_at = Choice.of(shape, self.presence.rows, losses), history.end
+            self.filers = {part: self.filers.get(part) or self._new_filer(part) for part in self.choice.parts}
+        for filer in self.filers.values():
+            yield from filer.file()
+
+    def _is_choice_due(self, epochs: int) -> bool:
+        return self._chosen_at is None or self._history.end - self._chosen_at > RENEWED_SHARE * epochs
+
+    def _new_filer(self, part: Part) -> Filer:
+        sums = Sums(part, self.frame, self._contents)
+        return Filer(Selection(self._history, part), sums, rolling=self._plan.rolling)
+
+
+def _contents(plan: HatPlan, span: int) -> Contents:
+    """What fits into so many epochs. Series of one tau follow one another, since they share differences."""
+    factors = sorted(plan.factors | plan.octaves)
+    slopes = plan.factors if "pvar" in plan.statistics else ()
+    series = [
+        Series(kernel, m)
+        for m in factors
+        for kernel in (*KERNELS, "pvar")
+        if kernel in KERNELS or m in slopes
+    ]
+    longest_mean = plan.filled / LEAST_SHARE if plan.filled else span
+    return Contents(
+        [one for one in series if one.reach < (min(longest_mean, span) if one.is_averaged else span)],
+        [m for m in sorted(plan.factors) if m < span and "mtie" in plan.statistics],
+        plan.remove_drift,
+    )

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from tricorn.arrays import Floats
+from tricorn.engine.estimates.signal import clocks_against, weights_of
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.engine.estimates.traces import Traces
 from tricorn.engine.events.event import CHANGES, Event
+from tricorn.engine.part import parts_of
 from tricorn.engine.shape import Shape
 from tricorn.publish.figures.style import (
     COLOURS,
@@ -37,7 +39,7 @@ def history(
     layout = new_layout(f"{snapshot.hat} {snapshot.window}", showlegend=False, annotations=[], shapes=[])
     if traces is None:
         return {"data": [], "layout": layout | empty("No epochs yet")}
-    panels, dated = _panels(traces.shape, picked, snapshot.absent), is_date(traces.began)
+    panels, dated = _panels(traces.shape, picked, snapshot), is_date(traces.began)
     stretch, count, data = 1000 if dated else 1, len(panels), []
     layout["xaxis"] = axis(
         "UTC" if dated else "Time (s)", type="date" if dated else "linear", anchor=f"y{count + 1}"
@@ -100,26 +102,22 @@ def _shade(layout: Plot, start: float, end: float, note: str) -> None:
         )
 
 
-def _panels(shape: Shape, picked: Sequence[str], absent: Sequence[str]) -> dict[str, Floats]:
-    """Each as a sum of the record's rows."""
+def _panels(shape: Shape, picked: Sequence[str], snapshot: Snapshot) -> dict[str, Floats]:
+    """Each as a sum of the record's rows. An ensemble's clocks are against its reference."""
     rows = np.eye(len(shape.row_names))
     pairs = dict(zip(shape.pair_names, shape.pairs_from(rows), strict=True))
     if not shape.is_ensemble:
         return pairs | ({"closure": shape.loops[0]} if shape.has_closure else {})
     panels = {name: pairs[name] for name in picked if name in pairs}
-    clocks = [shape.clocks.index(name) for name in picked if name in shape.clocks]
-    if shape.keeps_clocks:
-        present = [clock for clock, name in enumerate(shape.clocks) if name not in absent]
-        first, *others = dict.fromkeys([*clocks, *present])
-        shown = others[: max(len(clocks) - 1, not panels)]
-        return panels | {
-            f"{shape.clocks[one]}-{shape.clocks[first]}": rows[one] - rows[first] for one in shown
-        }
-    live = {name: pair for name, pair in zip(pairs, shape.pairs, strict=True) if name not in absent}
-    for clock in clocks:
-        own = [name for name, pair in live.items() if clock in pair and name not in panels]
-        panels |= {name: pairs[name] for name in own[:1]}
-    dead = [name not in live for name in pairs]
+    live = [row for row in shape.inputs if shape.row_names[row] not in snapshot.absent]
+    for group in parts_of(shape, live):
+        if snapshot.reference in group.shape.clocks:
+            against = clocks_against(group, shape.clocks.index(snapshot.reference))
+            shown = [clock for clock in against if shape.clocks[clock] in picked] or [*against][: not panels]
+            weights = weights_of([against[clock] for clock in shown], range(len(rows)))
+            names = [f"{shape.clocks[clock]}-{snapshot.reference}" for clock in shown]
+            panels |= dict(zip(names, weights, strict=True))
+    dead = [name in snapshot.absent for name in pairs]
     loops = [
         (name, loop) for name, loop in zip(shape.loop_names, shape.loops, strict=True) if not loop[dead].any()
     ]

@@ -10,7 +10,7 @@ from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.publish.curves import Curves, Point
 from tricorn.publish.figures.style import COLOURS, GREY, Plot, axis, empty, minor, new_layout, text, trace
 from tricorn.publish.stability_tables import TITLES, noise_name, worst_pairs
-from tricorn.wording import seconds_label
+from tricorn.wording import in_seconds, seconds_label
 
 SYMBOLS = ("circle", "square", "diamond", "star", "hexagram")
 FAINT, MASK = "#b9bec4", "#7a1f1f"
@@ -96,7 +96,7 @@ def _masks(verdicts: Sequence[Verdict]) -> list[Plot]:
     return [
         trace(
             one.outline,
-            [f"{text(one.name)} at τ = {tau:.4g} s<br>limit {limit:.3e}" for tau, limit in one.outline],
+            [f"{text(one.name)} at τ = {in_seconds(tau)}<br>limit {limit:.3e}" for tau, limit in one.outline],
             name=text(f"{one.name}: {one.words.partition(';')[0]}"),
             mode="lines" if len(one.outline) > 1 else "markers",
             **look,
@@ -154,6 +154,7 @@ def described(name: str, point: Point) -> str:
     if clock := point.clock:
         lines += [f"variance: GCov {clock.gcov:.2e}, TCH {clock.tch:.2e}"]
         facts += [entry.method.upper()] if entry.method else []
+        facts += ["with counter noise"] * point.holds_counter_noise
     return "<br>".join([*lines, ", ".join(facts)])
 
 

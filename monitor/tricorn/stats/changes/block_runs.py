@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tricorn.arrays import Floats, Integers
+from tricorn.immutable import Immutable
 from tricorn.stats.changes.bridge import Samples
 
 # A block with less than this share of its readings counts as missing.
@@ -15,7 +16,7 @@ TERM_BLOCKS = 4
 
 
 @dataclass(frozen=True)
-class BlockRun:
+class BlockRun(Immutable):
     """Block k holds the `m` epochs from k m. `sums` are of 1, of the times from there, their squares, and
     each row of the phase."""
 

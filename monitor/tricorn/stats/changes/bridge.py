@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from tricorn.arrays import Floats, Integers, Mask
+from tricorn.immutable import Immutable
 from tricorn.stats.quantiles import chi_square_shares
 from tricorn.stats.variances.edf import unit_variances
 from tricorn.stats.variances.noise import fit_levels
@@ -27,7 +28,7 @@ SOLID = 8
 
 
 @dataclass(frozen=True)
-class Samples:
+class Samples(Immutable):
     """Phase (rows, n) at rising `epochs`. The fits here need every row at each."""
 
     epochs: Integers

@@ -1,7 +1,8 @@
 """Clocks joined by pairs: how the pairs' readings give the clocks' phases, and what is left over."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from heapq import heappop, heappush
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,6 +76,34 @@ def groups(pairs: Iterable[Pair]) -> list[set[int]]:
         touched = [group for group in found if not group.isdisjoint(pair)]
         found = [group for group in found if group not in touched] + [set(pair).union(*touched)]
     return sorted(found, key=min)
+
+
+def cheapest_ways(links: Mapping[int, Pair], prices: Floats, start: int) -> dict[int, tuple[int, ...]]:
+    """For each clock that the `links` reach, the numbers of those that lead to it from `start`."""
+    beside: dict[int, list[tuple[int, int]]] = {}
+    for number, (one, other) in links.items():
+        beside.setdefault(one, []).append((number, other))
+        beside.setdefault(other, []).append((number, one))
+    ways: dict[int, tuple[int, ...]] = {}
+    waiting: list[tuple[float, tuple[int, ...], int]] = [(0.0, (), start)]
+    while waiting:
+        price, way, clock = heappop(waiting)
+        if ways.setdefault(clock, way) is way:
+            for number, other in beside.get(clock, ()):
+                if other not in ways:
+                    heappush(waiting, (price + prices[number], (*way, number), other))
+    return ways
+
+
+def cheapest_loop(links: Mapping[int, Pair], prices: Floats, clock: int) -> list[int]:
+    """The numbers of the `links` of a loop through this clock, or none."""
+    ways = cheapest_ways(links, prices, clock)
+    loops = (
+        [*ways[one], number, *ways[other]]
+        for number, (one, other) in links.items()
+        if one in ways and ways[one][:1] != ways[other][:1] and number not in ways[one] + ways[other]
+    )
+    return min(loops, key=lambda loop: prices[loop].sum(), default=[])
 
 
 def _cleaned(matrix: NDArray[np.floating]) -> Floats:

@@ -23,7 +23,7 @@ def mean_level(
     means: Floats, counts: Floats, residuals: Floats | None = None, slight: float = 0.0
 ) -> Figure | None:
     """None if the series wanders by more than `slight`. Give `residuals` if a trend was taken out."""
-    noise = (means if residuals is None else residuals) - means[0] * (residuals is None)
+    noise = means - means[:1] if residuals is None else residuals
     unit = float(np.ptp(noise)) if len(noise) >= FEWEST_BLOCKS else 0.0
     if not unit > 0:
         return None

@@ -27,6 +27,8 @@ PRIOR = (0.3, 0.45, 0.25)
 WALK_WEIGHT, HIDDEN_WEIGHT = 1.5, 0.25
 # A type is named in the model if it gives this share of the estimate's variance.
 NAMED_SHARE = 0.2
+# The places of the further blocks.
+OVER_THE_HORIZON, AT_THE_END = (-4, -3), (-2, -1)
 
 
 class Figure(NamedTuple):
@@ -52,10 +54,11 @@ class Blocks:
 
 @dataclass(frozen=True)
 class Trend:
-    """Per epoch and per epoch squared. The frequency is that at the middle of the span."""
+    """Per epoch, or epoch squared. The `frequency` is that of the span's middle, `present` of its end."""
 
     frequency: Figure
     drift: Figure
+    present: Figure
 
 
 def fitted(blocks: Blocks) -> "TrendFit | None":
@@ -85,7 +88,14 @@ class TrendFit:
         if count - len(columns) < FEWEST_COMPONENTS or sizes[-1] < 1e-9 * sizes[0]:
             raise np.linalg.LinAlgError("the blocks do not fix the trend")
         self._plain = (right.T / sizes) @ left[:, : len(columns)].T
-        self._times, self._covariance = times, _covariance(blocks, times, self._span)
+        # A wandering frequency is defined between two further blocks: far apart, or side by side at the end.
+        self._end = (ends[1] - centre) / self._span
+        usual = float(np.median(np.sqrt(12 * blocks.spreads + 1)))
+        further = np.append(
+            np.array([-0.5, 0.5]) * MEAN_HORIZON, self._end + np.array([-0.5, 0.5]) * usual / self._span
+        )
+        self._times = np.append(times, further)
+        self._covariance = _covariance(blocks, self._times * self._span / usual, usual)
 
         contrasts = left[:, len(columns) :]
         inner = contrasts.T @ self._covariance[:, :count, :count] @ contrasts
@@ -97,12 +107,6 @@ class TrendFit:
         self._levels = shapes / spectra[:, 0]
         self._candidates = Candidates(self._levels @ np.maximum(spectra, 1e-13 * spectra[:, :1]), prior)
 
-    def plainly(self, means: Floats) -> tuple[Floats, Floats]:
-        """By ordinary least squares: the frequencies and drifts (2, rows), in no unit, and what is left."""
-        means = means - means[:, :1]
-        coefficients = self._plain @ means.T
-        return coefficients[:2], means - (self._design @ coefficients).T
-
     def trends(self, means: Floats) -> list[Trend | None]:
         """For each row, or None if it holds no noise at all."""
         means = means - means[:, :1]
@@ -110,59 +114,62 @@ class TrendFit:
         components = (means - coefficients @ self._design.T) @ self._components
         noisy, found = np.flatnonzero(np.abs(components).max(1) > 0), dict[int, Trend]()
         with suppress(np.linalg.LinAlgError):
-            both = self._figures(coefficients[noisy], components[noisy])
-            found = dict(zip(noisy.tolist(), map(Trend, *both), strict=True))
+            figures = self._figures(coefficients[noisy], components[noisy])
+            found = dict(zip(noisy.tolist(), map(Trend, *figures), strict=True))
         return list(map(found.get, range(len(means))))
 
     def _figures(self, coefficients: Floats, components: Floats) -> list[list[Figure]]:
-        """The frequency of each row, and the drift of each."""
-        (rows, size), count = components.shape, len(self._times)
+        """For each field of `Trend`, that of each row."""
+        (rows, size), count = components.shape, self._plain.shape[1]
         units = np.abs(components).max(1)
         posterior = self._candidates.given(components / units[:, None])
         levels = (posterior.weights * posterior.scales) @ self._levels
         inner = levels @ self._inner.reshape(len(NAMES), -1)
         inner[:, :: size + 1] *= 1 + 1e-9
+        sums = np.array([[1.0, 0.0], [0.0, 1 / self._span], [1.0, self._end]])
+        plain, values = sums @ self._plain[:2], sums @ coefficients[:, :2].T
         # Regressing the plain fit's error on the components turns it into the generalised fit.
+        aims = ((0, count - 1), None, AT_THE_END)
         errors = np.array(
-            [self._errors(self._plain[order - 1 : order], order, (0, count - 1)) for order in (1, 2)]
+            [self._errors(weights[None], aim) for weights, aim in zip(plain, aims, strict=True)]
         )
         shared = levels @ (errors @ self._covariance[..., :count])[:, :, 0] @ self._components
         corrections = np.linalg.solve(inner.reshape(rows, size, size), shared.transpose(1, 2, 0))
         likeliest, figures = self._levels[posterior.weights.argmax(1)], []
-        for order, correction in enumerate(corrections.transpose(2, 0, 1), 1):
-            errors = self._errors(self._plain[order - 1] - correction @ self._components.T, order, (-2, -1))
+        for weights, value, correction, truth in zip(
+            plain, values, corrections.transpose(2, 0, 1), (OVER_THE_HORIZON, None, AT_THE_END), strict=True
+        ):
+            errors = self._errors(weights - correction @ self._components.T, truth)
             variances = np.maximum(np.vecdot(errors @ self._covariance, errors), 0.0).T
-            values = (coefficients[:, order - 1] - np.vecdot(components, correction)) / self._span**order
-            widths = units * posterior.half_width(variances @ self._levels.T) / self._span**order
+            found = (value - np.vecdot(components, correction)) / self._span
+            widths = units * posterior.half_width(variances @ self._levels.T) / self._span
             models = map(_named, (likeliest * variances).tolist())
-            figures.append(list(map(Figure, values.tolist(), widths.tolist(), models)))
+            figures.append(list(map(Figure, found.tolist(), widths.tolist(), models)))
         return figures
 
-    def _errors(self, weights: Floats, order: int, ends: tuple[int, int]) -> Floats:
+    def _errors(self, weights: Floats, ends: tuple[int, int] | None) -> Floats:
         """The weights of an estimate's error, by noise type and row.
 
-        A wandering frequency has no true value, so its error counts from the mean between the points `ends`.
+        A wandering frequency has no true value, so its error counts from the mean between the blocks `ends`.
         """
-        errors = np.zeros((len(NAMES), len(weights), weights.shape[1] + 2))
-        errors[..., :-2] = weights
-        if order == 1:
-            times = np.append(self._times, (-MEAN_HORIZON / 2, MEAN_HORIZON / 2))[list(ends)]
-            errors[FLICKER_FM:, :, list(ends)] += np.array([1.0, -1.0]) / (times[1] - times[0])
+        errors = np.zeros((len(NAMES), len(weights), len(self._times)))
+        errors[..., : weights.shape[1]] = weights
+        if ends:
+            first, last = self._times[list(ends)]
+            errors[FLICKER_FM:, :, list(ends)] += np.array([1.0, -1.0]) / (last - first)
         return errors
 
 
-def _covariance(blocks: Blocks, times: Floats, span: float) -> Floats:
-    """Of the blocks, and of two more at the ends of the horizon. A block with gaps counts as a solid one
-    with the same spread, plus the noise of sampling it incompletely."""
-    lengths = np.sqrt(12 * blocks.spreads + 1)
-    usual = float(np.median(lengths))
-    middles = np.append(times, (-MEAN_HORIZON / 2, MEAN_HORIZON / 2)) * span / usual
-    covariance = block_covariance(middles, np.append(lengths / usual, (1.0, 1.0)))
-    covariance[WHITE_PM] = np.diag(usual / np.append(blocks.counts, (usual, usual)))
+def _covariance(blocks: Blocks, middles: Floats, usual: float) -> Floats:
+    """Of the blocks, and of further ones of the `usual` length, in which the `middles` count. A block with
+    gaps counts as a solid one with the same spread, plus the noise of sampling it incompletely."""
+    lengths, further = np.sqrt(12 * blocks.spreads + 1), np.full(len(middles) - len(blocks.counts), usual)
+    covariance = block_covariance(middles, np.append(lengths, further) / usual)
+    covariance[WHITE_PM] = np.diag(usual / np.append(blocks.counts, further))
     thirds, curvature = np.arange(3) / 3, np.array([1.0, -2.0, 1.0])
     within = block_covariance(thirds, np.full(3, 1 / 3)) @ curvature @ curvature / 6
     within[WHITE_PM] = 0.0
-    diagonal = np.arange(len(times))
+    diagonal = np.arange(len(lengths))
     covariance[:, diagonal, diagonal] += np.outer(within, np.maximum(1 / blocks.counts - 1 / lengths, 0.0))
     return covariance
 

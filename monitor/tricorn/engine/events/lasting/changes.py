@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from tricorn.engine.epochs import Grid
@@ -13,6 +14,7 @@ from tricorn.engine.events.lasting.trend import Fit
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.shape import Shape
 from tricorn.stats.changes.onsets import STEP
+from tricorn.wording import in_seconds
 from tricorn_adapters.units import DAY
 
 # A change that has come at this time of day on so many earlier days, within a week, is the lab's habit.
@@ -45,7 +47,7 @@ class Herald:
         low, high = (value * math.exp(side * 1.96 * spread) for side in (-1, 1))
         bound = "" if is_own or not self.shape.is_separable else "at least " if value > 1 else "at most "
         opening = f"Noise {'grew' if value > 1 else 'fell'} to {bound}{value:.3g} times its usual size"
-        opening += f" (95 %: {low:.3g} to {high:.3g}, at a tau of {self.plan.seconds(m):g} s)"
+        opening += f" (95 %: {low:.3g} to {high:.3g}, at a tau of {in_seconds(self.plan.seconds(m))})"
         times = self._times(found.earliest, found.onset, found.latest, detected)
         return told(self.plan, "noise_change", times, (value, (high - low) / 2, opening), found.causes)
 
@@ -85,8 +87,11 @@ class Herald:
 class Habits:
     """Changes that come each day, as when a heating starts."""
 
-    def __init__(self) -> None:
-        self._past: deque[Event] = deque(maxlen=256)
+    def __init__(self, past: Iterable[Event] = ()) -> None:
+        self._past = deque(past, maxlen=256)
+
+    def before(self, time: float) -> "Habits":
+        return Habits(event for event in self._past if event.detected < time)
 
     def note(self, event: Event) -> None:
         self._past.append(event)

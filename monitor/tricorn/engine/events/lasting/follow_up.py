@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from tricorn.engine.events.event import Event
 from tricorn.engine.events.lasting.inquiry import Inquiry
-from tricorn.engine.events.lasting.noise_level import NoiseChange
+from tricorn.engine.events.lasting.noise_level import NoiseChange, is_a_change
 
 # It is looked at again whenever its age has grown by this factor, up to so many times its age at detection.
 GROWTH, SETTLED, LAST = 1.5, 5.0, 64.0
@@ -47,7 +47,8 @@ class FollowUp:
             fresh = inquiry.refined_trend(old, now, may_turn=self._age(now) < GROWTH * SETTLED)
         if fresh and _improves(fresh, old, may_move=not self.is_settled(now)):
             self._useless = 0
-            return old.revised(fresh)
+            is_void = fresh.kind == "noise_change" and not is_a_change(fresh.size or 1.0)
+            return old.revised(fresh).model_copy(update={"withdrawn": is_void})
         self._useless += 1
         return None
 

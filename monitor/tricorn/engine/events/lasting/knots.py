@@ -35,6 +35,12 @@ class Knots:
             del self._knots[next(iter(self._knots))]
         self._ends = None
 
+    def before(self, end: int) -> "Knots":
+        """The knots that have ended by then, for any part of the hat."""
+        knots = Knots()
+        knots._knots = {key: one._replace(clocks=None) for key, one in self._knots.items() if one.last < end}
+        return knots
+
     def between(self, first: int, end: int, but: Hashable = None) -> list[Knot]:
         return [
             one for key, one in self._knots.items() if one.last >= first and one.first < end and key != but

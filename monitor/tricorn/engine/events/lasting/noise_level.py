@@ -20,6 +20,8 @@ RUNS = np.array([12, 18, 27, 48, 96])
 LONGEST, FEWEST_USUAL = int(RUNS[-1]), 30
 # Real noise comes and goes. A variance has changed only from this many times its usual level, or its inverse.
 LEAST_RATIO = 3.0
+# The like for a deviation, as the manual gives it.
+LEAST_FACTOR = 1.7
 # No term counts as more than so many usual variances. Without the largest few, the rest must be raised too.
 CLIPPED, STILL_RAISED = 40.0, 1.7
 # From this chance down, the noise may be rising although that is not proven.
@@ -45,6 +47,10 @@ class NoiseChange:
     ratio: float
     causes: list[Cause]
     factor: Factor
+
+
+def is_a_change(factor: float) -> bool:
+    return not 1 / LEAST_FACTOR < factor < LEAST_FACTOR
 
 
 class NoiseTest:
@@ -103,7 +109,7 @@ class NoiseTest:
             return None
         ratio, causes = self._causes(terms, is_rise=bool(recent.mean() > 1))
         factor = self.factor(terms, causes)
-        is_sure = abs(np.log(factor.value)) > 2 * factor.spread
+        is_sure = abs(np.log(factor.value)) > 2 * factor.spread and is_a_change(factor.value)
         return NoiseChange(earliest, latest, onset, ratio, causes, factor) if is_sure else None
 
     def terms(self, run: BlockRun, first: float, end: int) -> Floats:

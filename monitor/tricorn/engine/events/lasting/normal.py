@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from tricorn.engine.events.culprit import PairNoise
 from tricorn.engine.events.lasting.knots import Knots
 from tricorn.engine.events.lasting.pyramid import KEPT, Pyramid
 from tricorn.engine.shape import TRIANGLE, Shape
+from tricorn.immutable import Immutable
 from tricorn.stats.changes.envelope import WINDOW, Envelope, envelopes
 from tricorn.stats.separation.ensemble import fitted_weights
 
@@ -27,7 +27,8 @@ LESSONS = 4
 ARITHMETIC = 2e-15
 
 
-class Measured(NamedTuple):
+@dataclass(frozen=True)
+class Measured(Immutable):
     """The `covariance` of the pyramid's rows in so many third `terms` of one length."""
 
     covariance: Floats
@@ -40,7 +41,7 @@ def span_of(measured: Mapping[int, Measured]) -> int:
 
 
 @dataclass(frozen=True)
-class Usual:
+class Usual(Immutable):
     """At blocks of `m` epochs. The `signals` are each clock less a composite of the rest, and the closures.
 
     `weights` are the clocks' in the composites. `floor` is the variance of a block's rounding error.

@@ -5,7 +5,7 @@ import numpy as np
 from tricorn.arrays import Floats
 from tricorn.engine.epochs import Epochs
 from tricorn.engine.shape import Shape
-from tricorn.stats.changes.block_runs import BlockRun
+from tricorn.stats.changes.block_runs import PHASES, BlockRun
 from tricorn.stats.changes.bridge import Samples
 
 # Blocks of each length.
@@ -43,6 +43,13 @@ class Pyramid:
             if len(run) > 1.25 * KEPT:
                 self.runs[m] = run[np.arange(len(run) - KEPT, len(run))]
 
-    def cut(self, end: int) -> None:
-        self.runs = {m: run[: run.before(end)] for m, run in self.runs.items()}
-        self.end = min(self.end, end)
+    def take_over(self, other: "Pyramid", to_pairs: Floats, end: int) -> None:
+        """The other's blocks before `end`. `to_pairs` turns its pairs into these."""
+        turn = self._rows @ to_pairs @ np.linalg.pinv(other._rows)
+        for m, run in other.runs.items():
+            kept = run[-KEPT:]
+            kept = kept[: kept.before(end)]
+            self.runs[m] = BlockRun(
+                m, kept.numbers, np.vstack((kept.sums[: PHASES.start], turn @ kept.sums[PHASES]))
+            )
+        self.end = min(other.end, end)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.engine.events.culprit import Explanation, explanations
+from tricorn.engine.events.culprit import Explanation, explanations, minority
 from tricorn.engine.events.lasting.knots import Knot
 from tricorn.engine.events.lasting.pyramid import rows_of_pairs
 from tricorn.engine.events.lasting.windows import Window
@@ -19,8 +19,6 @@ YOUNGEST, OLDEST = 0.5, WINDOW - 10.0
 ONSETS, ZOOMS = 33, 3
 # In chi-square: onsets that fit this much worse than the best still count as possible.
 POSSIBLE = 9.0
-# Clocks whose scores against each other stay below this agree.
-AGREEING = 4.5
 
 
 class Rival(NamedTuple):
@@ -120,23 +118,7 @@ def causes(shape: Shape, window: Window, found: Fit) -> list[list[Explanation]]:
     pairs, noise = np.linalg.pinv(rows_of_pairs(shape)) @ sizes, usual.pair_noise(shape, variances)
     if single := explanations(shape, pairs, noise, is_lasting=True, about=found.seen[0]):
         return [single]
-    return [[one] for one in _minority(shape, sizes[:count], variances[:count] * usual.own_shares)] or [[]]
-
-
-def _minority(shape: Shape, sizes: Floats, variances: Floats) -> list[Explanation]:
-    """The clocks that stand apart from a majority that agrees."""
-    agreeing = np.ones(len(sizes), bool)
-    while 2 * agreeing.sum() > len(sizes) and agreeing.sum() > 2:
-        others = agreeing / variances * (1 - np.eye(len(sizes)))
-        apart, deviations = sizes - others @ sizes / others.sum(1), np.sqrt(variances + 1 / others.sum(1))
-        scores = np.abs(apart) / deviations
-        if scores[agreeing].max() < AGREEING:
-            return [
-                Explanation("clock", shape.clocks[clock], float(apart[clock]), float(deviations[clock]))
-                for clock in np.flatnonzero(~agreeing & (scores >= AGREEING)).tolist()
-            ]
-        agreeing[(scores * agreeing).argmax()] = False
-    return []
+    return [[one] for one in minority(shape, sizes[:count], variances[:count] * usual.own_shares)] or [[]]
 
 
 def _onsets(window: Window, earliest: float, latest: float) -> Floats:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from heapq import heappop, heappush
-from itertools import count
 
 import numpy as np
 
@@ -22,43 +21,53 @@ from tricorn_adapters.units import DAY
 
 # It stays so many epochs behind, so that outliers and jumps are known before it meets them.
 LAG = 6
-PIECE = 1 << 16
 # The next lesson comes once the record has grown by this share, and within these numbers of looks.
 GROWN, FEWEST_LOOKS, MOST_LOOKS = 0.4, 8, 2048
 # An unclear change is told once it has grown this much older.
 PATIENCE = 0.25
 LONGEST_BLOCK = 4 * DAY
-CUT_AT = 256
+# What it takes over from an earlier watch ends so many epochs before its start. The rest it reads itself.
+RUN_UP = 1 << 14
 
 
 class ChangeWatch:
-    def __init__(self, plan: HatPlan, grid: Grid, selection: Selection, journal: Journal) -> None:
+    """It only learns from the epochs before `start`, and from what an `elder` has seen of them."""
+
+    def __init__(
+        self,
+        plan: HatPlan,
+        grid: Grid,
+        selection: Selection,
+        journal: Journal,
+        start: int,
+        elder: "ChangeWatch | None",
+    ) -> None:
         self._plan, self._selection, self._journal = plan, selection, journal
         self._herald, self._stride = Herald(plan, selection.shape, grid), 16 if plan.tau0 < 4 else 4
         self._pyramid = Pyramid(selection.shape, max(int(LONGEST_BLOCK / plan.tau0), 64))
         # The teacher leaves out what is `_unusual`: all knots but those of the lab's daily habits.
-        self._knots, self._unusual = Knots(), Knots()
+        self._knots, self._unusual, self._habits = Knots(), Knots(), Habits()
+        if elder:
+            self._take_over(elder, start)
         self._teacher = Teacher(selection.shape, DAY / plan.tau0, self._pyramid, self._unusual)
         self._inquiry = self._inquiry_of({})
-        self._habits, self._follow_ups = Habits(), dict[str | None, FollowUp]()
-        # The journal's events, by the epoch from which they count.
+        self._follow_ups: dict[str | None, FollowUp] = {}
+        # The journal's events, by the epoch from which they count and their place there.
         self._inbox: list[tuple[int, int, Event]] = []
-        self._order, self._read = count(), 0
+        self._read = 0
         self._outliers: set[int] = set()
         self._excluded: Sequence[Extent] = ()
-        self._done = self._lesson_due = self._resumed = LONG_AGO
+        self._start = start
+        self._done = self._lesson_due = start // self._stride * self._stride
         self._unclear_since = (LONG_AGO, 0.0)
 
-    def resume(self, first: int, now: int) -> None:
-        """It only learns from the epochs before `first`. What has been told by `now` is known in advance."""
-        self._done = self._lesson_due = first // self._stride * self._stride
-        self._resumed = now
-
-    def review(self, first: int) -> None:
-        """The epochs from `first` have changed."""
-        if first < self._pyramid.end:
-            self._pyramid.cut(first // CUT_AT * CUT_AT)
-            self._done = min(self._done, first // self._stride * self._stride)
+    def _take_over(self, elder: "ChangeWatch", start: int) -> None:
+        history = self._selection.history
+        end, record = max(start - RUN_UP, history.first) // self._stride * self._stride, np.eye(history.rows)
+        own, given = (one._selection.part.pairs_from(record) for one in (self, elder))
+        self._pyramid.take_over(elder._pyramid, own @ np.linalg.pinv(given), end)
+        self._knots, self._unusual = elder._knots.before(end), elder._unusual.before(end)
+        self._habits = elder._habits.before(self._herald.grid.time(start))
 
     def look(self, until: int) -> list[Event]:
         """The new events and revisions, which are in the journal too."""
@@ -67,14 +76,11 @@ class ChangeWatch:
         if end > first:
             self._read_journal()
             self._note_exclusions()
-            for low, high in history.stretches(first, end, self._stride):
-                for start in range(low, min(high, end), PIECE):
-                    self._feed(
-                        start, min((start + PIECE) // self._stride * self._stride + self._stride, high, end)
-                    )
-                    while self._done < self._pyramid.end:
-                        found += self._advance()
-                    self._pyramid.trim()
+            for low, high in [*history.stretches(first, end), (end, end)]:
+                self._feed(low, min(-(-high // self._stride) * self._stride, end))
+                while self._done < self._pyramid.end:
+                    found += self._advance()
+                self._pyramid.trim()
         return found
 
     def _feed(self, first: int, end: int) -> None:
@@ -83,7 +89,7 @@ class ChangeWatch:
         if outliers := [epoch for epoch in self._outliers if first <= epoch < end]:
             samples = samples[~np.isin(samples.epochs, outliers)]
             self._outliers = {epoch for epoch in self._outliers if epoch >= history.first}
-        for epoch in history.breaks.unpinned(first, end - 1):
+        for epoch in history.breaks.between(self._pyramid.end, end - 1, self._selection.rows):
             self._knots[epoch] = self._unusual[epoch] = Knot(epoch, epoch, 1)
         self._pyramid.extend(samples, max(first, end))
 
@@ -95,13 +101,14 @@ class ChangeWatch:
         self._excluded = spans
 
     def _read_journal(self) -> None:
-        for event in self._journal.since(self._read):
+        unread = self._journal.since(self._read)
+        for place, event in enumerate(unread, self._journal.count - len(unread)):
             onset, doubt, detected = self._herald.epochs(event)
             if event.kind == "outlier" and detected <= onset + LAG:
                 self._outliers.add(onset)
             else:
-                known = onset - doubt if detected <= self._resumed else detected - LAG
-                heappush(self._inbox, (-(-known // self._stride) * self._stride, next(self._order), event))
+                known = onset - doubt if detected < self._start else detected - LAG
+                heappush(self._inbox, (-(-known // self._stride) * self._stride, place, event))
         self._read = self._journal.count
 
     def _advance(self) -> list[Event]:
@@ -190,7 +197,7 @@ class ChangeWatch:
         key, is_new = event.id or event, event.id not in self._follow_ups
         follow_up = self._follow_ups.pop(event.id, None) or FollowUp(event, onset, detected, 0)
         follow_up.event, follow_up.onset = event, onset
-        now = max(self._done, self._resumed, detected - LAG)
+        now = max(self._done, detected - LAG)
         self._knots[key] = self._unusual[key] = self._herald.knot(event, follow_up.is_settled(now))
         if event.kind not in CHANGES or event.withdrawn:
             return

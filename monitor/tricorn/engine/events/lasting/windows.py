@@ -10,6 +10,7 @@ import numpy as np
 from tricorn.arrays import Floats, Integers, Mask
 from tricorn.engine.events.lasting.knots import Knot, Knots
 from tricorn.engine.events.lasting.normal import Usual
+from tricorn.immutable import Immutable
 from tricorn.stats.changes.block_runs import BlockRun, Means
 from tricorn.stats.changes.envelope import WINDOW
 from tricorn.stats.changes.onsets import DRIFT, STEP, Residual, shapes
@@ -102,7 +103,7 @@ def _concerned(usual: Usual, knot: Knot) -> Mask:
     )
 
 
-class Screen:
+class Screen(Immutable):
     """A quick look at each new block of one length, for a few ages."""
 
     def __init__(self, usual: Usual, is_shortest: bool) -> None:

@@ -1,0 +1,69 @@
+"""One window and its latest Snapshot."""
+
+from collections.abc import Sequence
+
+from tricorn.engine.epochs import Grid
+from tricorn.engine.estimates.assembly import SnapshotEstimator
+from tricorn.engine.estimates.snapshot import Exclusion, Snapshot
+from tricorn.engine.plan import HatPlan
+from tricorn.engine.steps import Steps
+from tricorn.engine.windows.history import History
+from tricorn.engine.windows.window import Window
+
+
+class WindowResults:
+    """The `snapshot` is of the epochs before `end`. It is None before the first, and after an error.
+
+    `end` is None while the Snapshot has not followed a change to the past.
+    """
+
+    def __init__(
+        self, plan: HatPlan, grid: Grid, history: History, length: int, since: int | None = None
+    ) -> None:
+        self._plan, self._grid, self._history = plan, grid, history
+        self.snapshot: Snapshot | None = None
+        self.end: int | None = None
+        self._start_with(Window(plan, history, length, since))
+
+    def _start_with(self, window: Window) -> None:
+        self.window, self._estimator = (
+            window,
+            SnapshotEstimator(self._plan, self._grid, self._history, window),
+        )
+
+    def is_older_than(self, share: float, seconds: float) -> bool:
+        """Whether the epochs that have come since are that share of its own, or take that long."""
+        if self.snapshot is None or self.end is None:
+            return True
+        new = self._history.end - self.end
+        return new >= share * self.snapshot.span.epochs or new * self._plan.tau0 >= seconds
+
+    def revise(self, epoch: int | None) -> None:
+        """The record has changed from there on, or with None only what the Snapshot says beside its sums."""
+        if epoch is not None:
+            self.window.revise(epoch)
+            self._estimator.revise(epoch)
+        self.end = None
+
+    def forget(self) -> None:
+        """Makes the next Snapshot depend on the data alone, not on when earlier ones were made."""
+        self.window.choose_again()
+        self._estimator.forget()
+
+    def update(self) -> Steps[None]:
+        """As `Window.update`. After an error, the window fills again from the history."""
+        try:
+            yield from self.window.update()
+        except Exception:
+            self.snapshot = None
+            self._start_with(Window(self._plan, self._history, self.window.length, self.window.since))
+            raise
+
+    def estimate(self, exclusions: Sequence[Exclusion]) -> Steps[None]:
+        """After `update`, as `SnapshotEstimator.snapshot`."""
+        try:
+            self.snapshot, self.end = (yield from self._estimator.snapshot(exclusions)), self._history.end
+        except Exception:
+            self.snapshot = None
+            self._start_with(self.window)
+            raise

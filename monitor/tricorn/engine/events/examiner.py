@@ -1,0 +1,174 @@
+"""Keeps the event log in step with a record whose past may change."""
+
+import math
+from collections import deque
+from copy import deepcopy
+
+from tricorn.engine.epochs import Extent, Grid
+from tricorn.engine.events.detector import STEP, EventDetector
+from tricorn.engine.events.event import Event
+from tricorn.engine.events.log import OF_READINGS, Entry, EventLog
+from tricorn.engine.plan import HatPlan
+from tricorn.engine.windows.history import History
+from tricorn_adapters.units import DAY
+
+# A new detector begins this long before the epochs that it must judge, which brings back the daily habits.
+RUN_UP, SHORTEST_RUN_UP, LONGEST_RUN_UP = 3.2 * DAY, 1 << 13, 1 << 19
+# Late readings are common, so the detector's state is saved at intervals of so many epochs.
+SAVE_EVERY, SAVED = 1024, 2
+# Epochs at a time, in a finished record and at most in a running hat; and there, readings at a time.
+WHOLE_PIECE, LIVE_PIECE, LIVE_READINGS = 1 << 16, 4096, 1 << 15
+# A part's detector may tell of what showed so many epochs before it took over.
+LATEST_TELLING = 2 * STEP
+
+
+def run_up(tau0: float) -> int:
+    """In epochs."""
+    return min(max(round(RUN_UP / tau0), SHORTEST_RUN_UP), LONGEST_RUN_UP)
+
+
+class Review:
+    """A second look at the epochs from `first` to `end`, and the events `found` so far, by their ids."""
+
+    def __init__(self, first: int, end: int) -> None:
+        self.first, self.end, self.found = first, end, dict[str | None, Event]()
+
+
+class Examiner:
+    """When the record changes, the detector goes back to before the change and examines it again. The log
+    is left as it is until the detector is back where it was, and then takes what has turned out otherwise.
+
+    The epochs that are `missed` could not be examined.
+    """
+
+    def __init__(self, plan: HatPlan, grid: Grid, history: History, log: EventLog) -> None:
+        self._plan, self._grid, self._history, self._log = plan, grid, history, log
+        signals = len(plan.shape.pairs) + len(plan.shape.loops)
+        self._piece = min(max(LIVE_READINGS // signals, STEP), LIVE_PIECE) if plan.rolling else WHOLE_PIECE
+        self._detector: EventDetector | None = None
+        # What the next new detector learns from.
+        self._elder: EventDetector | None = None
+        self._saved: deque[EventDetector] = deque(maxlen=SAVED)
+        self._review: Review | None = None
+        self._failed_before = self._given_up_before = -math.inf
+        self.missed: list[Extent] = []
+
+    @property
+    def is_behind(self) -> bool:
+        position = self._detector.position if self._detector else self._given_up_before
+        return not self._history.is_empty and position < self._history.end
+
+    @property
+    def examined_rows(self) -> set[int]:
+        """Those with readings enough to be judged."""
+        return self._detector.examined_rows if self._detector else set()
+
+    def resume(self, examined: int, end: int) -> None:
+        """A stored record up to `end` is about to pass through the history."""
+        self._log.examined, self._review = examined, Review(examined, end)
+
+    def revise(self, epoch: int) -> None:
+        """The record has changed from there on."""
+        log, first = self._log, epoch - LATEST_TELLING
+        if log.examined is not None and epoch < (self._review.end if self._review else log.examined):
+            review = self._review = self._review or Review(first, log.examined)
+            review.first, log.examined = min(review.first, first), min(log.examined, epoch)
+        if self._detector and epoch < self._detector.position:
+            self._elder = self._detector
+            self._go_back_to(epoch)
+
+    def rewind(self, end: int) -> None:
+        """The epochs from `end` on have been taken out of the record."""
+        self.revise(end)
+        if self._review:
+            self._review.end = min(self._review.end, end)
+        self.missed = [one for one in self.missed if one.end <= end]
+        self._failed_before, self._given_up_before = (
+            min(self._failed_before, end),
+            min(self._given_up_before, end),
+        )
+
+    def miss(self, epochs: Extent) -> None:
+        joins = self.missed and self.missed[-1].first <= epochs.first <= self.missed[-1].end
+        self.missed.append(Extent(self.missed.pop().first, epochs.end) if joins else epochs)
+
+    def _go_back_to(self, epoch: int) -> None:
+        while self._saved and not self._history.first <= self._saved[-1].position <= epoch:
+            self._saved.pop()
+        self._detector = self._copied(self._saved[-1]) if self._saved else None
+        self._elder = None if self._detector else self._elder
+        if self._review:
+            self._review.found = {one.id: one for one in self._detector.standing} if self._detector else {}
+
+    def _copied(self, detector: EventDetector) -> EventDetector:
+        return deepcopy(detector, {id(self._history): self._history})
+
+    def examine(self) -> list[Entry]:
+        """A bounded piece of the epochs that it `is_behind` with. After an error it may be called again."""
+        try:
+            detector = self._detector = self._detector or self._new_detector()
+            found = detector.look(self._next_stop(detector.position))
+        except Exception:
+            self._recover()
+            raise
+        log, review, end = self._log, self._review, detector.position
+        if self._plan.rolling and end >= SAVE_EVERY + (
+            self._saved[-1].position if self._saved else detector.start
+        ):
+            self._saved.append(self._copied(detector))
+        if review is None:
+            log.examined = end
+            return [entry for event in found for entry in log.tell(event)]
+        review.found |= {event.id: event for event in found}
+        if end < review.end:
+            return []
+        log.examined, self._review = end, None
+        standing = [event for event in review.found.values() if not event.withdrawn]
+        return log.reconcile(
+            standing, self._grid.time(max(review.first, detector.start)), self._is_out_of_sight
+        )
+
+    def finds_anything_sudden(self) -> bool:
+        """In the whole history. Without the search for lasting changes, this takes a fraction of the time."""
+        detector = EventDetector(
+            self._plan, self._grid, self._history, self._history.first, with_changes=False
+        )
+        while detector.position < self._history.end:
+            if detector.look(self._next_stop(detector.position)):
+                return True
+        return False
+
+    def _next_stop(self, position: int) -> int:
+        end = self._history.end
+        first = next(self._history.stretches(position, end), Extent(end, end)).first
+        return min(first + self._piece, end, max(self._review.end, position) if self._review else end)
+
+    def _new_detector(self) -> EventDetector:
+        examined, elder, self._elder = self._log.examined, self._elder, None
+        earliest = -math.inf if examined is None else examined - run_up(self._plan.tau0)
+        start = int(max(self._history.first, earliest, self._given_up_before))
+        time = self._grid.time(start)
+        known = [one for one in self._log.events if one.detected < time and one.kind not in OF_READINGS]
+        return EventDetector(self._plan, self._grid, self._history, start, known, elder)
+
+    def _is_out_of_sight(self, event: Event) -> bool:
+        """Whether the detector could not have found it: where it did not look, or at a segment's start."""
+        history, epoch = self._history, round(self._grid.position(event.time))
+        doubt = math.ceil((event.time_half_width or 0.0) / self._plan.tau0) + 1
+        return any(
+            one.first - doubt <= epoch < one.end + doubt for one in (*history.excluded, *self.missed)
+        ) or (event.detected == event.time and bool(history.breaks.with_rows(epoch - STEP, epoch)))
+
+    def _recover(self) -> None:
+        """It tries once more, from a state that the error has not touched. Then it gives those epochs up."""
+        history, log = self._history, self._log
+        first = history.first if log.examined is None else log.examined
+        if first >= self._failed_before:
+            self._failed_before, self._elder = history.end, None
+            self._review = self._review or (None if log.examined is None else Review(first, first))
+            self._go_back_to(first)
+            return
+        self.miss(Extent(max(first, history.first), history.end))
+        self._saved.clear()
+        self._detector = self._elder = self._review = None
+        self._given_up_before = log.examined = history.end

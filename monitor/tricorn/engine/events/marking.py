@@ -1,0 +1,48 @@
+"""Marks the log's events in the history, so that figures count them, or do without them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tricorn.engine.epochs import EVERY_ROW, Grid
+from tricorn.engine.events.culprit import possible_causes
+from tricorn.engine.events.event import Event
+from tricorn.engine.plan import HatPlan
+from tricorn.engine.windows.history import History
+from tricorn.engine.windows.marks import Marks
+
+
+class Marker:
+    def __init__(self, plan: HatPlan, grid: Grid, history: History) -> None:
+        self._plan, self._grid, self._history, shape = plan, grid, history, plan.shape
+        # The rows of the record that each clock or counter moves.
+        self._rows = {
+            cause.name: [shape.clocks.index(cause.name)]
+            if shape.keeps_clocks
+            else np.flatnonzero(cause.signature).tolist()
+            for cause in possible_causes(shape, is_lasting=False)
+        }
+
+    def replace(self, old: Event | None, new: Event | None) -> int | None:
+        """Returns the first epoch at which something else is cut out now."""
+        before, after = ({*self._marks_of(event)} if event else set() for event in (old, new))
+        for marks, epoch, row in before - after:
+            marks.remove(epoch, row)
+        for marks, epoch, row in after - before:
+            marks.add(epoch, row)
+        return min(
+            (epoch for marks, epoch, _ in before ^ after if marks is not self._history.events), default=None
+        )
+
+    def _marks_of(self, event: Event) -> Iterator[tuple[Marks, int, int]]:
+        history, epoch = self._history, round(self._grid.position(event.time))
+        doubt = round((event.time_half_width or 0) / self._plan.tau0)
+        cut = {"outlier": history.outliers, "phase_jump": history.jumps, "frequency_step": history.steps}
+        rows = {row for name in event.candidates for row in self._rows.get(name, [EVERY_ROW])} or {EVERY_ROW}
+        for row in rows if event.kind in cut and not event.withdrawn else ():
+            if event.kind != "frequency_step":
+                yield history.events, epoch, row
+            if self._plan.exclude_events:
+                # Where the epoch is uncertain, both ends of the doubt are cut.
+                yield cut[event.kind], epoch + doubt, row
+                yield from [(history.jumps, epoch - doubt, row)] * bool(doubt)

@@ -1,0 +1,24 @@
+"""Says where a record was not examined for events, so that "none found" is not taken for "none"."""
+
+from collections.abc import Collection, Sequence
+
+from tricorn.engine.epochs import Extent, Grid
+from tricorn.engine.events.scale import AFTER, FIRST_LOOKS
+from tricorn.engine.plan import HatPlan
+from tricorn.wording import date, listed
+
+NOT_EXAMINED = "Not examined"
+LISTED_SPANS = 3
+
+
+def unexamined(plan: HatPlan, grid: Grid, rows: Collection[int], missed: Sequence[Extent]) -> list[str]:
+    """`rows` are those that could be judged, and the `missed` epochs were passed over."""
+    spans = [
+        f"{date(grid.time(one.first))} to {date(grid.time(one.end - 1))}" for one in missed[-LISTED_SPANS:]
+    ]
+    notes = [f"{NOT_EXAMINED}: {listed(spans)}."] * bool(spans)
+    if not rows:
+        return notes or [f"{NOT_EXAMINED}: it takes {FIRST_LOOKS[0] + 2} epochs to learn the noise."]
+    if names := [plan.shape.row_names[row] for row in plan.shape.inputs if row not in rows]:
+        notes.append(f"{NOT_EXAMINED}: {listed(names)}, for too few readings beside the others.")
+    return notes + [f"The last {AFTER} epochs cannot be judged without later ones."] * (not plan.rolling)

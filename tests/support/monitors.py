@@ -1,0 +1,62 @@
+"""The analysis of one hat, driven with no pause and no aligner."""
+
+from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.estimates.assembly import SnapshotEstimator
+from tricorn.engine.events.log import EventLog
+from tricorn.engine.monitor import HatMonitor
+from tricorn.engine.steps import finished
+from tricorn.engine.windows.history import History
+from tricorn.engine.windows.window import Window
+
+
+def examined(monitor, epochs):
+    """Gives it the epochs, and returns the events and revisions that it tells."""
+    told = []
+    for piece in epochs.pieces(monitor.piece):
+        monitor.put(piece)
+        told += caught_up(monitor)
+    return told
+
+
+def caught_up(monitor):
+    told = []
+    while monitor.is_examining:
+        told += [entry.told for entry in monitor.examine()]
+    return told
+
+
+def restarted(monitor, stored, examined_until=None):
+    """A new one that has the old one's events, and what it tells of the `stored` epochs."""
+    new = HatMonitor(monitor.plan, monitor.grid, EventLog(monitor.log.events))
+    new.resume(stored.end if examined_until is None else examined_until, stored.end)
+    return new, examined(new, stored)
+
+
+def asked(monitor, **how):
+    """The Snapshots that a running hat would have."""
+    monitor.ask(**how)
+    finished(monitor.estimate())
+    return monitor.latest
+
+
+class Summed:
+    """The plan's first window alone, without the cost of drift and events."""
+
+    def __init__(self, plan, record=None):
+        self._history = History(len(plan.shape.row_names), 2 * plan.windows[0])
+        self._window = Window(plan, self._history, plan.windows[0])
+        self._estimator = SnapshotEstimator(plan, Grid(plan.tau0), self._history, self._window)
+        if record is not None:
+            self.add(Epochs(0, record))
+
+    def add(self, epochs):
+        self._history.put(epochs)
+        finished(self._window.update())
+
+    @property
+    def sums(self):
+        (filer,) = self._window.filers.values()
+        return filer.sums
+
+    def entries(self):
+        return finished(self._estimator.stability())
