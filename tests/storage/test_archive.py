@@ -41,6 +41,27 @@ def test_format_1_opens_whole(old, command, daemon):
             assert stored.items() <= found.items()
 
 
+def test_format_2_opens_whole(tmp_path, command, daemon):
+    """Every later version must pass this, with the files in the folder unchanged."""
+    shutil.copytree(REFERENCE / "archive-format-2", tmp_path, dirs_exist_ok=True)
+    config, expected = tmp_path / "lab.toml", json.loads((tmp_path / "expected.json").read_text())
+
+    def assert_exports_are_as_they_were():
+        for name, options in (("export.csv", []), ("doubtful.csv", ["--doubtful"])):
+            assert command("export", config, "--hat", "lab", *options).stdout == (tmp_path / name).read_text()
+
+    assert_exports_are_as_they_were()
+    (tmp_path / "log").write_text("")
+    running = daemon(config.read_text())
+    span = running.snapshot(lambda one: one["span"]["last"] == expected["span"]["last"])["span"]
+    assert span == expected["span"]
+    for route in ("events", "alerts"):
+        for found, stored in zip(running.get(route), expected[route], strict=True):
+            assert stored.items() <= found.items()
+    running.stop()
+    assert_exports_are_as_they_were()
+
+
 def edited(statement):
     def edit(path):
         with closing(sqlite3.connect(path, isolation_level=None)) as connection:

@@ -1,6 +1,5 @@
 """What keeps an archive usable for years: migration, backup, retention, and readers that stall."""
 
-import json
 import shutil
 import sqlite3
 import subprocess
@@ -12,17 +11,14 @@ import pytest
 
 from tests.support.daemon import ONE_TAU, SIMULATED, TRICORN, hat, simulated, tricorn
 from tests.support.data import REFERENCE
-from tests.support.streams import START, STORAGE, archived, noise
+from tests.support.streams import KEY, START, STORAGE, archived, noise
 from tricorn.engine.changes import Rewound, SetApart
-from tricorn.engine.epochs import Epochs, Grid
-from tricorn.storage.database import Database, SeriesKey
+from tricorn.engine.epochs import Epochs
+from tricorn.storage.database import Database
 from tricorn.storage.format import FILE_NAME, VERSION
 from tricorn.storage.writer import Writer
 
 FORMAT_1 = REFERENCE / "archive-format-1"
-KEY = SeriesKey(
-    "lab", json.dumps({"tau0": 1.0, "clocks": ["A", "B", "C"], "kind": "phases", "channels": []}), Grid(1.0)
-)
 # It dies as by a power cut just before the statement with the given number, or else prints their count.
 DYING = """
 import os, sqlite3, sys

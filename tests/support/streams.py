@@ -1,14 +1,21 @@
 """Tagged readings of known phase, as text and as the archive holds them."""
 
+import json
+
 import numpy as np
 
 from tests.support.noise import pairs_of
+from tricorn.engine.epochs import Grid
+from tricorn.storage.database import SeriesKey
 from tricorn.storage.reader import Reader
 
 START = 1767225600
 STORAGE = '[storage]\npath = "state"\n'
 COLUMNS = 'columns = ["time", "ab", "bc", "ca"]'
 TABLE = ("log.ab", "log.bc", "log.ca")
+KEY = SeriesKey(
+    "lab", json.dumps({"tau0": 1.0, "clocks": ["A", "B", "C"], "kind": "phases", "channels": []}), Grid(1.0)
+)
 
 
 def noise(count, seed=0):

@@ -10,8 +10,9 @@ import typer
 
 from tricorn.cli.common import fail, say
 from tricorn.cli.configured import ConfigPath, archive_folder, loaded
-from tricorn.storage.format import FILE_NAME, ArchiveError
+from tricorn.storage.format import FILE_NAME, ArchiveError, DamagedArchive
 from tricorn.storage.reader import Reader
+from tricorn.storage.salvage import salvage
 
 
 def backup(
@@ -32,16 +33,30 @@ def backup(
             target /= FILE_NAME
         if target.exists():
             fail(f"{target} exists, and is left as it is; choose another name")
-        with closing(Reader(folder)) as archive:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            # Under another name until it is whole, so that a failure leaves nothing that looks like a backup.
-            with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=target.parent) as scratch:
-                archive.copy_to(copy := Path(scratch, FILE_NAME))
-                with copy.open("rb+") as file:
-                    os.fsync(file.fileno())
-                copy.rename(target)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        # Under another name until it is whole, so that a failure leaves nothing that looks like a backup.
+        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=target.parent) as scratch:
+            damage = _copy(folder, copy := Path(scratch, FILE_NAME))
+            with copy.open("rb+") as file:
+                os.fsync(file.fileno())
+            copy.rename(target)
     except ArchiveError as error:
         fail(error)
     except OSError as error:
         fail(f"{target}: {error.strerror}")
-    say(f"Wrote {target}")
+    for line in (*damage, f"Wrote {target}"):
+        say(line)
+    raise typer.Exit(1 if damage else 0)
+
+
+def _copy(folder: Path, copy: Path) -> list[str]:
+    """It says what is damaged."""
+    try:
+        with closing(Reader(folder)) as archive:
+            archive.verify_all()
+            archive.copy_to(copy)
+    except DamagedArchive as error:
+        copy.unlink(missing_ok=True)
+        lost = [f"Left out: {one}" for one in salvage(folder, copy)]
+        return [f"{error.finding}. The copy holds only what could still be read.", *lost]
+    return []

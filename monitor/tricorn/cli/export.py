@@ -3,10 +3,11 @@
 import math
 import re
 import sys
-from collections.abc import Iterator
+import tempfile
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -15,9 +16,11 @@ import typer
 from tricorn.cli.common import fail, say
 from tricorn.cli.configured import ConfigPath, archive_folder, loaded
 from tricorn.config.loading import Config
+from tricorn.engine.changes import SetApart
 from tricorn.storage.export import as_csv, as_doubtful_csv, as_readings, as_stable32
-from tricorn.storage.format import ArchiveError, Series, setup_of
+from tricorn.storage.format import FILE_NAME, ArchiveError, DamagedArchive, Series, setup_of
 from tricorn.storage.reader import Reader
+from tricorn.storage.salvage import salvage
 from tricorn.wording import date
 from tricorn_adapters.formats import cells, dates
 
@@ -49,34 +52,58 @@ def export(
     ] = False,
 ) -> None:
     """Write archived epochs to standard output. The daemon may be running."""
-    config = loaded(path)
-    damage: list[str] = []
+    config, damage = loaded(path), list[str]()
+
+    def write_from(archive: Reader) -> None:
+        """It reads all once before it writes any, so that damage cannot break off a file."""
+        found = archive.series(hat, empty_too=doubtful)
+        if not found:
+            fail(f"--hat: the archive holds no epochs of {hat!r}; the hats are {', '.join(config.hats)}")
+        if doubtful:
+            deque(_doubtful(archive, found, damage), 0)
+            _write(as_doubtful_csv(_doubtful(archive, found, damage)), output, f"{hat}_doubtful.csv")
+        elif list_series:
+            for one in found:
+                print(f"{one.id}: {_extent(one)}, {one.setup}")
+        else:
+            chosen = _chosen(found, series, config)
+            first, end = _bounds(chosen, since, until)
+            epochs = partial(archive.epochs, chosen, first, end, damage.append)
+            deque(epochs(), 0)
+            if file_format == "csv":
+                _write(as_csv(chosen, epochs()), output, f"{hat}.csv")
+            for row in _rows(chosen, pair, output) if file_format == "stable32" else ():
+                name = f"{hat}_{row + 1}_{chosen.shape.pair_names[row]}.dat"
+                _write(as_stable32(chosen, row, first, end, epochs()), output, name)
+
     try:
-        with closing(Reader(archive_folder(path, config))) as archive:
-            found = archive.series(hat, empty_too=doubtful)
-            if not found:
-                fail(f"--hat: the archive holds no epochs of {hat!r}; the hats are {', '.join(config.hats)}")
-            if doubtful:
-                withdrawn = (as_readings(one, archive.withdrawn(one, damage.append)) for one in found)
-                readings = chain(archive.doubtful(hat, damage.append), *withdrawn)
-                _write(as_doubtful_csv(readings), output, f"{hat}_doubtful.csv")
-            elif list_series:
-                for one in found:
-                    print(f"{one.id}: {_extent(one)}, {one.setup}")
-            else:
-                chosen = _chosen(found, series, config)
-                first, end = _bounds(chosen, since, until)
-                epochs = partial(archive.epochs, chosen, first, end, damage.append)
-                if file_format == "csv":
-                    _write(as_csv(chosen, epochs()), output, f"{hat}.csv")
-                for row in _rows(chosen, pair, output) if file_format == "stable32" else ():
-                    name = f"{hat}_{row + 1}_{chosen.shape.pair_names[row]}.dat"
-                    _write(as_stable32(chosen, row, first, end, epochs()), output, name)
+        _with_archive(archive_folder(path, config), write_from, damage)
     except ArchiveError as error:
         fail(error)
     for cause in dict.fromkeys(damage):
         say(f"Left out: {cause}")
     raise typer.Exit(1 if damage else 0)
+
+
+def _with_archive(folder: Path, use: Callable[[Reader], None], damage: list[str]) -> None:
+    """If it is damaged, then with what is left of it."""
+    try:
+        with closing(Reader(folder)) as archive:
+            use(archive)
+    except DamagedArchive as error:
+        with tempfile.TemporaryDirectory() as scratch:
+            damage += [
+                f"what could not be read, since {error.finding}",
+                *salvage(folder, Path(scratch, FILE_NAME)),
+            ]
+            with closing(Reader(Path(scratch))) as archive:
+                use(archive)
+
+
+def _doubtful(archive: Reader, found: list[Series], damage: list[str]) -> Iterator[SetApart]:
+    yield from archive.doubtful(found[0].hat, damage.append)
+    for series in found:
+        yield from as_readings(series, archive.withdrawn(series, damage.append))
 
 
 def _chosen(found: list[Series], wanted: int | None, config: Config) -> Series:

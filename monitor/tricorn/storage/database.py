@@ -22,7 +22,7 @@ from tricorn.storage.format import (
     MIGRATIONS,
     PAGE_SIZE,
     VERSION,
-    checksum,
+    is_sound,
     packed,
     unpacked,
 )
@@ -111,7 +111,7 @@ class Database:
         series, execute = self._tail(key).series, self._connection.execute
         old, damaged = [], 0
         for first, count, expected, data in self._chunks_between(series, run.first, run.end):
-            if checksum(first, count, data) == expected:
+            if is_sound(first, count, expected, data):
                 old.append(unpacked(first, count, data))
                 continue
             execute("DELETE FROM chunks WHERE series = ? AND first = ?", (series, first))
@@ -136,7 +136,7 @@ class Database:
             for first, count, expected, data in chunks:
                 execute("DELETE FROM chunks WHERE series = ? AND first = ?", (series, first))
                 stored: tuple[int, int, int, bytes] = (first, count, expected, data)
-                if checksum(first, count, data) == expected:
+                if is_sound(first, count, expected, data):
                     run = unpacked(first, count, data)
                     self._add_chunks(series, run.between(first, end))
                     if np.isnan((run := run.between(end, run.end)).phase).all():
@@ -176,7 +176,7 @@ class Database:
         last = execute(
             f"SELECT id, count, checksum, data FROM doubtful WHERE {same} ORDER BY id DESC LIMIT 1", kind
         ).fetchone()
-        if last and last[1] < MERGE_FROM and checksum(0, last[1], last[3]) == last[2]:
+        if last and last[1] < MERGE_FROM and is_sound(0, *last[1:]):
             table = np.hstack((unpacked(0, last[1], last[3]).phase, table))
             execute("DELETE FROM doubtful WHERE id = ?", last[:1])
         columns = "series, ticket, channel, reason, at, count, checksum, data"
@@ -286,7 +286,7 @@ class Database:
             newest = "SELECT first, count, checksum, data FROM chunks WHERE series = ? ORDER BY first DESC"
             for first, count, expected, data in execute(newest, (series,)):
                 tail.end = max(tail.end, first + count)
-                if tail.small_epochs + count >= MERGE_FROM or checksum(first, count, data) != expected:
+                if tail.small_epochs + count >= MERGE_FROM or not is_sound(first, count, expected, data):
                     break
                 tail.small_chunks.insert(0, unpacked(first, count, data))
                 tail.small_epochs += count

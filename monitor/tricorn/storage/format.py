@@ -4,6 +4,7 @@ import json
 import struct
 import zlib
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -85,6 +86,17 @@ class ArchiveError(Exception):
     """The archive must not be used as it is. Its text says why, and what to do."""
 
 
+class DamagedArchive(ArchiveError):
+    """Some of it may still be read."""
+
+    def __init__(self, path: Path, cause: str) -> None:
+        self.finding = f"{path} is damaged ({cause})"
+        super().__init__(
+            f"{self.finding}, and is left as it is. Restore it from a backup, or move its folder away to "
+            "start anew. `tricorn export` and `tricorn backup` save what can still be read."
+        )
+
+
 @dataclass(frozen=True)
 class Series:
     """The epochs of one hat under one set-up. `first` and `end` are epochs."""
@@ -125,6 +137,13 @@ def setup_of(plan: HatPlan, wiring: Wiring) -> str:
 
 def checksum(first: int, count: int, data: bytes) -> int:
     return zlib.crc32(data, zlib.crc32(struct.pack("<qq", first, count)))
+
+
+def is_sound(first: object, count: object, expected: object, data: object) -> bool:
+    """Whether these columns of a chunk pass its checksum. Damage may have changed even their types."""
+    if not (isinstance(first, int) and isinstance(count, int) and isinstance(data, bytes)):
+        return False
+    return checksum(first, count, data) == expected
 
 
 def packed(epochs: Epochs) -> tuple[int, int, int, bytes]:

@@ -24,8 +24,9 @@ from tricorn.storage.format import (
     VERSION,
     WHOLE_BREAKS,
     ArchiveError,
+    DamagedArchive,
     Series,
-    checksum,
+    is_sound,
     unpacked,
 )
 
@@ -34,6 +35,32 @@ LARGEST_FULL_CHECK = 256 << 20
 ALERTS = TypeAdapter(list[Alert])
 # Each read is a short transaction of its own. An open one would keep the write-ahead log growing.
 ROWS_AT_ONCE = 32
+
+
+def connected(path: Path, *, despite_damage: bool = False) -> sqlite3.Connection:
+    """For reading only."""
+
+    def opened(how: str, locking: str) -> sqlite3.Connection:
+        address = f"{path.absolute().as_uri()}?mode=ro{how}"
+        connection = sqlite3.connect(address, uri=True, check_same_thread=False, isolation_level=None)
+        # With this, SQLite goes on where the file is shorter than its header says.
+        settings = f"writable_schema = {despite_damage}", f"locking_mode = {locking}", "user_version"
+        try:
+            for setting in settings:
+                connection.execute(f"PRAGMA {setting}")
+        except sqlite3.Error:
+            connection.close()
+            raise
+        return connection
+
+    try:
+        return opened("", "NORMAL")
+    except sqlite3.OperationalError:
+        # On a full or read-only disk the log's index cannot be made, but it can be kept in memory.
+        log = path.with_name(f"{FILE_NAME}-wal")
+        return opened(
+            "&vfs=unix-none" if log.exists() and log.stat().st_size else "&immutable=1", "EXCLUSIVE"
+        )
 
 
 class Reader:
@@ -49,28 +76,12 @@ class Reader:
         except OSError as error:
             raise ArchiveError(f"{self.path}: {error.strerror}") from None
         with self._explaining():
-            self._connection = self._connect()
+            self._connection = connected(self.path)
             try:
                 self._check_version()
             except BaseException:
                 self.close()
                 raise
-
-    def _connect(self) -> sqlite3.Connection:
-        address = f"{self.path.absolute().as_uri()}?mode=ro"
-        connection = sqlite3.connect(address, uri=True, check_same_thread=False, isolation_level=None)
-        try:
-            connection.execute("PRAGMA user_version")
-        except sqlite3.OperationalError:
-            # On a full or read-only disk the log's index cannot be made, but it can be kept in memory.
-            connection.close()
-            log = self.path.with_name(f"{FILE_NAME}-wal")
-            how = "vfs=unix-none" if log.exists() and log.stat().st_size else "immutable=1"
-            connection = sqlite3.connect(
-                f"{address}&{how}", uri=True, check_same_thread=False, isolation_level=None
-            )
-            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
-        return connection
 
     def _check_version(self) -> None:
         ((version,),), ((application,),) = (
@@ -92,7 +103,7 @@ class Reader:
 
     def check_structure(self) -> None:
         if self._size_is_small() and (verdict := self._rows("PRAGMA quick_check(1)")) != [("ok",)]:
-            raise self._damaged(" ".join(verdict[0][0].split()))
+            raise DamagedArchive(self.path, " ".join(verdict[0][0].split()))
 
     def _size_is_small(self) -> bool:
         return self._connection is not None and self._size <= LARGEST_FULL_CHECK
@@ -164,11 +175,10 @@ class Reader:
         what: str,
         on_damage: Callable[[str], None] | None,
     ) -> bool:
-        typed = isinstance(first, int) and isinstance(count, int) and isinstance(data, bytes)
-        if typed and checksum(first, count, data) == expected:
+        if is_sound(first, count, expected, data):
             return True
         if on_damage is None:
-            raise self._damaged(f"{what} fails its checksum")
+            raise DamagedArchive(self.path, f"{what} fails its checksum")
         on_damage(f"{what} fails its checksum")
         return False
 
@@ -221,11 +231,17 @@ class Reader:
         """The whole archive as it is at one moment, however busily it is being written."""
         if self._connection is None:
             raise ArchiveError(f"{self.path} does not exist, or holds nothing yet.")
-        try:
-            self._connection.execute(f"PRAGMA page_size = {PAGE_SIZE}")
-            self._connection.execute("VACUUM INTO ?", (str(path),))
-        except sqlite3.Error as error:
-            raise ArchiveError(f"{self.path} cannot be copied to {path.parent}: {error}.") from None
+        with self._explaining():
+            try:
+                self._connection.execute(f"PRAGMA page_size = {PAGE_SIZE}")
+                self._connection.execute("VACUUM INTO ?", (str(path),))
+            except sqlite3.OperationalError as error:
+                raise ArchiveError(f"{self.path} cannot be copied to {path.parent}: {error}.") from None
+
+    def verify_all(self) -> None:
+        for (hat,) in self._rows("SELECT DISTINCT hat FROM series"):
+            for series in self.series(hat):
+                self.verify(series, series.first)
 
     def events(self, series: Series, since: float, fewest: int, most: int) -> list[Event]:
         """Those from that time on, within these numbers of the latest, oldest first."""
@@ -274,12 +290,6 @@ class Reader:
                 raise ArchiveError(
                     f"{self.path} cannot be read: {error}. Check its permissions and its disk."
                 ) from None
-            raise self._damaged(str(error)) from None
+            raise DamagedArchive(self.path, str(error)) from None
         except (ValidationError, json.JSONDecodeError):
-            raise self._damaged("an event, alert or note cannot be read") from None
-
-    def _damaged(self, cause: str) -> ArchiveError:
-        return ArchiveError(
-            f"{self.path} is damaged ({cause}), and is left as it is. Restore it from a backup, or move "
-            "its folder away to start anew. `tricorn export` saves what can still be read."
-        )
+            raise DamagedArchive(self.path, "an event, alert or note cannot be read") from None
