@@ -74,6 +74,41 @@ def test_rows_that_are_merely_out_of_order_are_kept(analysis):
     assert analysis(table(columns=PHASE[:, order], times=TIMES[order])).snapshot == analysis(table()).snapshot
 
 
+def in_local_time(step, tau0, count=2000):
+    """Its tags step in the middle. Clock B runs fast, so an hour's error in time would be 3.6 ns."""
+    times = tau0 * np.arange(count)
+    phase = 1e-3 * noise(count) + np.outer([-1e-12, 1e-12, 0], times)
+    return phase, START + times + step * (times >= times[count // 2])
+
+
+@pytest.mark.parametrize(
+    ("step", "tau0", "way"),
+    [(-3600, 10, 1), (-3600, 10, -1), (-3600, 3600, 1), (-1800, 60, 1), (-700, 10, 1), (3600, 10, 1)],
+)
+def test_a_step_of_the_tags_starts_a_segment_and_is_no_jump(analysis, step, tau0, way):
+    phase, times = in_local_time(step, tau0)
+    text = table(columns=phase[:, ::way], times=times[::way])
+    result = analysis(text)
+    assert "new segment starts" in result.said and "duplicate" not in result.said
+    assert ("daylight saving" in result.said) == (step in (-3600, -1800))
+    assert result.snapshot["span"]["epochs"] == 2000 + min(step, 0) // tau0
+    assert result.snapshot["drift"]["A-B"]["frequency_offset"]["value"] == pytest.approx(-1e-12, 1e-4, 0)
+    assert json.loads(analysis(text, options="--events").output) == []
+
+
+def test_an_outage_of_an_hour_and_logs_that_overlap_cost_no_segment(analysis):
+    phase, times = in_local_time(0, 10)
+    rows = np.r_[:700, 340:1000, 1360:2000]
+    result = analysis(table(columns=phase[:, rows], times=times[rows]))
+    assert "segment" not in result.said and "360 readings dropped: duplicate" in result.said
+    assert result.snapshot["drift"]["A-B"]["mean_frequency"]["value"] == pytest.approx(-1e-12, 1e-3, 0)
+
+
+def test_another_value_with_the_same_tag_is_no_duplicate(analysis):
+    times = np.where(np.arange(len(TIMES)) == 50, TIMES[49], TIMES)
+    assert "1 readings dropped: same tag but other value" in analysis(table(times=times)).said
+
+
 @pytest.mark.parametrize("name", ["A;=1+2;", "=H1", 'x;"@y', "a; +1"])
 def test_an_exported_name_is_no_formula_in_any_country_and_is_read_back(analysis, name):
     setup = json.dumps({"tau0": 10, "clocks": [name, "B", "C"], "kind": "phases", "channels": []})

@@ -14,7 +14,7 @@ from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.epochs import LONGEST_FILLED_HOLE, Epochs, Grid
 from tricorn.engine.events.event import Event
 from tricorn.engine.plan import HatPlan
-from tricorn.records import checking, timing
+from tricorn.records import checking, ordering, timing
 from tricorn.records.choosing import Unit, unit_of
 from tricorn.records.matched import Matched
 from tricorn.records.record import MOST_EPOCHS, Column, InputError, Options
@@ -44,7 +44,7 @@ def assemble(matched: Matched, options: Options, notes: list[str]) -> Record:
     columns = on_one_scale([column for column, _ in matched.rows.values()])
     units = [unit_of(column, options) for column in columns]
     columns, tau0 = timing.timed(columns, options.tau0, notes)
-    columns = [timing.in_order(column, tau0, notes) for column in columns]
+    columns = [ordering.in_order(column, tau0, notes) for column in columns]
     shape = matched.shape
     if not shape.is_ensemble:
         timing.require_overlap(columns)

@@ -1,4 +1,4 @@
-"""The time of each reading in a file: tau0, the start, and which tags cannot be right."""
+"""The time of each reading in a file: tau0 and the start."""
 
 import math
 from collections.abc import Sequence
@@ -6,15 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from tricorn.arrays import Floats, Integers, Mask
+from tricorn.arrays import Floats
 from tricorn.engine.align.diagnosis import RATE_TOLERANCE
 from tricorn.engine.align.sense import dead_time
 from tricorn.records.record import Column, InputError
 from tricorn.wording import date, in_seconds
 from tricorn_adapters.formats.tags import EARLIEST_DATE
 
-# In epochs: a first or last row that lies further from all others has a wild tag.
-FURTHEST_ALONE = 100
 PIECE = 1 << 16
 
 
@@ -116,65 +114,13 @@ def usual_step(column: Column) -> float | None:
 
 def _is_even(times: Floats) -> bool:
     step = float(times[1] - times[0]) if len(times) > 1 else 0.0
-    return step > 0 and _steps_lie_between(times, step, step)
+    return step > 0 and steps_lie_between(times, step, step)
 
 
-def _steps_lie_between(times: Floats, least: float, most: float) -> bool:
+def steps_lie_between(times: Floats, least: float, most: float) -> bool:
     """Most records pass, and need none of the costly care."""
     pieces = (np.diff(times[first : first + PIECE + 1]) for first in range(0, len(times) - 1, PIECE))
     return len(times) > 1 and all(least <= steps.min() and steps.max() <= most for steps in pieces)
-
-
-def in_order(column: Column, tau0: float, notes: list[str]) -> Column:
-    """Sorted by time, without the rows whose tags are wild."""
-    times = column.times
-    assert times is not None
-    if _steps_lie_between(times, tau0 / 2, FURTHEST_ALONE * tau0):
-        return column
-    rows: Integers = np.flatnonzero(~np.isnan(times))
-    rows = rows[~_out_of_place(times[rows], tau0)]
-    rows = rows[np.argsort(times[rows], kind="stable")]
-    rows = rows[_near_the_rest(times[rows], tau0)]
-    if len(rows) == len(times) and (np.diff(rows) > 0).all():
-        return column
-    if len(rows) < len(times):
-        notes.append(
-            f"{column.path}: {len(times) - len(rows)} rows dropped: time tag far from its neighbours"
-        )
-    return replace(column, times=times[rows], values=column.values[rows], segments=column.segments[rows])
-
-
-def _out_of_place(times: Floats, tau0: float) -> Mask:
-    """In an ordered file, such a row has left a hole between its neighbours, or takes another's epoch."""
-    wild, steps = np.zeros(len(times), bool), np.diff(times)
-    way = 1 if 2 * np.count_nonzero(steps > 0) >= len(steps) else -1
-    if len(times) < 5 or not 0 < np.count_nonzero(way * steps < 0) <= max(0.05 * len(steps), 2):
-        return wild
-    times = way * times
-    before = np.concatenate(([times[1] - 2 * tau0], times[:-1]))
-    after = np.concatenate((times[1:], [times[-2] + 2 * tau0]))
-    odd = (before < after) & ((times < before - 1.5 * tau0) | (times > after + 1.5 * tau0))
-    # Beside a wild row, an end row looks odd too.
-    odd[[0, -1]] &= ~odd[[1, -2]]
-    rest = np.sort(times[~odd])
-    places = np.searchsorted(rest, times[odd]).clip(1, len(rest) - 1)
-    nearest = np.minimum(np.abs(rest[places] - times[odd]), np.abs(rest[places - 1] - times[odd]))
-    wild[odd] = (
-        ((after - before)[odd] > 1.5 * tau0) | (nearest < tau0 / 2) | (nearest > FURTHEST_ALONE * tau0)
-    )
-    return wild
-
-
-def _near_the_rest(times: Floats, tau0: float) -> Mask:
-    if len(times) < 3:
-        return np.ones(len(times), bool)
-    low, high = np.quantile(times, [0.1, 0.9], method="nearest")
-    margin = 100 * (high - low) + 1e4 * tau0
-    near: Mask = (times >= low - margin) & (times <= high + margin)
-    close = np.flatnonzero(np.diff(times) <= FURTHEST_ALONE * tau0)
-    if len(close):
-        near[: close[0]] = near[close[-1] + 2 :] = False
-    return near
 
 
 def require_overlap(columns: Sequence[Column]) -> None:
@@ -184,10 +130,10 @@ def require_overlap(columns: Sequence[Column]) -> None:
     last, first = max(spans, key=lambda span: span[0]), min(spans, key=lambda span: span[1])
     if last[0] > first[1] and last[2] != first[2]:
         raise InputError(
-            f"the files do not overlap in time: {first[2]} ends at {_named(first[1])}, and {last[2]} "
-            f"begins at {_named(last[0])}. The pairs must be measured together; if they were, see --time"
+            f"the files do not overlap in time: {first[2]} ends at {named(first[1])}, and {last[2]} "
+            f"begins at {named(last[0])}. The pairs must be measured together; if they were, see --time"
         )
 
 
-def _named(time: float) -> str:
+def named(time: float) -> str:
     return date(time) if EARLIEST_DATE < time < 1e11 else in_seconds(time)

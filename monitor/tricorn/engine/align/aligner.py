@@ -2,22 +2,23 @@
 
 import math
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
-from tricorn.arrays import Floats
+from tricorn.arrays import Floats, steps_from
 from tricorn.engine.align.arrivals import ArrivalPlacer
 from tricorn.engine.align.ledger import REMEMBERED, Ledger
 from tricorn.engine.align.leg import Leg
 from tricorn.engine.align.panel import LONGEST_DELAY, NEAR_HOST, RELEASED, Panel
 from tricorn.engine.align.placing import Instant, Placed, Timeline
 from tricorn.engine.align.referee import Referee
-from tricorn.engine.align.seams import Seams
+from tricorn.engine.align.seams import Doubt, Seams
 from tricorn.engine.align.stamps import StampScale
 from tricorn.engine.align.tags import TagPlacer
 from tricorn.engine.align.track import Track
 from tricorn.engine.align.wiring import Wiring
-from tricorn.engine.align.wording import time_event, time_span
+from tricorn.engine.align.wording import is_zone, time_event, time_span
 from tricorn.engine.changes import Change, Memory
 from tricorn.engine.epochs import LONGEST_FILLED_HOLE, Break, Epochs, Grid
 from tricorn.engine.past import Record
@@ -34,7 +35,7 @@ REMEMBER_EVERY = 60.0
 
 class Aligner:
     def __init__(self, plan: HatPlan, wiring: Wiring, now: float, *, vetted: bool = False) -> None:
-        """The tags of a `vetted` record are in order, and are all believed."""
+        """The tags of a `vetted` record are in order, and no reading waits for a witness."""
         self._plan, self._wiring, self._vetted = plan, wiring, vetted
         self._timeline = timeline = Timeline(plan.tau0)
         self._ledger = ledger = Ledger(wiring, plan.tau0)
@@ -81,9 +82,20 @@ class Aligner:
         elif self._vetted:
             if restarted:
                 leg.mark(None)
-            leg.add_tagged(readings.times, readings.values)
+            self._add_vetted(track, readings.times, readings.values)
         else:
             self._referee.offer(track, readings.times, readings.values, now, restarted)
+
+    def _add_vetted(self, track: Track, times: Floats, values: Floats) -> None:
+        """Only the phase can tell the skipped hour of local time from an outage."""
+        tau0, steps = self._plan.tau0, steps_from(track.previous, times)
+        leaps = np.flatnonzero(steps > max(LONGEST_DELAY, track.reach)).tolist()
+        skips = {place for place in leaps if is_zone(steps[place] - tau0, tau0 / 2 + 1)}
+        for first, end in pairwise(sorted({0, *skips, len(times)})):
+            if first in skips:
+                track.leg.mark(Doubt.TIME)
+            track.leg.add_tagged(times[first:end], values[first:end])
+        track.previous = float(times[-1])
 
     def close(self, now: Instant, *, impatient: bool = False) -> list[Change]:
         """Closes the epochs that every channel has passed, or that waited in vain for a silent one.

@@ -13,6 +13,7 @@ from tricorn.engine.align.panel import NEAR_HOST
 from tricorn.engine.align.placing import Instant
 from tricorn.engine.align.sense import Oddity, dead_time, edges_in_doubt, oddity_of
 from tricorn.engine.align.stamps import StampPlacer
+from tricorn.engine.align.tags import CONFLICTING
 from tricorn.engine.align.track import Track
 from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.plan import HatPlan
@@ -23,6 +24,7 @@ About = Literal["pair", "source"]
 # In epochs, between two looks at a channel's phase.
 LOOK_EVERY = 24
 REFUSALS = {
+    CONFLICTING: "its time tags stand still, so check the clock of the computer that tags them",
     "duplicate": "its time tags repeat, so check the clock of the computer that tags them",
     "late": "its time tags lie in the past, so check the clock of the computer that tags them",
     "wild_time": "its time tags leap about, so check time_format, and the clock that they come from",

@@ -15,6 +15,7 @@ from tricorn_adapters.units import DAY
 OFF_GRID = 0.42
 # Tags from a host's clock wander against the pulses, and the grid follows them at this rate.
 GAIN = 0.05
+CONFLICTING = "same_tag_but_other_value"
 
 
 class TagPlacer(Placer):
@@ -23,7 +24,7 @@ class TagPlacer(Placer):
     def __init__(self, timeline: Timeline, rejects: Counter[str], offset: float | None = None) -> None:
         super().__init__(timeline, rejects)
         self.offset = offset
-        self._previous = self._accepted = math.nan
+        self._previous = self._accepted = self._value = math.nan
         self._leap = False
 
     def nearest(self, times: Floats) -> Integers:
@@ -73,7 +74,7 @@ class TagPlacer(Placer):
         if not (steps.min() >= 1 and np.abs(errors).max() <= self._tolerance()):
             return None
         self.offset += float(errors[-20:].mean()) * min(GAIN * len(errors), 1.0)
-        self.last, self._accepted = int(epochs[-1]), float(times[-1])
+        self.last, self._accepted, self._value = int(epochs[-1]), float(times[-1]), float(values[-1])
         return Placed(epochs.astype(np.int64), values)
 
     def _one_by_one(self, times: Floats, values: Floats) -> Placed:
@@ -90,7 +91,8 @@ class TagPlacer(Placer):
         epoch = round(position - self.offset)
         error = position - self.offset - epoch
         if self.last is not None and epoch <= self.last:
-            self._rejects["duplicate" if epoch == self.last else "late"] += 1
+            conflicts = time == self._accepted and abs(value - self._value) > 0
+            self._rejects[CONFLICTING if conflicts else "duplicate" if epoch == self.last else "late"] += 1
             self._leap |= self._accepted - time <= 1 and tolerance == OFF_GRID and _at_month_end(time)
             return
         if tolerance == OFF_GRID:
@@ -101,7 +103,7 @@ class TagPlacer(Placer):
         if self._leap:
             breaks.append(epoch)
         placed.append((epoch, value))
-        self.last, self._accepted, self._leap = epoch, time, False
+        self.last, self._accepted, self._value, self._leap = epoch, time, value, False
 
 
 def _at_month_end(time: float) -> bool:
