@@ -47,7 +47,7 @@ class PairNoise(NamedTuple):
         counter = float(np.max(closures / np.abs(shape.loops).sum(1), initial=0.0))
         clocks = np.where(shape.graph.incidence.T, pairs, np.inf).min(1)
         if shape.is_triangle:
-            clocks = np.maximum((pairs + pairs[BEFORE] - pairs[AFTER] - counter) / 2, 0.1 * clocks)
+            clocks = np.clip((pairs + pairs[BEFORE] - pairs[AFTER] - counter) / 2, 0.1 * clocks, clocks)
         return cls(clocks, counter)
 
     def precision(self, shape: Shape, more: float = 0.0) -> Floats:
