@@ -5,7 +5,7 @@ import shutil
 import threading
 from contextlib import closing, nullcontext
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from unittest import mock
 
 import numpy as np
@@ -16,6 +16,7 @@ from tricorn.engine.alerts.noise import NoiseRule
 from tricorn.engine.align.placing import Instant
 from tricorn.engine.changes import Remark
 from tricorn.engine.estimates.bounds import Bounds, Posterior
+from tricorn.engine.estimates.snapshot import Exclusion
 from tricorn.engine.events.event import take_in
 from tricorn.engine.hat import Hat
 from tricorn.engine.past import Past
@@ -48,6 +49,7 @@ class Logger:
     """A pair's counter, and the computer that tags and sends its readings.
 
     While it is `delayed`, readings pile up. They come before the next live one, or with `live_first` after.
+    Its `cable` adds a delay, and a share of its readings is `lost` at random.
     """
 
     off: bool = False
@@ -56,6 +58,8 @@ class Logger:
     live_first: bool = False
     stuck: bool = False
     step: float = 0.0
+    cable: float = 0.0
+    lost: float = 0.0
     last: float = math.nan
     backlog: list = field(default_factory=list)
     sent: list = field(default_factory=list)
@@ -66,9 +70,11 @@ class Logger:
         values = np.hstack(self.sent)[2]
         return int(np.argmax(np.append(values[::-1], np.nan) != values[-1]))
 
-    def deliveries(self, pulses, times, values, wrap):
+    def deliveries(self, pulses, times, values, wrap, rng):
         """Each has the rows pulse, tag, value and quality."""
-        if self.off:
+        kept = rng.random(len(pulses)) >= self.lost if self.lost else ...
+        pulses, times, values = pulses[kept], times[kept], values[kept] + self.cable
+        if self.off or not len(pulses):
             return []
         values = np.round(values / self.step) * self.step if self.step else values
         values = values % wrap if wrap else values
@@ -128,9 +134,10 @@ class Lab:
             if isinstance(rule, NoiseRule) and rule.limit_at(m * tau0, tau0)
         }
         self.parts, self.loggers = self._clocks.parts, [Logger() for _ in self._wires]
-        self.tau0, self._tagged, self._speed, self._every, self._folder = tau0, tagged, speed, every, folder
+        self.tau0, self._tagged, self._speed, self._every, self.folder = tau0, tagged, speed, every, folder
         self.host_error, self._elapsed = 0.0 if speed == 1 else 10.0 * YEAR, 0.0
         self.hat = self._writer = None
+        self._rng, self._orders = np.random.default_rng(seed), self.config.orders_for("lab")
         self.events, self.notices, self.remarks = [], [], []
         if start:
             self.start()
@@ -164,17 +171,26 @@ class Lab:
 
     def start(self):
         past = Past()
-        if self._folder:
-            self._writer, self._reader = Writer(self._folder, self.config.kept_epochs), Reader(self._folder)
+        if self.folder:
+            self._writer, self._reader = Writer(self.folder, self.config.kept_epochs), Reader(self.folder)
             self._keeper = Keeper(self._writer, self.plan, self.wiring)
             past = recall(
                 self._reader, self.plan, self._reader.latest("lab", setup_of(self.plan, self.wiring))
             )
-        self.hat = Hat(self.plan, self.wiring, self.config.orders_for("lab"), self._every, self.now, past)
+        self.hat = Hat(self.plan, self.wiring, self._orders, self._every, self.now, past)
         self._work()
 
-    def stop(self):
-        self._work()
+    def exclude(self, *spans):
+        """In place of the earlier ones. Each is the first and the last time."""
+        exclusions = [Exclusion(from_=first, to=last, note="") for first, last in spans]
+        self._orders = replace(self._orders, exclusions=exclusions)
+        if self.hat:
+            self.hat.orders = self._orders
+
+    def stop(self, *, at_once=False):
+        """`at_once`, the analysis may be behind with what has come."""
+        if not at_once:
+            self._work()
         self._keep(self.hat.intake.stop(self.now))
         if self._writer:
             self._writer.finish(self.now.monotonic)
@@ -189,9 +205,9 @@ class Lab:
     def copied_to(self, folder):
         """A twin that carries on from here, with an archive of its own."""
         self._writer.commit(self.now.monotonic)
-        shutil.copytree(self._folder, folder, dirs_exist_ok=True)
+        shutil.copytree(self.folder, folder, dirs_exist_ok=True)
         own = folder, Writer(folder, self.config.kept_epochs), Reader(folder), threading.Lock()
-        shared = self._folder, self._writer, self._reader, self._keeper._lock
+        shared = self.folder, self._writer, self._reader, self._keeper._lock
         return deepcopy(self, dict(zip(map(id, shared), own, strict=True)))
 
     def restart(self, down=0):
@@ -215,12 +231,16 @@ class Lab:
                 return self.time - began
         return None
 
-    def _pulses(self, count, is_put_off):
+    def flood(self, count):
+        """So many readings come faster than they are analysed."""
+        self._pulses(count, is_put_off=True, most_queued=math.inf)
+
+    def _pulses(self, count, is_put_off, most_queued=24):
         pulses = self._clocks.epoch + np.arange(count)
         values = self._clocks.take(count)
         self._elapsed += (count - 0.9) * self.tau0 / self._speed
         self._measure(pulses, values)
-        if self.hat and is_put_off and self.hat.intake.queued < 24:
+        if self.hat and is_put_off and self.hat.intake.queued < most_queued:
             self._keep(self.hat.intake.tick(self.now))
         elif self.hat:
             self._work()
@@ -229,7 +249,7 @@ class Lab:
     def _measure(self, pulses, values):
         times, wrap = BEGINNING + pulses * self.tau0, self.wiring.channels[0].wrap
         for row, logger in enumerate(self.loggers):
-            for table in logger.deliveries(pulses, times, values[row], wrap):
+            for table in logger.deliveries(pulses, times, values[row], wrap, self._rng):
                 self.send(row, table)
 
     def send(self, row, table):
@@ -303,26 +323,26 @@ class Lab:
     def archive(self):
         if self.hat:
             self._writer.commit(self.now.monotonic)
-        return Archived(self._folder, len(self.plan.shape.row_names))
+        return Archived(self.folder, len(self.plan.shape.row_names))
 
     def _rows(self):
-        """Each logger's row in the record, and that row's name."""
+        """Each logger's row in the record, its sign there, and that row's name."""
         names = self.plan.shape.row_names
         return [
-            (one.row, names[one.row], logger)
+            (one.row, one.sign, names[one.row], logger)
             for one, logger in zip(self.wiring.channels, self.loggers, strict=False)
         ]
 
     def lost(self):
         """The pairs and pulses of good readings that were sent, and are not at their epoch in the archive."""
         archive, lost, wrap = self.archive(), [], self.wiring.channels[0].wrap
-        for row, name, logger in self._rows():
+        for row, sign, name, logger in self._rows():
             sent = np.hstack([np.empty((4, 0)), *logger.sent])
             pulses, times, values, quality = sent[:, np.argsort(sent[0], kind="stable")]
             # Nothing tells an honest repeat from the stuck ones beside it.
             runs = np.cumsum(np.diff(values, prepend=np.nan) != 0)
             good = (quality == GOOD) & ~np.isin(runs, runs[quality == STUCK])
-            errors = archive.at(times)[row] - values
+            errors = sign * archive.at(times)[row] - values
             errors -= wrap * np.rint(errors / wrap) if wrap else 0.0
             lost += [(name, int(pulse)) for pulse in pulses[good & ~(np.abs(errors) < self._precision)]]
         return lost
@@ -330,10 +350,13 @@ class Lab:
     def destroyed(self):
         """The like, of all readings whose values are nowhere in the archive."""
         archive, gone, wrap = self.archive(), [], self.wiring.channels[0].wrap or math.inf
-        for number, (row, name, logger) in enumerate(self._rows(), 1):
+        for number, (row, sign, name, logger) in enumerate(self._rows(), 1):
             pulses, _, values, _ = np.hstack([np.empty((4, 0)), *logger.sent])
-            apart = [one.values for one in archive.apart if one.channel in (name, f"tic{number}.ti")]
-            kept = np.concatenate([archive.phase[row], *apart])
+            withdrawn, apart = (
+                [one.values for one in archive.apart if one.channel == label]
+                for label in (name, f"tic{number}.ti")
+            )
+            kept = np.concatenate([sign * archive.phase[row], *(sign * one for one in withdrawn), *apart])
             kept, values = (
                 one - (wrap * np.rint(one / wrap + 1 / math.e) if wrap < math.inf else 0)
                 for one in (kept, values)
@@ -346,13 +369,15 @@ class Lab:
     def assert_snapshots_equal_the_archive(self):
         snapshots, archive = self.snapshots(), self.archive()
         for snapshot in snapshots:
-            if snapshot.span.epochs:
+            if snapshot.span.epochs and not self.plan.shape.is_ensemble:
                 times = np.arange(snapshot.span.first, snapshot.span.last + self.tau0 / 2, self.tau0)
-                breaks = np.rint((archive.breaks - times[0]) / self.tau0).astype(int)
+                starts = np.append(archive.breaks, [one.to + self.tau0 for one in snapshot.exclusions])
+                breaks = np.rint((starts - times[0]) / self.tau0).astype(int)
                 factors = None if self.plan.taus == "octave" else self.plan.taus
-                assert_equals_batch(
-                    snapshot.model_dump(), archive.at(times), times[0], breaks, factors=factors
-                )
+                phase = archive.at(times)
+                for one in snapshot.exclusions:
+                    phase[:, (one.from_ <= times) & (times <= one.to)] = np.nan
+                assert_equals_batch(snapshot.model_dump(), phase, times[0], breaks, factors=factors)
 
 
 class Archived:

@@ -8,8 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from tricorn.engine.shape import TRIANGLE
 from tricorn.records import dating, stamping
 from tricorn.records.record import MOST_EPOCHS, Column, InputError, Options, Recording
+from tricorn_adapters import names
 from tricorn_adapters.decoding import TextFile
 from tricorn_adapters.formats.columns import ColumnsParser
 from tricorn_adapters.formats.parser import Format, Parser, Usage
@@ -45,7 +47,7 @@ def read_file(path: Path, form: Format, options: Options, progress: Callable[[in
     else:
         parsed.readings = []
         columns = _columns(path, runs, kind)
-    columns = [column for column in columns if not np.isnan(column.values).all()]
+    columns = _without_the_empty(columns)
     _refuse_if_spoilt(path, parsed, max((len(one.values) for one in columns), default=0))
     if isinstance(parser, ColumnsParser):
         columns = dating.with_seconds_of_day(_as_the_header_says(parser, columns))
@@ -153,6 +155,16 @@ def _columns(path: Path, runs: list[Readings], kind: str | None) -> list[Column]
             )
         )
     return columns
+
+
+def _without_the_empty(columns: list[Column]) -> list[Column]:
+    """An ensemble keeps a pair that has no readings, which may be all that joins some clocks to the rest."""
+    filled = [column for column in columns if not np.isnan(column.values).all()]
+    is_ensemble = (
+        len({name for column in columns for half in names.halves(column.name)[:1] for name in half})
+        > TRIANGLE
+    )
+    return columns if filled and is_ensemble and all(names.halves(one.name) for one in columns) else filled
 
 
 def _as_the_header_says(parser: ColumnsParser, columns: list[Column]) -> list[Column]:

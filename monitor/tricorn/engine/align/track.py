@@ -209,17 +209,19 @@ class Track:
         recorded = leg.recorded(epochs - leg.lag)
         held.forgotten += int((recorded == FORGOTTEN).sum())
         known = np.flatnonzero(np.isfinite(recorded))[-COMPARED_AT_ONCE:]
-        if len(known) < 2:
+        if len(known) <= leg.has_open_constant:
             return
         recorded, phase = recorded[known], leg.phase_of(epochs[known], values[known])
         wrap = leg.channel.wrap or 0.0
         tolerance = 1e-13 * max(np.abs(recorded).max(), np.abs(phase).max()) + ARITHMETIC * wrap
-        errors = np.diff(phase - recorded) if leg.has_open_constant else (phase - recorded)[1:]
+        errors = phase - recorded
+        errors = np.diff(errors, prepend=errors[0]) if leg.has_open_constant else errors
         errors = np.abs(errors - wrap * np.rint(errors / wrap) if wrap else errors)
-        next_to = np.diff(epochs[known]) == 1
+        next_to = np.diff(epochs[known], prepend=epochs[known[0]]) == 1
         # A coarse counter's repeats are the same at any time, and prove nothing.
-        held.same += int(((errors <= tolerance) & (np.diff(recorded) != 0) & next_to).sum())
-        held.differing += int(((errors > tolerance) & next_to).sum())
+        held.same += int(((errors <= tolerance) & (np.diff(recorded, prepend=0.0) != 0) & next_to).sum())
+        differs = errors > tolerance
+        held.differing = max(held.differing + int((differs & next_to).sum()), int(differs[0]))
 
     def adjoins(self) -> bool:
         """Whether the held readings lie where a backlog would: beside its own, or where the others' begin."""

@@ -53,7 +53,9 @@ class SnapshotEstimator:
         drifts = yield from self._drift.estimates(stability)
         mtie = yield from self._mtie()
         seconds, fullest = plan.seconds(window.length), next(iter(window.filers.values()))
-        span, (began, ended) = _span(fullest), map(self._grid.time, (window.frame.first, self._history.end))
+        spans = list(filter(None, map(_span, window.filers.values())))
+        span = Extent(min(one.first for one in spans), max(one.end for one in spans)) if spans else None
+        began, ended = map(self._grid.time, (window.frame.first, self._history.end))
         return Snapshot(
             hat=plan.name,
             clocks=list(shape.clocks),

@@ -116,7 +116,8 @@ class PartDetector:
     ) -> None:
         self._plan, self._grid, self._selection, self._history = plan, grid, selection, selection.history
         self._findings, self._start = findings, start
-        self._resolution, self._learnt = Resolution(selection.shape, plan.tau0), start - BLOCK * BLOCKS
+        self._resolution = Resolution(selection.shape, plan.tau0, by_clock=plan.shape.keeps_clocks)
+        self._learnt = start - BLOCK * BLOCKS
         self._scales = [Scale(selection, m, start) for m in SCALES]
         self._outages = OutageWatch(selection, start)
         self._watch: ChangeWatch | None = None
@@ -178,7 +179,8 @@ class PartDetector:
 
     def _unlearnt(self, until: int) -> list[Epochs]:
         stretches = self._history.stretches(self._learnt - 2, until)
-        return [Epochs(first, self._selection.view(first, end)) for first, end in stretches]
+        read = self._selection.record if self._plan.shape.keeps_clocks else self._selection.view
+        return [Epochs(first, read(first, end)) for first, end in stretches]
 
     def _learn_until(self, end: int) -> None:
         if end > self._learnt:

@@ -56,9 +56,12 @@ def _bends(phase: Floats, tau0: float) -> tuple[Floats, Mask]:
 
 
 class Resolution:
-    def __init__(self, shape: Shape, tau0: float) -> None:
-        self._shape, self._tau0 = shape, tau0
-        self._smallest: list[deque[tuple[int, float]]] = [deque(maxlen=BLOCKS) for _ in shape.pairs]
+    """It learns from the pairs, or `by_clock` from the clocks' phases, whose counters may differ."""
+
+    def __init__(self, shape: Shape, tau0: float, *, by_clock: bool = False) -> None:
+        self._shape, self._tau0, self._by_clock = shape, tau0, by_clock
+        rows = len(shape.clocks if by_clock else shape.pairs)
+        self._smallest: list[deque[tuple[int, float]]] = [deque(maxlen=BLOCKS) for _ in range(rows)]
         self._steps: Floats | None = None
 
     def learn(self, epochs: Epochs) -> None:
@@ -92,6 +95,8 @@ class Resolution:
     def _combined(self, steps: Floats) -> Floats:
         """What is computed has the errors of its parts."""
         measured = list(self._shape.measured)
+        if self._by_clock:
+            return np.asarray(np.linalg.norm(self._shape.graph.incidence * steps, axis=1))
         if not measured:
             return steps * math.sqrt(2)
         combined = np.full(len(steps), np.linalg.norm(steps[measured]))

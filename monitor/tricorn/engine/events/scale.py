@@ -1,5 +1,6 @@
 """Watches the second differences of block means of one length for values far beyond their usual scatter."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -146,9 +147,19 @@ class Scale:
         """That term, as it is seen when the `newest` has come."""
         m, around = self.m, self._terms[:, max(index - BEFORE, 0) : index + AFTER + 1]
         usual = usual.copy()
-        usual[SCATTER] = np.maximum(usual[SCATTER], ROUNDING * np.abs(self._blocks[3:]).max() + 1e-200)
+        usual[SCATTER] = np.maximum(usual[SCATTER], self._arithmetic_error(index))
         detected = (int(self._terms[2, newest]) // m + 1) * m - 1
         return Candidate(m, detected, around, usual, newest > index + AFTER)
+
+    def _arithmetic_error(self, index: int) -> float:
+        """Of that term: from the size of the phase, and from how exactly a block's middle is known."""
+        middle, m = float(self._terms[2, index]), self.m
+        block = self._selection.record(first := int(middle) // m * m, first + m)
+        high, low = np.fmax.reduce(block, 1, initial=-np.inf), np.fmin.reduce(block, 1, initial=np.inf)
+        rate = (high - low).max(initial=0.0) / m
+        return float(
+            ROUNDING * np.maximum(high, -low).max(initial=0.0) + 4 * math.ulp(middle) * rate + 1e-200
+        )
 
     def _among_the_first(self, known: int) -> list[Candidate]:
         """The looks that have fallen due since there were so many terms."""

@@ -1,0 +1,75 @@
+"""What `tricorn analyze` makes of a lab's export must be what its daemon has found."""
+
+from collections import Counter
+from contextlib import closing
+
+from tests.support.lab import without_bounds
+from tricorn.engine.events.log import OF_READINGS
+from tricorn.engine.plan import USUAL_STATISTICS
+from tricorn.records.analysis import Request, analysed
+from tricorn.records.record import Options
+from tricorn.storage.export import NEW_SEGMENT, as_csv
+from tricorn.storage.reader import Reader
+from tricorn_adapters.formats import FORMATS
+
+
+def analysis_of(lab, since=None, finds_events=False):
+    """Of the epochs from `since` on. It leaves out what the operator excludes, and a computed pair."""
+    lab.archive()
+    shape, excluded = lab.plan.shape, lab.hat.examined.excluded
+    with closing(Reader(lab.folder)) as reader:
+        series = reader.series("lab")[-1]
+        lines, first = [], series.first if since is None else since
+        for end, following in [*excluded, (series.end, None)]:
+            header, *rows = "".join(as_csv(series, reader.epochs(series, first, end))).splitlines()
+            lines, first = [*lines, *rows, NEW_SEGMENT], max(first, following or 0)
+    (path := lab.folder / "export.csv").write_text("\n".join([header, *lines, ""]))
+    titles = [title if row in shape.inputs else "_" for row, title in enumerate(header.split(",")[1:])]
+    form = FORMATS["columns"](columns=("time", *titles)) if "_" in titles else FORMATS["auto"]()
+    request = Request([path], form, Options(lab.tau0), shape.clocks, False, USUAL_STATISTICS, finds_events)
+    with without_bounds():
+        return analysed(request, [], lambda *_: int)
+
+
+def assert_numbers_agree(lab):
+    """Once the data pause, the daemon's figures depend on the record alone."""
+    lab.snapshots()
+    monitor = lab.hat._monitor
+    for live, results in zip(monitor.snapshots(afresh=True), monitor._windows, strict=True):
+        if live.stability:
+            offline = analysis_of(lab, results.window.frame.first).snapshot
+            entries = {(entry.statistic, entry.tau): entry for entry in offline.stability}
+            for entry in live.stability:
+                _assert_alike(entry, entries[entry.statistic, entry.tau], f"in the window of {live.window} s")
+
+
+def _assert_alike(live, offline, where):
+    # The record holds the phases in doubles, whose rounding the two may meet in another order.
+    slack = 1e-6 * max(pair.variance for pair in live.pairs.values()) + (1e-15 / live.tau) ** 2
+    ours, theirs = _figures(live), _figures(offline)
+    assert ours.keys() == theirs.keys(), (
+        f"{live.statistic} at {live.tau} s {where}: {ours.keys() ^ theirs.keys()}"
+    )
+    for key, value in ours.items():
+        is_alike = abs(value - theirs[key]) <= slack if isinstance(value, float) else value == theirs[key]
+        assert is_alike, (
+            f"{key} of {live.statistic} at {live.tau} s {where}: {value} live, {theirs[key]} offline"
+        )
+
+
+def _figures(entry):
+    figures = {name: pair.variance for name, pair in entry.pairs.items()}
+    for name, clock in entry.clocks.items():
+        figures |= {
+            (name, key): getattr(clock, key) for key in ("terms", "holds_counter_noise", "gcov", "tch")
+        }
+    return figures | ({} if entry.counter_variance is None else {"counter": entry.counter_variance})
+
+
+def assert_events_agree(lab):
+    """But for what the daemon learns from the readings as they come: their tags, and a jump at a restart."""
+    lab.snapshots()
+    live = [one for one in lab.hat.events if one.kind not in OF_READINGS and one.detected > one.time]
+    offline = [one for one in analysis_of(lab, finds_events=True).events if not lab.hat._is_excluded(one)]
+    live, offline = (Counter((one.time, one.message) for one in own) for own in (live, offline))
+    assert live == offline, f"events: {[*(live - offline)]} live alone, {[*(offline - live)]} offline alone"
