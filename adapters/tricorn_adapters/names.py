@@ -50,6 +50,11 @@ def title_of(cell: str) -> Title:
     return Title(text)
 
 
+def is_index(title: str) -> bool:
+    """Whether it numbers the rows. "No." does, and "N-O" is a pair."""
+    return key(title) in INDEX_KEYS and not re.search(r"\w\s*[-/]\s*\w", plain(title))
+
+
 def key(name: str) -> str:
     return re.sub(r"[\W_]", "", plain(name).casefold())
 

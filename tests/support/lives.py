@@ -175,7 +175,7 @@ def assert_healed(lab, jumped=frozenset()):
     waiting = max(one.repeats for one in lab.loggers)
     assert lab.time - span.last <= (waiting + 3) * lab.tau0, f"stalled at {span}"
     firing = {alert.rule for alert in lab.hat.alerts.firing} - {"jumps"}
-    assert not firing, f"still firing: {firing}"
+    assert not firing, f"still firing: {[alert.message for alert in lab.hat.alerts.firing]}"
     blame = [(one.time - lab.time, one.message) for one in lab.events if one.culprit_kind == "clock"]
     assert lab.blamed() <= jumped, f"blamed: {blame}"
     lab.stop()

@@ -2,32 +2,37 @@
 
 from collections import Counter
 from contextlib import closing
+from unittest import mock
 
 from tests.support.lab import without_bounds
 from tricorn.engine.events.log import OF_READINGS
+from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import USUAL_STATISTICS
 from tricorn.records.analysis import Request, analysed
 from tricorn.records.record import Options
-from tricorn.storage.export import NEW_SEGMENT, as_csv
+from tricorn.storage.export import as_csv
 from tricorn.storage.reader import Reader
 from tricorn_adapters.formats import FORMATS
 
 
 def analysis_of(lab, since=None, finds_events=False):
-    """Of the epochs from `since` on. It leaves out what the operator excludes, and a computed pair."""
+    """Of the epochs from `since` on, with the lab's exclusions, and without a pair that was computed."""
     lab.archive()
-    shape, excluded = lab.plan.shape, lab.hat.examined.excluded
+    shape = lab.plan.shape
     with closing(Reader(lab.folder)) as reader:
         series = reader.series("lab")[-1]
-        lines, first = [], series.first if since is None else since
-        for end, following in [*excluded, (series.end, None)]:
-            header, *rows = "".join(as_csv(series, reader.epochs(series, first, end))).splitlines()
-            lines, first = [*lines, *rows, NEW_SEGMENT], max(first, following or 0)
-    (path := lab.folder / "export.csv").write_text("\n".join([header, *lines, ""]))
+        text = "".join(as_csv(series, reader.epochs(series, since or series.first, series.end)))
+    header = text.partition("\n")[0]
+    (path := lab.folder / "export.csv").write_text(text)
     titles = [title if row in shape.inputs else "_" for row, title in enumerate(header.split(",")[1:])]
     form = FORMATS["columns"](columns=("time", *titles)) if "_" in titles else FORMATS["auto"]()
     request = Request([path], form, Options(lab.tau0), shape.clocks, False, USUAL_STATISTICS, finds_events)
-    with without_bounds():
+
+    def with_exclusions(*arguments):
+        (monitor := HatMonitor(*arguments)).exclude(lab.hat.orders.exclusions)
+        return monitor
+
+    with without_bounds(), mock.patch("tricorn.engine.batch.HatMonitor", with_exclusions):
         return analysed(request, [], lambda *_: int)
 
 

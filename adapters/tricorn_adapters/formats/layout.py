@@ -174,7 +174,7 @@ def _discovered(titles: list[Title] | None, row: Sequence[str], wanted: Sequence
     ]
     if titles and width > 1:
         flags = [flag.index_ for flag in flags_among([title.name for title in titles])]
-        usable = [index for index in usable if names.key(titles[index].name) not in names.INDEX_KEYS]
+        usable = [index for index in usable if not names.is_index(titles[index].name)]
         usable = [index for index in usable if index not in flags]
     time = _time_column(titles, row, usable)
     usable = [index for index in usable if index != time]

@@ -195,6 +195,10 @@ class Writer:
         except (OSError, sqlite3.Error, ArchiveError) as error:
             self._close()
             self.error = str(getattr(error, "strerror", None) or error).rstrip(".")
+        except Exception:
+            # The transaction must not stay open.
+            self._close()
+            raise
         self._began, self.seconds = None, self.seconds + time.thread_time() - used
 
     def _open(self) -> Database:

@@ -130,7 +130,7 @@ class Aligner:
         slowest = min((one.leg.passed for one in awaited), default=furthest)
         racing = [one for one in self.tracks if one.pace.is_gaining and isinstance(one.leg.placer, TagPlacer)]
         # The next start can fill gaps that are not too old.
-        fillable = slowest + (0 if self._wiring.loses_reference else REMEMBERED)
+        fillable = slowest + REMEMBERED * self._wiring.is_reversible
         self._close_through(fillable if any(one.leg.passed > fillable + 1 for one in racing) else furthest)
         for leg in self.legs:
             leg.withdraw(-math.inf, closed_too=False)

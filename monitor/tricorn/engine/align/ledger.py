@@ -64,7 +64,7 @@ class Ledger:
         for run in record.recent:
             self._keep(by_channel(run))
         self.withdrawn = list(map(by_channel, record.withdrawn))
-        if self._wiring.loses_reference:
+        if not self._wiring.is_reversible:
             self.horizon = self._known_from = self.end
 
     def append(self, run: Epochs) -> None:
@@ -114,7 +114,7 @@ class Ledger:
         runs = list(filter(len, runs))
         for index, run in enumerate(runs):
             self.append(run if index else replace(run, breaks=tuple(sorted({Break(run.first), *run.breaks}))))
-        if self._wiring.loses_reference:
+        if not self._wiring.is_reversible:
             self.horizon = self._known_from = self.end
         self.withdrawn = []
         self.changes.append(Reinstated(runs[0].first))

@@ -206,7 +206,10 @@ class Leg:
         self.rejects["late"] += len(new) - int(new.sum())
         for first, end in np.flatnonzero(np.diff(new, prepend=False, append=False)).reshape(-1, 2):
             gap = self._amendable(Placed(placed.epochs[first:end], placed.values[first:end]))
-            if len(gap.epochs) and not self.stuck.repeats_in(gap.values):
+            if len(gap.epochs) and not (stuck := self.stuck.stuck_among(gap.epochs, gap.values)).all():
+                if stuck.any():
+                    self._set_apart("stuck", gap.epochs[stuck], gap.values[stuck])
+                    gap = gap.only(~stuck)
                 # Each gap's phase carries on from the reading before it.
                 past = partial(self.samples, end=int(gap.epochs[0]))
                 gap = self._conditioned(
@@ -234,10 +237,11 @@ class Leg:
         last, placed = int(placed.epochs[-1]), placed.only(~np.isnan(placed.values))
         epochs, values = placed.epochs, placed.values
         if len(epochs) and not self._scale:
-            epochs, values, stuck = self.stuck.sift(epochs, values, self.channel.seconds_in(self._unit))
+            unit = self.channel.seconds_in(self._unit)
+            epochs, values, stuck, void_since = self.stuck.sift(epochs, values, unit)
+            if void_since is not None:
+                self._take_out("stuck", void_since - self.lag, closed_too=True)
             if stuck.any():
-                if (released := self.stuck.recalled()) is not None:
-                    self._take_out("stuck", released - self.lag, closed_too=True)
                 self._set_apart("stuck", epochs[stuck], values[stuck])
                 epochs, values = epochs[~stuck], values[~stuck]
         self._pass(Placed(epochs, values), min(last, self.stuck.first_held - 1))
@@ -302,7 +306,6 @@ class Leg:
     def withdraw(self, epoch: float, *, closed_too: bool = True) -> None:
         """Takes its readings from `epoch` on out of the record, as far as that can still be amended."""
         self.release(all_of_them=True)
-        self.stuck.recalled()
         self._take_out("withdrawn", epoch, closed_too)
         self._marks.clear()
         self.fall_back()

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from tricorn.arrays import Floats, Integers, Mask
+from tricorn.arrays import Floats, Integers, Mask, steps_from
 
 REMEMBERED, FEWEST_KNOWN = 256, 16
 FEWEST_REPEATS = 20
@@ -17,21 +18,50 @@ NOISY_SHARE = 0.05
 PASSED_VALUES, FEWEST_QUIET_REPEATS = 16, 60
 # For a counter that has never moved, although it gives digits below a picosecond.
 REPEATS_FROM_THE_START = 300
+# A move of so many times the usual one is a leap.
+LEAP = 2.5
 NOTHING: Integers = np.empty(0, np.int64)
 
 
 @dataclass
 class Repeats:
-    """The last `value` has been repeated `count` times. At `limit` it is stuck; with None it may go on."""
+    """The last `value` has been repeated `count` times. At `limit` it is stuck; with None it may go on.
+
+    It has been stuck too if it ends with a `leap` after an `unusual` number. Either way the readings from the
+    epoch `since` on are void. `epoch` is that of the last reading, and `stuck_on` the last such value.
+    """
 
     value: float | None = None
     count: int = 0
     limit: int | None = None
     has_moved: bool = False
+    unusual: int | None = None
+    leap: float = 0.0
+    since: int | None = None
+    epoch: int | None = None
+    stuck_on: float | None = None
 
     @property
     def stuck(self) -> bool:
         return self.limit is not None and self.count >= self.limit
+
+    def learn(self, before: Floats) -> None:
+        """From the readings that lead up to the repeats."""
+        moves = np.abs(np.diff(before))
+        self.limit, self.unusual = _limit(before), None
+        if len(places := np.flatnonzero(moves)):
+            longest = int(np.diff(places, prepend=-1, append=len(moves)).max())
+            self.unusual = max(2 * longest, FEWEST_REPEATS)
+            self.leap = LEAP * float(np.median(moves[places]))
+
+
+class Sifted(NamedTuple):
+    """The readings that are decided, and which are `stuck`. Earlier ones are too from `void_since` on."""
+
+    epochs: Integers
+    values: Floats
+    stuck: Mask
+    void_since: int | None = None
 
 
 class StuckWatch:
@@ -41,13 +71,13 @@ class StuckWatch:
         self.repeats = repeats
         self._recent = np.empty(0)
         self._held = NOTHING
-        # The first of the present repeats that was released undecided.
-        self._released: int | None = None
 
     def memory(self) -> Repeats:
-        """With the limit for the next repeats, since the readings that set it are not remembered."""
-        known = not self.repeats.count and len(self._recent) > FEWEST_KNOWN
-        return replace(self.repeats, limit=_limit(self._recent)) if known else self.repeats
+        """With the limits for the next repeats, since the readings that set them are not remembered."""
+        state = replace(self.repeats)
+        if not state.count and len(self._recent) > FEWEST_KNOWN:
+            state.learn(self._recent)
+        return state
 
     @property
     def often_repeats(self) -> bool:
@@ -57,59 +87,62 @@ class StuckWatch:
     def first_held(self) -> float:
         return int(self._held[0]) if len(self._held) else math.inf
 
-    def sift(self, epochs: Integers, values: Floats, seconds: float | None) -> tuple[Integers, Floats, Mask]:
-        """The readings that are decided, and which of them are stuck. `seconds` is the readings' unit."""
+    def sift(self, epochs: Integers, values: Floats, seconds: float | None) -> Sifted:
+        """`seconds` is the readings' unit."""
         state = self.repeats
-        if len(self._held) or values[0] == state.value or (values[1:] == values[:-1]).any():
+        if state.count or values[0] == state.value or (values[1:] == values[:-1]).any():
             return self._sift_repeats(epochs, values, seconds)
         state.has_moved |= len(values) > (state.value is None)
-        state.value, state.count, self._released = float(values[-1]), 0, None
+        state.since = self._start_of_repeats(epochs, len(epochs))
+        state.value, state.epoch = float(values[-1]), int(epochs[-1])
         self._remember(values)
-        return epochs, values, np.zeros(len(values), bool)
+        return Sifted(epochs, values, np.zeros(len(values), bool))
+
+    def _start_of_repeats(self, epochs: Integers, place: int) -> int:
+        """If they begin at that place. The reading that they repeat may be stale itself behind a gap."""
+        epoch = int(epochs[place - 1])
+        return epoch + int(epoch - 1 == (epochs[place - 2] if place > 1 else self.repeats.epoch))
 
     def _remember(self, values: Floats) -> None:
         self._recent = np.concatenate((self._recent, values[-REMEMBERED:]))[-REMEMBERED:]
 
-    def _sift_repeats(
-        self, epochs: Integers, values: Floats, seconds: float | None
-    ) -> tuple[Integers, Floats, Mask]:
+    def _sift_repeats(self, epochs: Integers, values: Floats, seconds: float | None) -> Sifted:
         state = self.repeats
         epochs, held = np.concatenate((self._held, epochs)), len(self._held)
         values = np.concatenate((np.full(held, state.value, float), values))
-        same = values == np.concatenate((np.array([state.value], float), values[:-1]))
-        stuck, end = np.zeros(len(values), bool), len(values)
-        edges = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2)
-        state.has_moved |= len(values) - int(same.sum()) > (state.value is None)
-        count = 0
-        for first, last in edges:
+        moves = steps_from(math.nan if state.value is None else state.value, values)
+        stuck, end, void_since = np.zeros(len(values), bool), len(values), None
+        runs = np.flatnonzero(np.diff(moves == 0, prepend=False, append=False)).reshape(-1, 2).tolist()
+        state.has_moved |= int(np.count_nonzero(moves)) > (state.value is None)
+        for first, last in [[0, 0]] * bool(state.count and moves[0]) + runs:
             if first > 0 and last < len(values) and last - first < FEWEST_REPEATS:
                 continue
-            count = int(last - first) + (state.count - held if first == 0 else 0)
             if first > 0 or not state.count:
                 earlier = slice(max(first - 4 * REMEMBERED, 0), first)
-                self._set_limit(np.concatenate((self._recent, values[earlier][~stuck[earlier]])), seconds)
-            if state.limit is not None and count >= state.limit:
-                stuck[first:last] = True
+                self._learn(np.concatenate((self._recent, values[earlier][~stuck[earlier]])), seconds)
+            state.since = self._start_of_repeats(epochs, first) if first else state.since
+            state.count = last - first + (0 if first else state.count - held)
+            has_leapt = last < len(values) and abs(moves[last]) > state.leap
+            if state.stuck or (has_leapt and state.count >= (state.unusual or math.inf)):
+                stuck[first - (first > 0 and state.since == epochs[first - 1]) : last] = True
+                void_since = void_since if first else state.since
+                state.since, state.stuck_on = None, float(values[first - 1]) if first else state.value
             elif state.limit is not None and last == len(values):
                 end = first
-        self._released = self._released if stuck[0] or same.all() else None
-        state.value, state.count = float(values[-1]), count if same[-1] else 0
-        self._held = epochs[end:]
+        if moves[-1]:
+            state.count, state.since = 0, self._start_of_repeats(epochs, len(epochs))
+        state.value, state.epoch, self._held = float(values[-1]), int(epochs[-1]), epochs[end:]
         self._remember(values[:end][~stuck[:end]])
-        return epochs[:end], values[:end], stuck[:end]
+        return Sifted(epochs[:end], values[:end], stuck[:end], void_since)
 
-    def recalled(self) -> int | None:
-        """Once: the epoch from which repeats were released that have since proved stuck."""
-        epoch, self._released = self._released, None
-        return epoch
-
-    def repeats_in(self, values: Floats) -> bool:
-        """Whether readings that come out of order, as when a log is read again, are ones that were stuck."""
-        if len(values) < FEWEST_REPEATS or np.ptp(values[1:]):
-            return False
-        return self.repeats.limit is not None or (
-            len(self._recent) > FEWEST_KNOWN and bool(_limit(self._recent))
-        )
+    def stuck_among(self, epochs: Integers, values: Floats) -> Mask:
+        """Readings that come out of order, as in a backlog or when a log is read again."""
+        state = self.memory()
+        count = state.limit or state.unusual or 0
+        watch = StuckWatch(replace(state, value=state.stuck_on, count=count, since=None, epoch=None))
+        watch._recent = self._recent
+        stuck = watch.sift(epochs, values, None).stuck
+        return np.pad(stuck, (0, len(values) - len(stuck)))
 
     def release(self, *, all_of_them: bool) -> tuple[Integers, Floats]:
         """When no more readings come. Unless all are asked for, only if they are few enough to be honest."""
@@ -117,13 +150,12 @@ class StuckWatch:
         if not len(self._held) or not (all_of_them or 5 * state.count <= (state.limit or 0)):
             return NOTHING, np.empty(0)
         epochs, self._held = self._held, NOTHING
-        self._released = int(epochs[0]) if self._released is None else self._released
         return epochs, np.full(len(epochs), state.value, float)
 
-    def _set_limit(self, before: Floats, seconds: float | None) -> None:
+    def _learn(self, before: Floats, seconds: float | None) -> None:
         state, before = self.repeats, before[-REMEMBERED:]
         if len(before) > FEWEST_KNOWN:
-            state.limit = _limit(before)
+            state.learn(before)
         elif not state.has_moved and seconds and len(before):
             picoseconds = float(before[-1]) * seconds * 1e12
             is_fine = abs(picoseconds) < 1e12 and abs(picoseconds - round(picoseconds)) > 1e-3

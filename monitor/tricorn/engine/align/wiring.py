@@ -46,6 +46,11 @@ class Wiring:
         """Whether the channels share a reference that is none of the clocks, and so cancels in every pair."""
         return self.kind != "pairs" and not self._unmeasured
 
+    @property
+    def is_reversible(self) -> bool:
+        """Whether the record gives the channels' own phases back, and so can be amended after a restart."""
+        return not self.loses_reference or (self.kind == "phases" and self.shape.keeps_clocks)
+
     def breaking_row(self, row: int) -> int:
         """The row of the record in which a new segment of that channel starts."""
         return row if self.shape.is_ensemble else EVERY_ROW

@@ -10,6 +10,7 @@ from tricorn.engine.estimates.snapshot import ModelWarning
 from tricorn.engine.events.resolution import BLOCK, coarsest_step, smallest_steps
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows.selection import Selection
+from tricorn.stats.changes.bridge import Samples
 from tricorn.stats.separation.checks import Shared, are_apart
 from tricorn.stats.separation.pairs import PairVariances
 from tricorn.stats.variances.terms import Series
@@ -61,12 +62,12 @@ class Warner:
         return found
 
     @cached_property
-    def _latest(self) -> Floats:
-        return self._selection.samples(self._selection.history.end, BLOCK).phase
+    def _latest(self) -> Samples:
+        return self._selection.latest(self._selection.history.end, BLOCK)
 
     @cached_property
     def _step(self) -> float:
-        return coarsest_step(self._latest, self._plan.tau0)
+        return coarsest_step(self._latest.with_gaps, self._plan.tau0)
 
     def _are_apart(self, series: Sequence[Series], terms: Floats, pairs: PairVariances) -> bool:
         plan = self._plan
@@ -76,7 +77,7 @@ class Warner:
             (factors * plan.tau0).tolist(),
             PairVariances(*(field[places] for field in pairs)),
             np.maximum(terms[places] / factors, 1.0),
-            lambda: smallest_steps(self._latest, plan.tau0),
+            lambda: smallest_steps(self._selection.part.pairs_of(self._latest.with_gaps), plan.tau0),
         )
 
 

@@ -32,17 +32,17 @@ def smallest_steps(phase: Floats, tau0: float) -> Floats:
 
 def coarsest_step(phase: Floats, tau0: float) -> float:
     """Of the rows whose noise is too weak to make their rounding errors random, or 0."""
-    steps = smallest_steps(phase, tau0)
-    is_coarse = (_bends(phase, tau0)[0] > 2.5 * steps[:, None]).mean(1) < DITHERED
+    steps, sizes = smallest_steps(phase, tau0), _bends(phase, tau0)[0]
+    is_coarse = (sizes > 2.5 * steps[:, None]).sum(1) < DITHERED * np.isfinite(sizes).sum(1)
     return float(steps.max(initial=0.0, where=is_coarse))
 
 
 def stands_still(selection: Selection, first: int, end: int) -> bool:
-    """Whether a pair mostly repeats itself here, and did not before. A stuck counter's first repeats get
+    """Whether an input mostly repeats itself here, and did not before. A stuck counter's first repeats get
     through if its readings pause, and look like a step of the frequency."""
     first = max(first, end - BLOCK, selection.history.first)
-    now = np.diff(selection.view(first, max(first, end)))
-    before = np.diff(selection.samples(first, 64).phase)
+    now = np.diff(selection.record(first, max(first, end)))
+    before = np.diff(selection.latest(first, 64).phase)
     repeats = (now == 0).sum(1)
     is_still = (repeats > 0) & (3 * repeats > np.isfinite(now).sum(1))
     return bool((is_still & (4 * (before == 0).sum(1) < before.shape[1])).any())

@@ -78,6 +78,13 @@ class RowSelection:
         pieces = (self._complete(*piece) for piece in self._pieces_backward(first, end, FIRST_PIECE))
         return next((int(epochs[-1]) + 1 for epochs in pieces if len(epochs)), None)
 
+    def latest(self, end: int, count: int, first: int | None = None) -> Samples:
+        """The last `count` complete epochs before `end`, back to `first` or however far."""
+        size = min(max(count, FIRST_PIECE), LARGEST_PIECE)
+        pieces = self._pieces_backward(self.history.first if first is None else first, end, size)
+        parts = newest((Epochs(low, self.record(low, high)).samples() for low, high in pieces), count)
+        return Samples.joined(parts or [Epochs(0, self.record(0, 0)).samples()])
+
     def _complete(self, first: int, end: int) -> Integers:
         return first + np.flatnonzero(Epochs(first, self.record(first, end)).complete)
 
@@ -107,8 +114,5 @@ class Selection(RowSelection):
         return np.where(np.isnan(pairs).any(0), np.nan, pairs) if math.isnan(pairs.sum()) else pairs
 
     def samples(self, end: int, count: int, first: int | None = None) -> Samples:
-        """The pairs in the last `count` complete epochs before `end`, back to `first` or however far."""
-        size = min(max(count, FIRST_PIECE), LARGEST_PIECE)
-        pieces = self._pieces_backward(self.history.first if first is None else first, end, size)
-        parts = newest((Epochs(low, self.record(low, high)).samples() for low, high in pieces), count)
-        return Samples.joined(parts or [Epochs(0, self.record(0, 0)).samples()]).mapped(self.part.pairs_of)
+        """The pairs in the epochs of `latest`."""
+        return self.latest(end, count, first).mapped(self.part.pairs_of)

@@ -50,6 +50,11 @@ class Samples(Immutable):
     def mapped(self, rows: Callable[[Floats], Floats]) -> "Samples":
         return Samples(self.epochs, rows(self.phase))
 
+    @property
+    def with_gaps(self) -> Floats:
+        """The phase, with one column of NaN for each gap."""
+        return np.insert(self.phase, np.flatnonzero(np.diff(self.epochs) > 1) + 1, np.nan, axis=1)
+
     def index(self, epoch: float) -> int:
         return int(np.searchsorted(self.epochs, epoch))
 

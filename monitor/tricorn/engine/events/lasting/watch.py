@@ -140,7 +140,7 @@ class ChangeWatch:
             resumed = int(run.numbers[ended]) * SHORTEST if ended < len(run) else self._pyramid.end
             self._lesson_due = resumed // stride * stride + wait
             return
-        latest = self._selection.samples(now, BLOCK * BLOCKS).phase
+        latest = self._selection.latest(now, BLOCK * BLOCKS).with_gaps
         step = min(coarsest_step(latest, self._plan.tau0), COARSEST) if latest.shape[1] > 2 else 0.0
         usuals = self._teacher.lesson(now, step)
         self._inquiry = self._inquiry_of(usuals)
