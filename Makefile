@@ -25,6 +25,7 @@ bench: .venv/tools
 	$(BIN)/python -m benchmarks.files
 	$(BIN)/python -m benchmarks.live
 	$(BIN)/python -m benchmarks.endurance
+	$(BIN)/python -m benchmarks.outages
 
 calibration: .venv/tools
 	$(BIN)/python -m benchmarks.coverage > docs/coverage-table.md

@@ -93,6 +93,14 @@ class HatRunner:
             self._wake()
         return self._is_fresh
 
+    def tick(self) -> None:
+        """From the main thread, which an error must not end."""
+        try:
+            self.inlet.tick()
+        except Exception as error:
+            said = f"hat {self._hat.plan.name}: its overdue epochs could not be closed"
+            self._brake.say("tick", said, logging.ERROR, trace=error)
+
     def step(self, outages: Mapping[str, str]) -> bool:
         """A bounded piece of work, so that no hat holds up another. True if more is waiting."""
         hat, began, is_awaited = self._hat, time.thread_time(), not self._is_fresh.is_set()

@@ -129,7 +129,7 @@ class Daemon:
     def tick(self) -> None:
         moment = time.monotonic()
         for hat in self._hats.values():
-            hat.inlet.tick()
+            hat.tick()
         if moment >= self._next_heartbeat:
             self._watch_the_archive()
             self._next_heartbeat = moment + HEARTBEAT_EVERY

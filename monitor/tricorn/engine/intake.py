@@ -14,11 +14,11 @@ from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.events.event import Event
 from tricorn.engine.past import Record
 from tricorn.engine.plan import HatPlan
+from tricorn.engine.shape import TRIANGLE
 from tricorn_adapters.readings import Readings
 
-# A source that is this many epochs ahead of the others, or of the analysis, waits. Nothing is dropped.
-MOST_AHEAD = 1 << 19
-MOST_QUEUED = 1 << 18
+# Sources that are this many readings ahead of the others, or of the analysis, wait. Nothing is dropped.
+MOST_AHEAD, MOST_QUEUED = 3 << 19, 3 << 18
 Queued = Epochs | Amended | Rewound | Event
 
 
@@ -35,7 +35,8 @@ class Intake:
     """Another thread may `take`, and read `queued`, `grid`, `tally` and `health`, without a lock."""
 
     def __init__(self, plan: HatPlan, wiring: Wiring, now: Instant, record: Record | None = None) -> None:
-        self._wiring = wiring
+        self._wiring, rows = wiring, max(len(wiring.channels), TRIANGLE)
+        self._most_ahead, self._most_queued = MOST_AHEAD // rows, MOST_QUEUED // rows
         self._aligner = Aligner(plan, wiring, now.monotonic)
         if record:
             self._aligner.resume(record)
@@ -62,7 +63,7 @@ class Intake:
 
     def tick(self, now: Instant) -> list[Change]:
         """Closes the epochs that waited in vain. Call it several times a second."""
-        jammed = any(leg.waiting.size > MOST_AHEAD for leg in self._aligner.legs)
+        jammed = any(leg.waiting.size > self._most_ahead for leg in self._aligner.legs)
         impatient = jammed and now.monotonic > self._progress + self._wiring.timeout
         changes = self._pass_on(self._aligner.close(now, impatient=impatient), now)
         self.health = self._watch.health(now)
@@ -74,8 +75,8 @@ class Intake:
     def is_full(self, source: str, now: Instant) -> bool:
         """Readings that are held wait for the other channels too, as long as those are on their way."""
         tracks, moving = self._aligner.tracks, now.monotonic < self._progress + self._wiring.timeout
-        return self.queued > MOST_QUEUED or any(
-            one.leg.waiting.size > MOST_AHEAD
+        return self.queued > self._most_queued or any(
+            one.leg.waiting.size > self._most_ahead
             or (
                 moving
                 and one.held is not None

@@ -1,0 +1,122 @@
+"""A start from an archive with outages: the longest step, and the peak of memory beside `tricorn check`.
+
+Run: python -m benchmarks.outages
+"""
+
+import json
+import tempfile
+import time
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import hardware, table
+from benchmarks.harness import daemon, megabytes
+from tests.support.daemon import until
+from tests.support.streams import START, STORAGE
+from tricorn.config.cost import memory_bytes
+from tricorn.config.loading import load
+from tricorn.engine.align.placing import Instant
+from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.estimates.snapshot import Exclusion
+from tricorn.engine.hat import Hat
+from tricorn.storage.database import Database, SeriesKey
+from tricorn.storage.format import setup_of
+from tricorn.storage.reader import Reader
+from tricorn.storage.recall import recall
+
+DAY, OUTAGE = 86400, 4 * 3600
+# The clocks, whether a ring of counters compares them, the days, and the outages.
+CASES = [(3, True, 30, 2), (8, True, 30, 5), (16, False, 3, 5), (16, True, 10, 5), (32, False, 30, 5)]
+
+
+def config_of(count, is_ring, days):
+    names = [f"K{clock}" for clock in range(count)]
+    text = (
+        STORAGE
+        + f'[sources.log]\ntransport = "file"\npath = "none"\ncolumns = {json.dumps(["time", *names])}\n'
+    )
+    text += f'[hats.lab]\nclocks = {json.dumps(names)}\ntau0 = 1\nwindows = ["1h", "1d", "{days}d"]\n'
+    for name, following in zip(names, names[1:] + names[:1], strict=True):
+        ends = (
+            f'[[hats.lab.pairs]]\nstart = "{name}"\nstop = "{following}"'
+            if is_ring
+            else f"[hats.lab.phases.{name}]"
+        )
+        text += f'{ends}\nchannel = "log.{name}"\n'
+    return text
+
+
+def fill(folder, hat, days, outages):
+    """Each outage is another input's. The last is in the last day."""
+    rng, shape, pieces = np.random.default_rng(0), hat.plan.shape, days * DAY // OUTAGE
+    off = dict(
+        zip(np.linspace(pieces // 3, pieces - 3, outages, dtype=int).tolist(), range(outages), strict=True)
+    )
+    key, phase = SeriesKey("lab", setup_of(hat.plan, hat.wiring), Grid(1.0)), np.zeros((len(shape.clocks), 1))
+    (folder / "state").mkdir()
+    with closing(Database(folder / "state")) as database:
+        for piece in range(pieces):
+            phase = phase[:, -1:] + 1e-12 * rng.standard_normal((len(phase), OUTAGE)).cumsum(1)
+            rows = phase if shape.keeps_clocks else shape.differences(phase)
+            rows = rows + 1e-12 * rng.standard_normal(rows.shape)
+            rows[[2 * off[piece] % len(rows)] if piece in off else []] = np.nan
+            with database.transaction():
+                database.add_epochs(key, [Epochs(START + piece * OUTAGE, rows)])
+
+
+def steps_until_idle(hat, monotonic):
+    """The processor time of each."""
+    times = []
+    while not times or hat.is_busy:
+        began = time.thread_time()
+        assert not hat.step(Instant(time.time(), monotonic), {}, used=time.thread_time).failures
+        times.append(time.thread_time() - began)
+    return times
+
+
+def longest_steps(config, folder, days):
+    """While it starts, and while it takes in an exclusion in the middle of the record."""
+    own, orders = config.hats["lab"], config.orders_for("lab")
+    with closing(Reader(folder / "state")) as reader:
+        past = recall(reader, own.plan, reader.series("lab")[0])
+        hat = Hat(own.plan, own.wiring, orders, 1.0, Instant(time.time(), 0.0), past)
+        starting = steps_until_idle(hat, 0.0)
+    assert hat.snapshots[-1].stability
+    middle = START + days * DAY / 2
+    hat.orders = replace(orders, exclusions=[Exclusion(from_=middle, to=middle + 3600, note="")])
+    excluding = steps_until_idle(hat, 1e4)
+    assert hat.snapshots[-1].excluded_epochs
+    return max(starting), max(excluding)
+
+
+def measured(case):
+    count, is_ring, days, outages = case
+    text = config_of(count, is_ring, days)
+    with tempfile.TemporaryDirectory() as scratch:
+        (path := Path(scratch, "plain.toml")).write_text(text)
+        config, folder = load(path), Path(scratch)
+        fill(folder, config.hats["lab"], days, outages)
+        starting, excluding = longest_steps(config, folder, days)
+        began = time.perf_counter()
+        with daemon(text, folder) as running:
+            until(
+                lambda: time.sleep(0.5) or not running.get("status")["hats"]["lab"]["restoring"],
+                patience=3600,
+            )
+            ready = time.perf_counter() - began
+            running.scrape()
+            peak = megabytes(running, "VmHWM")
+    return (
+        f"{count} clocks {'in a ring' if is_ring else 'by phase'}, {days} d, {outages} outages",
+        *(f"{ready:.0f} s", f"{starting:.2f} s", f"{excluding:.2f} s"),
+        *(f"{peak:.0f} MB", f"{memory_bytes([config.hats['lab'].plan]) / 1e6:.0f} MB"),
+    )
+
+
+if __name__ == "__main__":
+    print(hardware())
+    header = ["hat", "ready after", "longest step", "with an exclusion", "peak memory", "`tricorn check`"]
+    table(header, map(measured, CASES))
