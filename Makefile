@@ -30,6 +30,7 @@ bench: .venv/tools
 calibration: .venv/tools
 	$(BIN)/python -m benchmarks.coverage > docs/coverage-table.md
 	$(BIN)/python -m benchmarks.ensemble_coverage > docs/ensemble-coverage-table.md
+	$(BIN)/python -m benchmarks.gap_coverage
 	$(BIN)/python -m benchmarks.real_coverage
 	$(BIN)/python -m benchmarks.model_checks
 	$(BIN)/python -m benchmarks.paper_check

@@ -40,12 +40,15 @@ LONGEST = (200_000, 1)
 
 
 class Cell(NamedTuple):
+    """The share `gaps` is missing: in all inputs at once, or in runs of each one's `own`, of that length."""
+
     noise: str
     ratio: tuple
     counters: tuple
     size: tuple
     gaps: float = 0.0
     layout: str = "ring"
+    own: int = 0
 
 
 class Outcome(NamedTuple):
@@ -105,6 +108,9 @@ def run(case):
     if not shape.has_closure:
         # Each counter's noise then counts as its own clock's.
         truth[: len(counters)] += np.outer(counters, units[2] / units[2][0])
+    # So it may where gaps leave a clock on no loop.
+    beside = np.abs(shape.graph.incidence.T) @ counters if shape.has_closure else np.zeros(len(truth))
+    most = np.sqrt(truth + np.outer(beside, units[2] / units[2][0]))
     plan, truth = HatPlan("study", shape, 1.0, (count,), (m,)), np.sqrt(truth)
 
     def record():
@@ -119,7 +125,12 @@ def run(case):
         phase = np.sqrt(cell.ratio)[:, None] * clocks
         phase = phase if shape.keeps_clocks else shape.differences(phase)
         phase += np.sqrt(counters / units[2][0])[:, None] * rng.standard_normal(phase.shape)
-        phase[:, rng.random(count) < cell.gaps] = np.nan
+        if cell.own:
+            lost = rng.random((len(phase), count // cell.own + 2)) < cell.gaps
+            for row, own in zip(phase, lost.repeat(cell.own, 1), strict=True):
+                row[own[rng.integers(cell.own) :][:count]] = np.nan
+        else:
+            phase[:, rng.random(count) < cell.gaps] = np.nan
         return phase
 
     # The clocks of an ensemble that are alike count as further trials of one.
@@ -128,29 +139,30 @@ def run(case):
         alike = np.isclose(truth[:, None], truth).all(2) & [
             [one == other for one in kinds] for other in kinds
         ]
-    return judged(plan, (record() for _ in range(trials)), truth, alike)
+    return judged(plan, (record() for _ in range(trials)), truth, alike, most)
 
 
-def judged(plan, records, truth, alike):
-    """`truth` is (clocks, kernels). Each row of `alike` marks the clocks whose trials are pooled."""
+def judged(plan, records, truth, alike, most=None):
+    """`truth` is (clocks, kernels). Each row of `alike` marks the clocks whose trials are pooled.
+
+    The lower limit of a figure that says it holds counter noise is judged by the `most` that this can add.
+    """
     edfs, trials = [], []
     for record in records:
-        trials.append(bounds := np.full((*truth.shape, 4), np.nan))
+        trials.append(bounds := np.full((*truth.shape, 5), np.nan))
         for entry in Summed(plan, record).entries():
-            if entry.statistic in KERNELS and entry.edf:
-                bounds[:, KERNELS.index(entry.statistic)] = [
-                    (one.upper_limit, one.lower_limit, one.high95, one.low95)
-                    if (one := clock.deviation)
-                    else [np.nan] * 4
-                    for clock in entry.clocks.values()
-                ]
-                edfs += [entry.edf] * (entry.statistic == "avar")
-    upper, lower, high, low = np.moveaxis(np.array(trials), 3, 0)
+            for name, clock in entry.clocks.items() if entry.statistic in KERNELS else ():
+                if one := clock.deviation:
+                    found = one.upper_limit, one.lower_limit, one.high95, one.low95, clock.holds_counter_noise
+                    bounds[plan.shape.clocks.index(name), KERNELS.index(entry.statistic)] = found
+            edfs += [entry.edf] * bool(entry.statistic == "avar" and entry.edf)
+    upper, lower, high, low, is_flagged = np.moveaxis(np.array(trials), 3, 0)
+    most = np.where(is_flagged == 1, truth if most is None else most, truth)
     # Gaps can leave a statistic with no term. One that is rarely there has too few trials to judge.
     given = (~np.isnan(upper)).sum(0)
     shares = [
         (alike @ missed.sum(0) / np.maximum(alike @ given, 1))[given > len(trials) / 2].max()
-        for missed in (truth > upper, truth < lower, truth > high, truth < low)
+        for missed in (truth > upper, most < lower, truth > high, most < low)
     ]
     lowered = np.median(lower[low > 0] / low[low > 0]) if (low > 0).any() else 1.0
     return Outcome(len(trials), np.median(edfs), *shares, np.nanmedian(upper / high), lowered)

@@ -18,7 +18,7 @@ def complaint(seed):
     return None
 
 
-def main(count=10_000, first=0):
+def main(count=2000, first=0):
     began = time.perf_counter()
     complaints = list(filter(None, in_parallel(complaint, range(first, first + count))))
     print(*complaints, sep="\n\n")

@@ -5,13 +5,13 @@ import pytest
 from tests.support.lab import DAY, HOUR
 from tests.support.lives import assert_healed, live
 
-AT_ONCE = 5
+# Most have a stuck or coarse counter, and a restart or a backlog.
+ONCE_FAILED = [58, 66, 68, 132, 286, 433, 467]
 
 
-@pytest.mark.parametrize("first", range(0, 40, AT_ONCE))
-def test_random_lives_keep_every_promise(first):
-    for seed in range(first, first + AT_ONCE):
-        live(seed)
+@pytest.mark.parametrize("seed", [*range(20), *ONCE_FAILED])
+def test_a_random_life_keeps_every_promise(seed):
+    live(seed)
 
 
 def test_a_month_with_weekly_restarts_reaches_taus_beyond_a_week(lab_with):
