@@ -19,6 +19,7 @@ from tests.support.streams import START, STORAGE
 from tricorn.config.cost import memory_bytes
 from tricorn.config.loading import load
 from tricorn.engine.align.placing import Instant
+from tricorn.engine.changes import Examined
 from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.estimates.snapshot import Exclusion
 from tricorn.engine.hat import Hat
@@ -65,6 +66,7 @@ def fill(folder, hat, days, outages):
             rows[[2 * off[piece] % len(rows)] if piece in off else []] = np.nan
             with database.transaction():
                 database.add_epochs(key, [Epochs(START + piece * OUTAGE, rows)])
+                database.set_examined(key, Examined(START + (piece + 1) * OUTAGE))
 
 
 def steps_until_idle(hat, monotonic):

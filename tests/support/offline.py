@@ -15,8 +15,11 @@ from tricorn.storage.reader import Reader
 from tricorn_adapters.formats import FORMATS
 
 
-def analysis_of(lab, since=None, finds_events=False):
-    """Of the epochs from `since` on, with the lab's exclusions, and without a pair that was computed."""
+def analysis_of(lab, since=None, finds_events=False, absent=()):
+    """Of the epochs from `since` on, with the lab's exclusions, and without a pair that was computed.
+
+    Of a triangle, `analyze` demands an epoch with all pairs, so those that are `absent` are left out too.
+    """
     lab.archive()
     shape = lab.plan.shape
     with closing(Reader(lab.folder)) as reader:
@@ -24,9 +27,14 @@ def analysis_of(lab, since=None, finds_events=False):
         text = "".join(as_csv(series, reader.epochs(series, since or series.first, series.end)))
     header = text.partition("\n")[0]
     (path := lab.folder / "export.csv").write_text(text)
-    titles = [title if row in shape.inputs else "_" for row, title in enumerate(header.split(",")[1:])]
+    absent = absent if shape.is_triangle else ()
+    titles = header.split(",")[1:]
+    titles = [
+        title if row in shape.inputs and title not in absent else "_" for row, title in enumerate(titles)
+    ]
+    clocks = None if {*absent} & {*shape.clocks} else shape.clocks
     form = FORMATS["columns"](columns=("time", *titles)) if "_" in titles else FORMATS["auto"]()
-    request = Request([path], form, Options(lab.tau0), shape.clocks, False, USUAL_STATISTICS, finds_events)
+    request = Request([path], form, Options(lab.tau0), clocks, False, USUAL_STATISTICS, finds_events)
 
     def with_exclusions(*arguments):
         (monitor := HatMonitor(*arguments)).exclude(lab.hat.orders.exclusions)
@@ -42,15 +50,16 @@ def assert_numbers_agree(lab):
     monitor = lab.hat._monitor
     for live, results in zip(monitor.snapshots(afresh=True), monitor._windows, strict=True):
         if live.stability:
-            offline = analysis_of(lab, results.window.frame.first).snapshot
+            offline = analysis_of(lab, results.window.frame.first, absent=live.absent).snapshot
             entries = {(entry.statistic, entry.tau): entry for entry in offline.stability}
             for entry in live.stability:
                 _assert_alike(entry, entries[entry.statistic, entry.tau], f"in the window of {live.window} s")
 
 
 def _assert_alike(live, offline, where):
-    # The record holds the phases in doubles, whose rounding the two may meet in another order.
-    slack = 1e-6 * max(pair.variance for pair in live.pairs.values()) + (1e-15 / live.tau) ** 2
+    # The two round in another order. The correction of modified terms for gaps makes more of that.
+    share = 1e-3 if live.statistic in ("mvar", "tvar") else 1e-6
+    slack = share * max(pair.variance for pair in live.pairs.values()) + (1e-15 / live.tau) ** 2
     ours, theirs = _figures(live), _figures(offline)
     assert ours.keys() == theirs.keys(), (
         f"{live.statistic} at {live.tau} s {where}: {ours.keys() ^ theirs.keys()}"

@@ -122,6 +122,7 @@ class Aligner:
 
     def stop(self, now: Instant) -> list[Change]:
         """At the daemon's end. What a replay has read far ahead is set apart, to be read again."""
+        self._referee.finish(now)
         awaited = [one for one in self.panel.talking(now) if not one.held or one.held.forgotten]
         for track in self.tracks:
             track.give_up(now, keep=not (track.held and track.held.forgotten))

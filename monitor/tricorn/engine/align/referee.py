@@ -57,6 +57,12 @@ class Referee:
         for track in self._panel.tracks:
             track.store(now)
 
+    def finish(self, now: Instant) -> None:
+        """No more readings will come, so those that fill a gap need not wait for the next."""
+        for track in self._panel.tracks:
+            if track.held and track.is_behind:
+                self._judge_behind(track, track.held, now, track.accepted + self._tau0)
+
     def _take(
         self, track: Track, times: Floats, values: Floats, now: Instant, anew: bool, last: bool
     ) -> None:

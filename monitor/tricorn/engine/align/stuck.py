@@ -18,8 +18,8 @@ NOISY_SHARE = 0.05
 PASSED_VALUES, FEWEST_QUIET_REPEATS = 16, 60
 # For a counter that has never moved, although it gives digits below a picosecond.
 REPEATS_FROM_THE_START = 300
-# A move of so many times the usual one is a leap.
-LEAP = 2.5
+# A move of so many times the usual one is a leap. It takes a few to tell what is usual.
+LEAP, FEWEST_MOVES = 2.5, 5
 NOTHING: Integers = np.empty(0, np.int64)
 
 
@@ -27,8 +27,9 @@ NOTHING: Integers = np.empty(0, np.int64)
 class Repeats:
     """The last `value` has been repeated `count` times. At `limit` it is stuck; with None it may go on.
 
-    It has been stuck too if it ends with a `leap` after an `unusual` number. Either way the readings from the
-    epoch `since` on are void. `epoch` is that of the last reading, and `stuck_on` the last such value.
+    It has been stuck too if it ends an `unusual` number with a `leap` that makes up for its usual `pace`.
+    Either way the readings from the epoch `since` on are void. `epoch` is that of the last reading, and
+    `stuck_on` the last such value.
     """
 
     value: float | None = None
@@ -37,6 +38,7 @@ class Repeats:
     has_moved: bool = False
     unusual: int | None = None
     leap: float = 0.0
+    pace: float = 0.0
     since: int | None = None
     epoch: int | None = None
     stuck_on: float | None = None
@@ -49,10 +51,16 @@ class Repeats:
         """From the readings that lead up to the repeats."""
         moves = np.abs(np.diff(before))
         self.limit, self.unusual = _limit(before), None
-        if len(places := np.flatnonzero(moves)):
+        if len(places := np.flatnonzero(moves)) >= FEWEST_MOVES:
             longest = int(np.diff(places, prepend=-1, append=len(moves)).max())
             self.unusual = max(2 * longest, FEWEST_REPEATS)
-            self.leap = LEAP * float(np.median(moves[places]))
+            self.leap, self.pace = LEAP * float(np.median(moves[places])), float(moves.mean())
+
+    def has_caught_up(self, move: float) -> bool:
+        """A larger move is a jump, after which a standstill may have been honest."""
+        return (
+            self.count >= (self.unusual or math.inf) and self.leap < abs(move) < LEAP * self.count * self.pace
+        )
 
 
 class Sifted(NamedTuple):
@@ -122,8 +130,7 @@ class StuckWatch:
                 self._learn(np.concatenate((self._recent, values[earlier][~stuck[earlier]])), seconds)
             state.since = self._start_of_repeats(epochs, first) if first else state.since
             state.count = last - first + (0 if first else state.count - held)
-            has_leapt = last < len(values) and abs(moves[last]) > state.leap
-            if state.stuck or (has_leapt and state.count >= (state.unusual or math.inf)):
+            if state.stuck or (last < len(values) and state.has_caught_up(moves[last])):
                 stuck[first - (first > 0 and state.since == epochs[first - 1]) : last] = True
                 void_since = void_since if first else state.since
                 state.since, state.stuck_on = None, float(values[first - 1]) if first else state.value

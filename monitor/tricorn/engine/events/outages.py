@@ -19,7 +19,7 @@ SHORTEST, USUAL_FROM = 8, 32
 GROWTH = 4
 FEWEST_BEFORE = 64
 # Values of all pairs together: the most that a look takes, and the most that are kept through an outage.
-MOST_TAKEN, MOST_KEPT = 1 << 21, 1 << 16
+MOST_TAKEN, MOST_KEPT = 1 << 20, 1 << 16
 # From this length on, an outage may outlast the history.
 LONG = 4096
 

@@ -64,12 +64,13 @@ def fitted_weights(covariance: Floats, edf: Floats, usable: Mask) -> Floats:
 
 def composites(weights: Floats, left_out: Mask) -> tuple[Floats, Floats]:
     """For each row of `left_out` (cases, clocks), the other clocks as two means of about equal precision."""
-    order = np.argsort(-weights, axis=1, kind="stable")
+    # Rounding must not decide between clocks that are alike.
+    order = np.argsort(-np.log(weights + 1e-300).round(6), axis=1, kind="stable")
     own = weights[:, None, :] * ~left_out
     first, lead, series = np.zeros(own.shape), np.zeros(own.shape[:2]), np.arange(len(own))
     for clock in order.T:
         weight = own[series, :, clock]
-        first[series, :, clock] = taken = np.where(lead <= 0, weight, 0.0)
+        first[series, :, clock] = taken = np.where(lead <= 1e-6 * weight, weight, 0.0)
         lead += 2 * taken - weight
     second = own - first
     first, second = (group / np.maximum(group.sum(2, keepdims=True), 1e-300) for group in (first, second))
