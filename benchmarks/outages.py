@@ -30,7 +30,14 @@ from tricorn.storage.recall import recall
 
 DAY, OUTAGE = 86400, 4 * 3600
 # The clocks, whether a ring of counters compares them, the days, and the outages.
-CASES = [(3, True, 30, 2), (8, True, 30, 5), (16, False, 3, 5), (16, True, 10, 5), (32, False, 30, 5)]
+CASES = [
+    (3, True, 30, 0),
+    (3, True, 30, 2),
+    (16, False, 3, 0),
+    (16, False, 3, 5),
+    (16, True, 10, 5),
+    (32, False, 30, 5),
+]
 
 
 def config_of(count, is_ring, days):

@@ -16,14 +16,16 @@ TAU_BYTES = 40e3
 READING_BYTES = 8
 # The filters that look for changes, for each clock or loop.
 WATCH_BYTES = 0.8e6
+# An ensemble with a few outages has so many times the sums of one without.
+PARTS = 2
 
 
 def memory_bytes(plans: Iterable[HatPlan]) -> float:
     total = BASE_BYTES
     for plan in plans:
         longest, factors = longest_span(max(plan.windows)), plan.factors | plan.octaves
-        partial_sums = sum(min(m, PIECE) for m in factors if 3 * m <= longest)
-        shape = plan.shape
+        shape, parts = plan.shape, PARTS if plan.shape.is_ensemble else 1
+        partial_sums = parts * sum(min(m, PIECE) for m in factors if 3 * m <= longest)
         epoch = READING_BYTES * len(shape.row_names)
         total += epoch * (capacity(max(longest, SHORTEST)) + partial_sums)
         # The aligner remembers the last epochs, and outages for as long as a backlog may fill them.
@@ -36,7 +38,7 @@ def memory_bytes(plans: Iterable[HatPlan]) -> float:
             )
         tau = TAU_BYTES * (len(shape.clocks) + len(shape.pairs)) / 2
         if shape.is_ensemble:
-            tau += len(KERNELS) * BLOCKS * READING_BYTES * len(shape.clocks) ** 2
+            tau += parts * len(KERNELS) * BLOCKS * READING_BYTES * len(shape.clocks) ** 2
         total += WATCH_BYTES * (len(shape.clocks) + len(shape.loops))
         total += tau * sum(2 * m < length for length in plan.windows for m in factors)
     return total

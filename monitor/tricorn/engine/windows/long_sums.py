@@ -13,7 +13,7 @@ from tricorn.stats.variances.terms import running_sums
 
 # A fresh array for the epochs from the first argument to the second. It may depend on the third, the cut.
 Values = Callable[[int, int, int], Floats]
-PIECE = 1 << 14
+PIECE = 1 << 12
 
 
 class LongSums:
