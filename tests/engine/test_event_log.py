@@ -7,6 +7,7 @@ from tests.support.data import record
 from tests.support.records import clock_phases, finished_record, readings
 from tests.support.shapes import triangle, wired
 from tricorn.engine.events.lasting.noise_level import is_a_change
+from tricorn.engine.shape import Shape
 from tricorn.publish import tables
 
 pytestmark = pytest.mark.usefixtures("no_bounds")
@@ -45,6 +46,14 @@ def test_a_cycle_in_one_cable_is_no_fault_of_timing():
     rows[1] += 8e-12 * np.sin(np.pi / 3 * np.arange(4000) + 0.4)
     (snapshot,) = finished_record(HAT, rows).snapshots()
     assert "not_simultaneous" not in {one.kind for entry in snapshot.stability for one in entry.warnings}
+
+
+def test_a_change_is_found_beside_a_timebase_whose_phase_is_zero():
+    shape, phases = Shape.of_clocks("ABCDE", timebase=4), clock_phases(5, 6000)
+    phases[1, 5000:] += 1e-13 * np.arange(1000)
+    events = finished_record(shape, phases - phases[4]).log.events
+    assert [(one.kind, one.culprit) for one in events] == [("frequency_step", "B")]
+    assert events[0].detected < 5200
 
 
 def test_the_real_masers_resets_are_found_and_no_slight_change_of_noise_stands():

@@ -67,7 +67,7 @@ class Warner:
 
     @cached_property
     def _step(self) -> float:
-        return coarsest_step(self._latest.with_gaps, self._plan.tau0)
+        return coarsest_step(self._selection, self._latest, self._plan.tau0)
 
     def _are_apart(self, series: Sequence[Series], terms: Floats, pairs: PairVariances) -> bool:
         plan = self._plan

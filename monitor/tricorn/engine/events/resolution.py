@@ -11,6 +11,7 @@ from tricorn.engine.epochs import Epochs
 from tricorn.engine.events.scale import ROUNDING
 from tricorn.engine.shape import Shape
 from tricorn.engine.windows.selection import Selection
+from tricorn.stats.changes.bridge import Samples
 from tricorn.stats.variances.terms import second_differences
 
 # The step is the smallest that shows in the last few blocks in which any does, however long ago that was.
@@ -30,10 +31,16 @@ def smallest_steps(phase: Floats, tau0: float) -> Floats:
     return steps
 
 
-def coarsest_step(phase: Floats, tau0: float) -> float:
-    """Of the rows whose noise is too weak to make their rounding errors random, or 0."""
+def coarsest_step(selection: Selection, latest: Samples, tau0: float) -> float:
+    """Of the inputs whose noise is too weak to make their rounding errors random, or 0."""
+    if (phase := latest.with_gaps).shape[1] < 3:
+        return 0.0
     steps, sizes = smallest_steps(phase, tau0), _bends(phase, tau0)[0]
     is_coarse = (sizes > 2.5 * steps[:, None]).sum(1) < DITHERED * np.isfinite(sizes).sum(1)
+    if selection.part.hat.keeps_clocks:
+        # The reference's own phase is zero, or in a solution a straight line.
+        stands = (latest.phase == latest.phase[:, :1]).all(1) & latest.phase.any(1)
+        is_coarse &= np.isfinite(steps) | stands
     return float(steps.max(initial=0.0, where=is_coarse))
 
 

@@ -140,8 +140,8 @@ class ChangeWatch:
             resumed = int(run.numbers[ended]) * SHORTEST if ended < len(run) else self._pyramid.end
             self._lesson_due = resumed // stride * stride + wait
             return
-        latest = self._selection.latest(now, BLOCK * BLOCKS).with_gaps
-        step = min(coarsest_step(latest, self._plan.tau0), COARSEST) if latest.shape[1] > 2 else 0.0
+        latest = self._selection.latest(now, BLOCK * BLOCKS)
+        step = min(coarsest_step(self._selection, latest, self._plan.tau0), COARSEST)
         usuals = self._teacher.lesson(now, step)
         self._inquiry = self._inquiry_of(usuals)
         known = span_of({m: one.measured for m, one in usuals.items()})
