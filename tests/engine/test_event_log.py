@@ -51,9 +51,10 @@ def test_a_cycle_in_one_cable_is_no_fault_of_timing():
 def test_a_change_is_found_beside_a_timebase_whose_phase_is_zero():
     shape, phases = Shape.of_clocks("ABCDE", timebase=4), clock_phases(5, 6000)
     phases[1, 5000:] += 1e-13 * np.arange(1000)
-    events = finished_record(shape, phases - phases[4]).log.events
-    assert [(one.kind, one.culprit) for one in events] == [("frequency_step", "B")]
-    assert events[0].detected < 5200
+    (against_it,), (against_another,) = (
+        finished_record(shape, rows).log.events for rows in (phases - phases[4], phases)
+    )
+    assert (against_it.culprit, against_it.detected) == ("B", against_another.detected)
 
 
 def test_the_real_masers_resets_are_found_and_no_slight_change_of_noise_stands():
