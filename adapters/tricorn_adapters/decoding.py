@@ -13,7 +13,14 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-NOT_TEXT = {b"PK\x03\x04": "a zip archive or an .xlsx workbook", b"\xd0\xcf\x11\xe0": "an .xls workbook"}
+NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or an .xlsx workbook; save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an .xls workbook; save it as CSV",
+    b"\x1f\x9d": "packed by Unix compress; unpack it with gzip -d",
+    b"\xfd7zX": "packed by xz; unpack it with xz -d",
+    b"BZh9": "packed by bzip2; unpack it with bzip2 -d",
+    b"\x28\xb5\x2f\xfd": "packed by zstd; unpack it with zstd -d",
+}
 
 
 class TextFile:
@@ -46,8 +53,8 @@ class TextFile:
             if len(data) < 4 and any(mark.startswith(data) for mark, _ in MARKS):
                 return b""
             self._start = None
-            if kind := NOT_TEXT.get(data[:4]):
-                raise OSError(f"this is {kind}; save it as CSV")
+            if kind := NOT_TEXT.get(data[:4]) or NOT_TEXT.get(data[:2]):
+                raise OSError(f"this is {kind}")
             if encoding := _wide_encoding(data):
                 self._decoder = codecs.getincrementaldecoder(encoding)("replace")
         return self._decoder.decode(data).encode() if self._decoder else data

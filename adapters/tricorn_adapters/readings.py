@@ -19,6 +19,8 @@ class Readings:
     that wrap at `modulus`. `segment` changes wherever the phase does not carry on, as after a restart.
     `unit`, `interval` and `start` are what a file's header declares. `remainders` are what large values have
     lost to rounding. A `caution` says what is wrong with the instrument, and what to do.
+    The tags may be in a `time_scale` other than UTC. A channel that `is_a_clock` is no counter's: it is that
+    clock's offset from the reference of a solution.
     """
 
     channel: str
@@ -32,6 +34,8 @@ class Readings:
     start: float | None = None
     remainders: Floats | None = None
     caution: str | None = None
+    time_scale: str | None = None
+    is_a_clock: bool = False
 
     def __len__(self) -> int:
         return len(self.values if self.stamps is None else self.stamps)

@@ -3,20 +3,25 @@
 import re
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
+
+from tricorn_adapters.decoding import TextFile
 from tricorn_adapters.formats import FORMATS
 from tricorn_adapters.formats.columns import Columns
 from tricorn_adapters.formats.parser import Format, Parser, Usage
+from tricorn_adapters.formats.tags import EARLIEST_DATE
 from tricorn_adapters.instruments import INSTRUMENTS
 from tricorn_adapters.instruments.conversation import Conversation, Instrument
 from tricorn_adapters.readings import Parsed
 from tricorn_adapters.replay import Pacer, RowCounter
 from tricorn_adapters.settings import SettingsError, chosen, refuse_unknown_keys, validated
 from tricorn_adapters.transports import TRANSPORTS
-from tricorn_adapters.transports.file import File
+from tricorn_adapters.transports.file import File, FileLink
 from tricorn_adapters.transports.link import CaughtUp, Finished, Link, NewFile, Transport
 from tricorn_adapters.transports.simulator import Simulator
 
@@ -71,10 +76,14 @@ class Source:
         tau0: float,
         shared: dict[str, Any],
         pause: Callable[[float], bool],
+        known_until: float | None = None,
     ) -> None:
-        """`pause` waits for some seconds, and is true once the source must stop."""
+        """`pause` waits for some seconds, and is true once the source must stop.
+
+        Followed files are not read again for readings from before the time `known_until`.
+        """
         self._transport, self._shared, self._pause = settings.transport, shared, pause
-        self._tau0 = tau0
+        self._tau0, self._known_until, self._format = tau0, known_until, settings.reader
         file = settings.transport
         self._replay = file if isinstance(file, File) and not file.follow else None
         reader = settings.reader
@@ -96,8 +105,26 @@ class Source:
             if self._pause(retry):
                 return
 
+    def _open(self) -> Link:
+        if isinstance(self._transport, File) and self._transport.follow and self._known_until is not None:
+            return FileLink(self._transport, self._begins_among_the_known)
+        return self._transport.open(self._shared)
+
+    def _begins_among_the_known(self, path: Path) -> bool:
+        assert (
+            isinstance(self._format, Format)
+            and isinstance(self._reader, Parser)
+            and self._known_until is not None
+        )
+        parser = self._format.parser(self._reader.usage)
+        parser.begin(str(path))
+        with suppress(OSError), closing(TextFile(path)) as file:
+            if tags := [one.times for one in parser.feed(file.read()).readings if one.times is not None]:
+                return bool(EARLIEST_DATE < np.median(np.concatenate(tags)[:9]) <= self._known_until)
+        return False
+
     def _session(self, sink: Sink) -> None:
-        link = self._transport.open(self._shared)
+        link = self._open()
         try:
             sink.connected()
             if isinstance(self._reader, Instrument):

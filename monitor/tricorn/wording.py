@@ -48,13 +48,13 @@ def roughly(seconds: float) -> str:
     return f"{float(f'{seconds / size:.2g}'):.12g} {unit}"
 
 
-def date(time: float | None) -> str:
+def date(time: float | None, scale: str = "UTC") -> str:
     """Times near 0 count from the start of a record that has no dates."""
     if time is None:
         return "-"
     if not is_date(time):
         return f"{time:.10g} s"
-    return f"{datetime.fromtimestamp(0, UTC) + timedelta(seconds=time):%Y-%m-%d %H:%M:%S} UTC"
+    return f"{datetime.fromtimestamp(0, UTC) + timedelta(seconds=time):%Y-%m-%d %H:%M:%S} {scale}"
 
 
 def is_date(time: float) -> bool:

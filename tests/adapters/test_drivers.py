@@ -61,6 +61,19 @@ def test_no_reply_goes_to_the_wrong_counter_however_far_the_adapter_is(cleanup, 
         assert_are_readings_of(sink.values, bench, row)
 
 
+def test_an_ar488_serves_its_lowest_and_highest_address_and_saves_nothing(cleanup, tmp_path):
+    bench, saves = Bench(0.2), []
+    counters = {gpib: emulators.Hp53131A(bench, row) for row, gpib in enumerate((1, 29))}
+    end = cleanup(SerialEnd(tmp_path / "tty", emulators.prologix(counters, saves)))
+    keys = {"transport": "prologix", "device": str(end.path), "instrument": "53131a"}
+    with reading(*(keys | {"gpib": gpib} for gpib in counters)) as sinks:
+        until(lambda: all(len(sink.values) > 3 or sink.failures for sink in sinks))
+    assert not saves
+    for row, sink in enumerate(sinks):
+        assert not sink.failures
+        assert_are_readings_of(sink.values, bench, row)
+
+
 @pytest.mark.parametrize(
     ("emulator", "instrument"), [(emulators.Sr620, "sr620"), (emulators.PendulumCnt91, "cnt91")]
 )

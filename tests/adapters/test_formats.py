@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.data import record
+from tests.support.logs import LOGS
 from tricorn_adapters.formats import FORMATS
 from tricorn_adapters.formats.parser import LONGEST_LINE, Usage
 
@@ -34,7 +35,7 @@ SAMPLES = {
     "AS E01  2020  6 25  0  0 30.000000  2   -0.884707516318E-03  0.337986288247E-10\n"
     "AR BRUX 2020  6 25  0  0 30.000000  1    1.5D-09\n",
     "tricorn": json.dumps(EPOCHS) + "\n",
-}
+} | {name: log.text([1e-9, -2e-9, 3e-9]) for name, log in LOGS.items()}
 
 
 def parse(name, *pieces, file="61041.tic", counting=False, **keys):

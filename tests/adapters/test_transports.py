@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tests.support.daemon import until
+from tests.support.logs import LOGS
 from tests.support.wires import SerialEnd, TcpEnd
 from tricorn_adapters.source import Source, SourceSettings
 
@@ -14,11 +15,12 @@ from tricorn_adapters.source import Source, SourceSettings
 class Listener:
     """Runs a source on a thread, and keeps what it hands over."""
 
-    def __init__(self, table, folder):
+    def __init__(self, table, folder, channel=None, known_until=None):
         self.values, self.times, self.failures, self.done, self.up = [], [], [], False, False
         self._stopping = threading.Event()
-        channel = "ti" if "instrument" in table else "value"
-        source = Source(SourceSettings.from_table(table, folder), [channel], 2.0, {}, self._stopping.wait)
+        channel = channel or ("ti" if "instrument" in table else "value")
+        settings = SourceSettings.from_table(table, folder)
+        source = Source(settings, [channel], 2.0, {}, self._stopping.wait, known_until)
         self._thread = threading.Thread(target=source.run, args=(self,))
         self._thread.start()
 
@@ -133,3 +135,24 @@ def test_own_commands_take_a_block_or_a_bare_list(listen, cleanup, reply):
 def test_an_oversized_block_is_refused_before_it_is_read(listen, cleanup):
     source = listen("tcp", address=cleanup(TcpEnd(scripted("#9999999999"))).address, instrument="scpi")
     assert "above 33554432 bytes" in source.failure()
+
+
+@pytest.mark.parametrize("transport", ["file", "command"])
+@pytest.mark.parametrize("name", LOGS)
+def test_the_logs_of_other_programs_are_read_live(cleanup, tmp_path, name, transport):
+    (path := tmp_path / "log").write_text(LOGS[name].text(phase := [1e-9, -2e-9, 3e-9]))
+    keys = {"path": str(path), "follow": False} if transport == "file" else {"command": ["cat", str(path)]}
+    listener = cleanup(
+        Listener({"transport": transport, "format": name, **keys}, tmp_path, LOGS[name].channel)
+    )
+    until(lambda: len(listener.values) >= 3, lambda: listener.failures)
+    assert np.divide(listener.values[:3], phase) == pytest.approx([listener.values[0] / phase[0]] * 3)
+
+
+def test_followed_files_that_the_archive_holds_are_not_read_again(cleanup, tmp_path):
+    for day in range(9):
+        rows = (f"{1767225600 + 86400 * day + k} {day}\n" for k in range(3))
+        (tmp_path / f"{day}.log").write_text("".join(rows))
+    table = {"transport": "file", "path": "*.log", "columns": ["time", "value"]}
+    listener = cleanup(Listener(table, tmp_path, known_until=1767225600 + 6.5 * 86400))
+    listener.expect([6] * 3 + [7] * 3 + [8] * 3)

@@ -90,7 +90,12 @@ def test_streams_at_different_paces_lose_nothing_and_faults_are_counted(daemon, 
     assert two["stability"][0]["counter_variance"] is None
     assert running.metric("tricorn_counter_adev", hat="two") is None
     assert running.metric("tricorn_hat_gaps_total", hat="lab") == 31
-    assert running.get("status")["sources"]["ab"]["rejected"] == {"malformed": 1, "duplicate": 2, "late": 2}
+    assert running.get("status")["sources"]["ab"]["rejected"] == {
+        "malformed": 1,
+        "duplicate": 0,
+        "same_tag_but_other_value": 2,
+        "late": 2,
+    }
     jsonschema.validate(long, running.get("schema"))
 
 

@@ -46,7 +46,9 @@ def test_three_53230as(command, daemon, cleanup, tmp_path):
     bench.pairs += 2e-11 * np.random.default_rng(0).standard_normal(bench.pairs.shape)
     ends = [cleanup(TcpEnd(emulators.Keysight53230A(bench, row))) for row in range(3)]
     sources = [word for end in ends for word in ("--source", end.address)]
-    config = written(command, path, *sources, "--clocks", "H1,H2,Cs", "--tau0", 0.25, "--seconds", 4)
+    config = written(
+        command, path, *sources, "--clocks", "H1,H2,Cs", "--tau0", 0.25, "--seconds", 4, "--reset"
+    )
     assert {source["instrument"] for source in config["sources"].values()} == {"53230a"}
     assert assert_measures(daemon, path, bench)["counter_variance"] ** 0.5 == pytest.approx(
         3**0.5 * 2e-11 / 0.25, rel=0.6
@@ -55,10 +57,37 @@ def test_three_53230as(command, daemon, cleanup, tmp_path):
 
 def test_a_polled_counters_pace_is_heard(command, cleanup, tmp_path):
     end = cleanup(TcpEnd(emulators.Keysight53230A(Bench(0.5), 0)))
-    hat = written(command, tmp_path / "new.toml", "--source", end.address, "--instrument", "53230a")["hats"][
-        "lab"
-    ]
+    options = ("--source", end.address, "--instrument", "53230a", "--reset")
+    hat = written(command, tmp_path / "new.toml", *options)["hats"]["lab"]
     assert (hat["tau0"], hat["clocks"], hat["pairs"][0]["wrap"]) == ("0.5s", ["A", "B"], True)
+
+
+def test_a_counter_is_only_asked_who_it_is_unless_it_may_be_reset(command, cleanup, tmp_path):
+    heard = []
+
+    def counter(wire):
+        while True:
+            heard.append(wire.line())
+            wire.write("Agilent Technologies,53230A,MY50001234,2.05\n")
+
+    result = command(
+        "init", tmp_path / "new.toml", "--source", cleanup(TcpEnd(counter)).address, "--seconds", 1
+    )
+    assert (result.exit_code, heard) == (0, ["*IDN?"])
+    assert "Assumed: a reading every 1 s." in result.stdout and "without --reset" in result.stdout
+
+
+def test_a_pattern_of_daily_logs(command, tmp_path):
+    for day in range(3):
+        rows = (f"{1767225600 + 86400 * day + 60 * k},{k % 3}e-9,{k % 5}e-9\n" for k in range(1440))
+        (tmp_path / f"2026010{day + 1}.csv").write_text("time,H1-H2,H2-Cs\n" + "".join(rows))
+    result = command("init", path := tmp_path / "new.toml", "--source", tmp_path / "*.csv")
+    config = tomllib.loads(path.read_text())
+    assert (config["sources"]["counter1"]["path"], config["hats"]["lab"]["tau0"]) == (
+        f"{tmp_path}/*.csv",
+        "1min",
+    )
+    assert "is the pair H1-H2" in result.stdout
 
 
 def test_titles_and_tags_of_a_stream_and_of_a_log(command, cleanup, tmp_path):

@@ -8,7 +8,7 @@ from allantools import mask as theirs
 
 from tests.support.daemon import SIMULATED, fetch, hat, simulated
 from tests.support.lab import HOUR, Lab
-from tricorn.engine.alerts.masks import full_name, named_limit
+from tricorn.engine.masks import Mask, full_name
 from tricorn_adapters.settings import SettingsError
 
 WITH_MTIE = {"statistics": ["tdev", "hdev", "mtie"]}
@@ -16,12 +16,13 @@ WITH_MTIE = {"statistics": ["tdev", "hdev", "mtie"]}
 
 @pytest.mark.parametrize("statistic", ["tdev", "mtie"])
 @pytest.mark.parametrize(
-    ("name", "function"), [("g811", "prc"), ("PRTC-A", "prtcA"), ("ITU-T G.8272 PRTC-B", "prtcB")]
+    ("name", "function"),
+    [("g811", "prc"), ("PRTC-A", "prtcA"), ("ITU-T G.8272 PRTC-B", "prtcB"), ("ePRTC", "eprtc")],
 )
 def test_the_masks_agree_with_allantools(name, function, statistic):
     for tau in np.geomspace(0.2, 9999, 40):
         expected = getattr(theirs, f"{function}_{statistic}")(tau)
-        assert named_limit(full_name(name), statistic, tau) == pytest.approx(expected, rel=1e-9, abs=0)
+        assert Mask(full_name(name), statistic).limit(tau) == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 def test_an_mtie_rule_names_the_pairs_that_break_its_mask():
@@ -84,3 +85,38 @@ def test_analyze_judges_a_file_and_lists_its_events(command, tmp_path):
     assert {entry["statistic"] for entry in snapshot["stability"]} == {"avar", "mvar", "tvar", "hvar", "pvar"}
     (event,) = json.loads(command("analyze", file, "--tau0", 1, "--events", "--json").stdout)
     assert (event["kind"], event["time"]) == ("phase_jump", 2001)
+
+
+def brute_force(phase, mask):
+    """The ratio of MTIE to its limit at each factor."""
+    spans = (np.lib.stride_tricks.sliding_window_view(phase, m + 1) for m in range(1, len(phase)))
+    values = [np.fmax.reduce(np.fmax.reduce(span, 1) - np.fmin.reduce(span, 1)) for span in spans]
+    return np.array([value / (mask.limit(m) or np.inf) for m, value in enumerate(values, 1)])
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_mtie_verdict_is_that_of_a_check_at_every_tau(seed, command, tmp_path):
+    rng = np.random.default_rng(seed)
+    name, count = rng.choice(["G.811", "PRTC-A", "PRTC-B", "ePRTC"]), rng.integers(30, 700)
+    mask, white = Mask(full_name(name), "mtie"), rng.standard_normal((2, count))
+    phase = white[0] + rng.uniform(0, 2) * white[1].cumsum() + rng.uniform(0, 0.5) * np.arange(count)
+    phase[rng.integers(1, count - 1, seed % 4)] = np.nan
+    ratio = 1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-6, -1)
+    phase *= ratio / brute_force(phase, mask).max()
+    np.savetxt(path := tmp_path / "pair.txt", phase)
+    result = command("analyze", path, "--tau0", 1, "--mask", name, "--json")
+    (check,) = json.loads(result.stdout)["masks"]
+    assert (check["value"] > check["limit"]) == (ratio > 1)
+    assert check["value"] / check["limit"] == pytest.approx(ratio, rel=1e-4)
+    assert (check["first_tau"], check["last_tau"]) == (1, count - 1)
+
+
+def test_a_verdict_says_what_it_covers(command, tmp_path):
+    np.savetxt(path := tmp_path / "pair.txt", 5e-6 + 9e-11 * np.arange(2000))
+    said = " ".join(command("analyze", path, "--tau0", 1, "--mask", "PRTC-A").stdout.split())
+    assert (
+        "Judged at 1 s to 1999 s. The worst is A-B at 1999 s: 1.80e-07 s against a limit of 1.00e-07 s"
+        in said
+    )
+    assert "a margin of -79.9 %" in said and "100 ns on the time error is not judged" in said
+    assert "Judged at 1 s to 128 s." in said

@@ -1,13 +1,11 @@
 """Changes, the rules that they fire, and the operator's exclusions, in a whole hat with its archive."""
 
 from contextlib import closing
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from tests.support.lab import DAY, HOUR, MINUTE, Lab
-from tricorn.config.exclusions import Excluded
 from tricorn.storage.reader import Reader
 
 DRIFT = {"drift": {"kind": "frequency_drift", "limit": 5e-14}}
@@ -21,8 +19,7 @@ def lab(tmp_path, request):
 
 
 def exclude(lab, *spans):
-    exclusions = [Excluded.model_validate({"from": a, "to": b, "note": "swap"}).exclusion for a, b in spans]
-    lab.hat.orders = replace(lab.hat.orders, exclusions=exclusions)
+    lab.exclude(*spans)
     lab.snapshots()
 
 
@@ -134,7 +131,7 @@ def test_an_exclusion_counts_where_the_daemon_was_down(lab):
     began = lab.time
     lab.parts["C"].frequency += 4e-12
     lab.run(10 * MINUTE)
-    lab.config.exclusions["lab"] = (Excluded.model_validate({"from": began + 1, "to": began + 2}).exclusion,)
+    lab.exclude((began + 1, began + 2))
     lab.start()
     lab.run(6 * HOUR)
     assert (lab.events, lab.raised) == ([], [])

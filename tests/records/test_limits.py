@@ -10,7 +10,8 @@ import pytest
 from tests.support.streams import START, noise
 from tests.support.tables import PHASE, TIMES, table
 from tricorn.engine.epochs import Epochs
-from tricorn.records import assembling, reading
+from tricorn.records.join import grid
+from tricorn.records.read import files
 from tricorn.storage.export import as_csv
 from tricorn.storage.format import Series
 
@@ -18,8 +19,8 @@ pytestmark = pytest.mark.usefixtures("no_bounds")
 
 
 def test_too_many_rows_are_refused_before_any_is_parsed(analysis, monkeypatch):
-    monkeypatch.setattr(reading, "MOST_EPOCHS", 100_000)
-    monkeypatch.setattr(reading.Parser, "feed", None)
+    monkeypatch.setattr(files, "MOST_EPOCHS", 100_000)
+    monkeypatch.setattr(files.Parser, "feed", None)
     result = analysis(gzip.compress(b"1,2,3\n" * 200_000), options="--tau0 1")
     assert (result.status, result.said) == (
         2,
@@ -38,7 +39,7 @@ def stretches(apart):
 @pytest.mark.parametrize("options", ["", "--exclude-events"])
 def test_a_record_kept_without_its_gaps_gives_the_same_numbers(analysis, monkeypatch, options):
     whole = analysis(stretches(4096), options=options), analysis(stretches(4096), table=True)
-    monkeypatch.setattr(assembling, "MOST_GAPS_KEPT", 0)
+    monkeypatch.setattr(grid, "MOST_GAPS_KEPT", 0)
     rounded = partial(json.loads, parse_float=lambda text: f"{float(text):.8e}")
     assert rounded(analysis(stretches(4096), options=options).output) == rounded(whole[0].output)
     assert analysis(stretches(4096), table=True) == whole[1]

@@ -186,11 +186,19 @@ class Sr620:
                 wire.write(";".join(replies) + "\r\n")
 
 
-def prologix(counters):
-    """One stream for all counters. A read that finds nothing in time stays silent."""
+def prologix(counters, saves=None):
+    """One stream for all counters. A read that finds nothing in time stays silent.
+
+    With a list for its `saves` it is an AR488, which refuses the addresses 0 and 30, and saves its settings
+    whatever the argument of ++savecfg.
+    """
+    is_ar488 = saves is not None
+    version = (
+        "AR488 GPIB controller, ver. 0.51.29" if is_ar488 else "Prologix GPIB-USB Controller version 6.107"
+    )
 
     def behave(wire):
-        options = {"addr": "0", "auto": "1", "read_tmo_ms": "500"}
+        options = {"addr": "1", "auto": "1", "read_tmo_ms": "500", "ver": version}
         while True:
             line = wire.line()
             counter = counters.get(int(options["addr"]))
@@ -202,6 +210,10 @@ def prologix(counters):
             elif line == "++clr":
                 counter.command("*RST")
                 counter.answer()
+            elif is_ar488 and line.startswith("++savecfg"):
+                saves.append(dict(options))
+            elif is_ar488 and line in ("++addr 0", "++addr 30"):
+                wire.write("Invalid parameter\r\n")
             elif line.startswith("++") and " " not in line:
                 wire.write(f"{options[line[2:]]}\r\n")
             elif line.startswith("++"):

@@ -34,7 +34,7 @@ def analysis_of(lab, since=None, finds_events=False, absent=()):
     ]
     clocks = None if {*absent} & {*shape.clocks} else shape.clocks
     form = FORMATS["columns"](columns=("time", *titles)) if "_" in titles else FORMATS["auto"]()
-    request = Request([path], form, Options(lab.tau0), clocks, False, USUAL_STATISTICS, finds_events)
+    request = Request([[path]], form, Options(lab.tau0, clocks=clocks), USUAL_STATISTICS, finds_events)
 
     def with_exclusions(*arguments):
         (monitor := HatMonitor(*arguments)).exclude(lab.hat.orders.exclusions)

@@ -3,7 +3,22 @@
 import re
 from collections import deque
 
-from tricorn_adapters.formats import cells, marked, openttp, pps, printer, rinex, ticc, timelab
+from tricorn_adapters.formats import (
+    cells,
+    field_system,
+    heather,
+    linuxptp,
+    loopstats,
+    marked,
+    openttp,
+    pps,
+    printer,
+    rinex,
+    sp3,
+    tfex,
+    ticc,
+    timelab,
+)
 from tricorn_adapters.formats.columns import Columns
 from tricorn_adapters.formats.layout import is_data
 from tricorn_adapters.formats.logged import Logged
@@ -13,6 +28,14 @@ from tricorn_adapters.readings import Parsed
 
 UNTELLING_LINES = 200
 LONG_STAMP = re.compile(r"[1-9]\d*\.\d{9,}")
+TELLING_LINES: dict[re.Pattern[str], type[Format]] = {
+    rinex.FIRST_LINE: rinex.Rinex,
+    sp3.FIRST_LINE: sp3.Sp3,
+    tfex.FIRST_LINE: tfex.Tfex,
+    loopstats.LINE: loopstats.Loopstats,
+    heather.DATE_LINE: heather.Heather,
+    field_system.LINE: field_system.FieldSystem,
+}
 
 
 class Auto(Format):
@@ -74,8 +97,10 @@ class AutoParser(Parser):
         self._waiting.clear()
 
     def _format_of(self, text: str) -> Format | None:
-        if rinex.FIRST_LINE.fullmatch(text):
-            return rinex.Rinex()
+        if told := next((kind for line, kind in TELLING_LINES.items() if line.fullmatch(text)), None):
+            return told()
+        if linuxptp.PROGRAM.search(text):
+            return linuxptp.LinuxPtp()
         stamp, prefixed = ticc.STAMP.fullmatch(text), host_time(text)
         kind = _instrument(text) or (prefixed and _instrument(prefixed[1].strip('"')))
         # TimeLab mode leaves out the "ch".
@@ -99,5 +124,10 @@ def _instrument(text: str) -> type[Logged] | None:
         return ticc.Ticc
     if any(line.fullmatch(text) for line in pps.LINES.values()):
         return pps.Pps
-    kinds = {marked.PHASE_LIKE: marked.TinyPfa, marked.PICOPET: marked.PicoPet, marked.FA2: marked.Fa2}
+    kinds = {
+        marked.PHASE_LIKE: marked.TinyPfa,
+        marked.PICOPET: marked.PicoPet,
+        marked.PICOPET_TITLE: marked.PicoPet,
+        marked.FA2: marked.Fa2,
+    }
     return next((kind for line, kind in kinds.items() if line.fullmatch(text)), None)

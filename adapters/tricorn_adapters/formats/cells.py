@@ -57,16 +57,32 @@ class Row(NamedTuple):
         return number(cell)
 
 
-def row_of(text: str, decimal_comma: bool, most_dates: int = MOST_DATES) -> Row:
-    """A date and its time become one cell, whatever blanks, commas or separators they hold."""
+def row_of(text: str, decimal_comma: bool, most_dates: int = MOST_DATES, *, bare_times: bool = False) -> Row:
+    """A date and its time become one cell, whatever blanks, commas or separators they hold.
+
+    With `bare_times`, so does a time of day in a row without a date.
+    """
     moments: list[dates.Moment] = []
     start = 0
-    while len(moments) < most_dates and len(text) < 100 * LONGEST_CELL and (found := dates.find(text, start)):
+    while len(moments) < most_dates and len(text) < 100 * LONGEST_CELL:
+        found = dates.find(text, start) or (dates.time_alone(text) if bare_times and not moments else None)
+        if not found:
+            break
         head = f"{text[: found.start]}{DATED}{len(moments)}"
         text, start = head + text[found.end :], len(head)
         moments.append(found.moment)
     delimiter = delimiter_of(text, decimal_comma)
-    return Row(split(text, delimiter), delimiter, moments)
+    row = split(text, delimiter)
+    if delimiter == "\t" and " " in text:
+        row = [part for cell in row for part in _parted(cell)]
+    return Row(row, delimiter, moments)
+
+
+def _parted(cell: str) -> list[str]:
+    """Between tabs, blanks may part cells too."""
+    parts = cell.split()
+    are_cells = all(number(one) is not None or one[0] == DATED or dates.CLOCK.fullmatch(one) for one in parts)
+    return parts if len(parts) > 1 and are_cells and number(cell) is None else [cell]
 
 
 def delimiter_of(text: str, decimal_comma: bool) -> str | None:

@@ -14,8 +14,17 @@ from tricorn_adapters.formats.bulk import Dated, table_in, without_dates
 from tricorn_adapters.formats.cells import Row
 from tricorn_adapters.formats.flags import flags_among
 from tricorn_adapters.formats.header import SCALES, Header
-from tricorn_adapters.formats.layout import COMMENT_MARKS, SKIPPED, TIME, Column, Layout, is_data, layout_of
-from tricorn_adapters.formats.parser import Format, Parser, Usage
+from tricorn_adapters.formats.layout import (
+    COMMENT_MARKS,
+    NO_CHANNELS,
+    TIME,
+    Column,
+    Layout,
+    is_data,
+    layout_of,
+)
+from tricorn_adapters.formats.parser import NEW_SEGMENT, Format, Parser, Usage
+from tricorn_adapters.formats.phasemeter import Phasemeter
 from tricorn_adapters.formats.tags import TimeFormat
 from tricorn_adapters.readings import NO_READING, Floats, Parsed, Readings
 from tricorn_adapters.units import UNITS, unit_named
@@ -23,7 +32,6 @@ from tricorn_adapters.units import UNITS, unit_named
 PREAMBLE_LINES, MOST_COLUMNS = 50, 1024
 # Below this many bytes, reading in bulk costs more than it saves.
 SMALLEST_BULK = 512
-NEW_SEGMENT = re.compile(r"# new segment(?: in column (\d{1,4}))?[,; \t]*", re.IGNORECASE)
 FLAGGED = "the row's flag marks a reading as invalid"
 
 
@@ -49,7 +57,7 @@ class Columns(Format):
 
 def _channels_in(columns: Sequence[str]) -> list[str]:
     flags = [flag.index_ for flag in flags_among(columns)]
-    return [name for index, name in enumerate(columns) if name not in (TIME, SKIPPED) and index not in flags]
+    return [name for index, name in enumerate(columns) if name not in NO_CHANNELS and index not in flags]
 
 
 class Stable32(Columns):
@@ -61,6 +69,7 @@ class ColumnsParser(Parser):
         super().__init__(usage, settings.time_format)
         self._settings = settings
         self.layout: Layout | None = None
+        self._phasemeter: Phasemeter | None = None
         self.begin()
 
     def begin(self, name: str = "") -> None:
@@ -75,6 +84,13 @@ class ColumnsParser(Parser):
         self._zero_is_gap = isinstance(self._settings, Stable32)
         self._decimal_comma = self._settings.decimal_comma
         self._delimiter: str | None = None
+        self._read_columns: list[Column] = []
+
+    def feed(self, data: bytes) -> Parsed:
+        parsed = super().feed(data)
+        if self._phasemeter:
+            self._phasemeter.correct(parsed)
+        return parsed
 
     def finish(self) -> Parsed:
         parsed = super().finish()
@@ -84,7 +100,8 @@ class ColumnsParser(Parser):
 
     def block(self, lines: bytes) -> None:
         """Plain numbers are read in bulk. What that refuses is halved until the odd line stands alone."""
-        if len(lines) < SMALLEST_BULK or (self.layout and self.layout.dates > (self.layout.time == 0)):
+        has_odd_dates = self.has_times_of_day or (self.layout and self.layout.dates > (self.layout.time == 0))
+        if len(lines) < SMALLEST_BULK or has_odd_dates:
             super().block(lines)
         elif self.layout is None or not self._read_in_bulk(lines, self.layout):
             middle = lines.find(b"\n", len(lines) // 2) + 1
@@ -105,6 +122,8 @@ class ColumnsParser(Parser):
         if any(_may_be_stamps(table[:, column.index_]) for column in layout.columns):
             super().block(lines)
             return True
+        if layout.second is not None and not (np.abs(table[:, layout.second]) < NO_READING).all():
+            return False
         times, scale = None, self.scale
         if dated:
             if (times := self._times_of(dated)) is None:
@@ -114,8 +133,10 @@ class ColumnsParser(Parser):
             if not max(scale.low, -NO_READING) <= tags.min() <= tags.max() <= min(scale.high, NO_READING):
                 return False
             times = (tags - scale.zero) * scale.factor
+        if times is not None and layout.second is not None:
+            times = times + table[:, layout.second]
         flagged = np.zeros(len(table), bool)
-        for column in layout.columns:
+        for column in self._read_columns:
             values = table[:, column.index_] * column.sign
             values[(np.abs(values) >= NO_READING) | (self._zero_is_gap & (values == 0))] = np.nan
             if column.flag:
@@ -141,14 +162,16 @@ class ColumnsParser(Parser):
             if mark := NEW_SEGMENT.fullmatch(bare):
                 self._start_segment(mark[1])
             elif self.layout is None and not self._remarked:
-                self._preamble.extend([bare] * (SCALES.fullmatch(bare) is None))
+                is_key = self.header.take_key(bare.lstrip(COMMENT_MARKS).strip()) or SCALES.fullmatch(bare)
+                self._preamble.extend([bare] * (not is_key))
                 self.header.note(bare)
             return
         if " #" in text:
             text = text[: text.index(" #")]
-        row = cells.row_of(text, self._decimal_comma, self.layout.dates if self.layout else cells.MOST_DATES)
+        most_dates = self.layout.dates if self.layout else cells.MOST_DATES
+        row = cells.row_of(text, self._decimal_comma, most_dates, bare_times=self.usage.counting)
         if row.delimiter == "\t" and " " in bare and not is_data(row.cells):
-            row = cells.row_of(text.replace("\t", " "), True)
+            row = cells.row_of(text.replace("\t", " "), True, bare_times=self.usage.counting)
         if len(row.cells) > MOST_COLUMNS:
             self.reject("malformed", f"more than {MOST_COLUMNS} columns", text)
         elif self.layout is None:
@@ -203,6 +226,9 @@ class ColumnsParser(Parser):
         if self._earlier and not layout.titles:
             layout = self._earlier
         self.layout, self._titles = layout, {line.strip() for line in self._preamble if layout.titles}
+        phasemeter = Phasemeter(layout, self.usage.nominal)
+        self._phasemeter = phasemeter if phasemeter.columns else None
+        self._read_columns = [*layout.columns, *phasemeter.columns]
         self._delimiter, header = row.delimiter, self.header
         self.expect_tags(layout.time_unit)
         self._zero_is_gap |= header.is_stable32
@@ -238,14 +264,21 @@ class ColumnsParser(Parser):
             )
         # Without delimiters, a short row does not say which cell it lacks.
         if not (layout.width if self._delimiter is None else layout.fewest) <= len(row) <= layout.width:
-            hint = "; for decimal commas set decimal_comma" if cells.COMMA_NUMBER.fullmatch(text) else ""
+            setting = self.usage.setting("decimal_comma", "--decimal-comma")
+            hint = f"; for decimal commas {setting}" if cells.COMMA_NUMBER.fullmatch(text) else ""
             self._damaged(layout, f"expected {layout.width} columns, found {len(row)}{hint}", text)
             return
         time = None
         if layout.time is not None and (time := self.time_of(whole.tag(row[layout.time]), text)) is None:
             return
-        values = [_value(column, row) for column in layout.columns]
-        flagged = [_is_flagged(column, row) for column in layout.columns]
+        if time is not None and layout.second is not None:
+            second = cells.number(row[layout.second])
+            if second is None or not abs(second) < NO_READING:
+                self.reject("malformed", "the second of the day is not a number", text)
+                return
+            time += second
+        values = [_value(column, row) for column in self._read_columns]
+        flagged = [_is_flagged(column, row) for column in self._read_columns]
         if any(flagged):
             self._parsed.reject("flagged", FLAGGED)
         elif values and all(value is None for value in values):
@@ -253,7 +286,7 @@ class ColumnsParser(Parser):
             return
         elif None in values:
             self.reject("malformed", "not a number", text)
-        for column, value, invalid in zip(layout.columns, values, flagged, strict=True):
+        for column, value, invalid in zip(self._read_columns, values, flagged, strict=True):
             if value is None or invalid or (value == 0 and self._zero_is_gap):
                 self.value(column.channel, math.nan, time)
             else:
@@ -271,7 +304,7 @@ def _value(column: Column, row: list[str]) -> float | None:
     """One that comes with another unit than the first row's is no reading of this column."""
     if column.unit_follows and [*map(unit_named, row[column.index_ + 1 :][:1])] != [column.unit]:
         return None
-    return cells.number(row[column.index_])
+    return cells.number(row[column.index_]) if column.index_ < len(row) else None
 
 
 def _is_flagged(column: Column, row: list[str]) -> bool:

@@ -1,7 +1,7 @@
 """Dates and times of day as people and programs write them."""
 
 import re
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache
 from itertools import accumulate
 from typing import Literal, NamedTuple
@@ -57,6 +57,13 @@ _CLOCK_AFTER = re.compile(_JOINT + CLOCK.pattern, re.IGNORECASE)
 _CLOCK_BEFORE = re.compile(rf"(?<![\w.:]){CLOCK.pattern}{_JOINT}$", re.IGNORECASE)
 _COMPACT_CLOCK = re.compile(rf"{_JOINT}?(\d\d)(?:[-.]?(\d\d)[-.]?(\d\d))?{_REST}", re.IGNORECASE)
 _BEFORE_A_COMPACT_CLOCK = re.compile(r"[T_]|\s\d\d\.\d\d\.\d\d")
+# A year and its day: 2026.073.23:55:00, 2026 073 23:55, or 2026-073 alone.
+_ORDINAL = re.compile(
+    r"(?<![\w.:/+-])((?:19|20)\d\d)(?:[-./:]|[ ,;\t]+)"
+    r"(?=\d{1,3}[T.:/_ ,;\t-]+\d\d?:\d\d|(?<=-)\d{3}(?![\w.:/-]))"
+    r"((?<![-./:])\d\d?|\d{3})(?!\d)(?:[T.:/_ ,;\t-]+(?=\d\d?:\d\d))?"
+)
+_TIME_ALONE = re.compile(rf"(?<![^\s,;|\"])(?=\d\d?:\d\d:\d\d){CLOCK.pattern}(?![^\s,;|\"])", re.IGNORECASE)
 _STATUS_WORD = re.compile(r"\s+[0-9A-F]{8}(?=\s)")
 
 
@@ -64,6 +71,7 @@ class Moment(NamedTuple):
     """The date's `fields` as they were written, and the `seconds` since its midnight in UTC.
 
     `orders` are the ways in which the fields may be meant. The first `customary` of them are usual.
+    A time of day alone has none.
     """
 
     fields: tuple[int, int, int]
@@ -96,6 +104,8 @@ def midnight(fields: tuple[int, int, int], order: Order) -> float | None:
 def find(text: str, start: int = 0) -> Found | None:
     """The first date, with the time of day beside it, also if that is in a cell of its own."""
     match = _DATE.search(text, start)
+    if (ordinal := _ORDINAL.search(text, start)) and (match is None or ordinal.start() <= match.start()):
+        return _of_ordinal(ordinal)
     if match is None or match.lastindex is None:
         return None
     spelling, (first, end) = _GROUPS[match.lastindex], match.span()
@@ -109,6 +119,23 @@ def find(text: str, start: int = 0) -> Found | None:
     elif clock is None and (clock := _CLOCK_BEFORE.search(text, max(start, first - 48), first)):
         first = clock.start()
     return Found(first, end, _moment(parts, seconds_of_day(clock) if clock else 0.0))
+
+
+def _of_ordinal(match: re.Match[str]) -> Found:
+    year, number = int(match[1]), int(match[2])
+    day = date(year, 1, 1) + timedelta(number - 1)
+    clock = CLOCK.match(match.string, match.end())
+    # A day that the year lacks is no date.
+    fields = (year, day.month, day.day) if day.year == year else (year, 0, 0)
+    return Found(
+        match.start(), (clock or match).end(), Moment(fields, seconds_of_day(clock) if clock else 0.0)
+    )
+
+
+def time_alone(text: str) -> Found | None:
+    """A time of day with its seconds, in a cell of its own."""
+    match = _TIME_ALONE.search(text)
+    return Found(*match.span(), Moment((0, 0, 0), seconds_of_day(match), ())) if match else None
 
 
 def _moment(parts: dict[str, str], seconds: float) -> Moment:

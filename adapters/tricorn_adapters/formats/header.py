@@ -15,6 +15,7 @@ START = re.compile(
     re.IGNORECASE,
 )
 INTERVAL = re.compile(r"\b(?:(?:data|sampl\w+)[ _](?:interval|period)|tau0)[\s:=]+([\d.e+-]+) ?(\w+)", re.I)
+RATE = re.compile(r"\b(?:acquisition|sampl\w+)[ _]rate[\s:=]+([\d.e+-]+) ?Hz\b", re.IGNORECASE)
 UNIT = re.compile(r"(?:^\W*|[,;] *|\b(?:phase|data|value) )units?\s*[:=]\s*([^\s,;]+)\s*$", re.IGNORECASE)
 _SCALE = r"(?:[A-Z]{2,}\w*\(\w+\)|UTC|TAI|TT|GPST?|UT1)"
 SCALES = re.compile(rf"#\s*({_SCALE})(\s*-\s*|\s+)({_SCALE})(?:\s+\d+)?\s*")
@@ -66,6 +67,12 @@ class Header:
         if self.interval is None and (match := INTERVAL.search(text)):
             size = SECONDS_IN.get(unit_named(match[2]) or "", math.nan)
             self.interval = positive((cells.number(match[1]) or 0.0) * size)
+        if (
+            self.interval is None
+            and (match := RATE.search(text))
+            and (rate := positive(cells.number(match[1])))
+        ):
+            self.interval = positive(float(f"{1 / rate:.10g}"))
         if self.unit is None and (match := UNIT.search(text)):
             if (unit := unit_named(match[1])) in UNITS:
                 self.unit = unit

@@ -8,10 +8,14 @@ from typing import NamedTuple
 from tricorn_adapters import names
 from tricorn_adapters.formats import cells
 from tricorn_adapters.formats.flags import Flag, flag_of, flags_among, verdicts_among
+from tricorn_adapters.formats.tags import MJD_RANGE
 from tricorn_adapters.names import Title
-from tricorn_adapters.units import NEEDING_NOMINAL, UNITS, unit_named
+from tricorn_adapters.units import DAY, NEEDING_NOMINAL, UNITS, unit_named
 
-TIME, SKIPPED = "time", "_"
+TIME, SECOND, SKIPPED = NO_CHANNELS = "time", "sod", "_"
+SECOND_TITLE = re.compile(r"sod|secs?(?:ofday)?|seconds?(?:of(?:the)?day)?")
+# A title holds no figure and no equation, as a remark may.
+REMARK = re.compile(r"=|(?<![^\s:])[-+]?(?:\d{5,}|\d*\.\d+)(?!\w)")
 COMMENT_MARKS = "#%!;/"
 # Without a title to say so, a first column beyond this is taken for time tags, not for phase.
 SMALLEST_BARE_TAG = 1e4
@@ -33,7 +37,10 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """`fewest` cells reach the last column in use, and `width` is that of a full row, with its `dates`."""
+    """`fewest` cells reach the last column in use, and `width` is that of a full row, with its `dates`.
+
+    The `time` may be a day, whose `second` is in another column.
+    """
 
     width: int
     time: int | None
@@ -41,10 +48,11 @@ class Layout:
     columns: list[Column]
     titles: list[Title] | None
     dates: int = 0
+    second: int | None = None
 
     @property
     def fewest(self) -> int:
-        return 1 + max([self.time or 0, *(column.index_ for column in self.columns)])
+        return 1 + max([self.time or 0, self.second or 0, *(column.index_ for column in self.columns)])
 
 
 def is_data(row: Sequence[str]) -> bool:
@@ -88,6 +96,8 @@ def titles_in(preamble: Sequence[str], row: Sequence[str]) -> list[Title] | None
             continue
         titles = [names.title_of(cell) for cell in found]
         # Free text that happens to have as many words is no header.
+        if comment and any(REMARK.search(title.name) for title in titles):
+            continue
         if comment and not (all(map(_is_telling, titles[-2:])) or _lists_columns(text, titles)):
             continue
         if len(found) > 2 and sum(map(bool, found)) == 1:
@@ -127,6 +137,8 @@ def layout_of(
         layout = _discovered(titles, row, wanted)
     else:
         given = _joined_at_dates(list(given), row, lambda name: name in (TIME, SKIPPED, "date"))
+        if len(given) == len(row) - 1 and given[0] == TIME and _is_day_and_second(row):
+            given = [TIME, SECOND, *given[1:]]
         layout = _as_given(titles, row, given)
     own = [title.name for title in layout.titles or ()]
     flags = flags_among(given or ()) or [flag for flag in flags_among(own) if flag.index_ >= len(given or ())]
@@ -138,10 +150,16 @@ def layout_of(
     return replace(layout, columns=columns, dates=sum(cell.startswith(cells.DATED) for cell in row))
 
 
+def _is_day_and_second(row: Sequence[str]) -> bool:
+    day, second = (cells.number(cell) for cell in row[:2]) if len(row) > 2 else (None, None)
+    is_day = day is not None and MJD_RANGE[0] <= day <= MJD_RANGE[1] and not day % 1
+    return is_day and second is not None and 0 <= second <= DAY
+
+
 def _as_given(titles: list[Title] | None, row: Sequence[str], given: Sequence[str]) -> Layout:
     flags = [flag.index_ for flag in flags_among(given)]
     named = {
-        index: name for index, name in enumerate(given) if name not in (TIME, SKIPPED) and index not in flags
+        index: name for index, name in enumerate(given) if name not in NO_CHANNELS and index not in flags
     }
     if titles and not flags:
         by_title = _discovered(titles, row, list(named.values()))
@@ -153,7 +171,8 @@ def _as_given(titles: list[Title] | None, row: Sequence[str], given: Sequence[st
     columns = [
         Column(index, name, 1, *(titles[index][1:] if titles else ())) for index, name in named.items()
     ]
-    return Layout(len(given), time, _time_unit(titles, time), columns, titles)
+    second = given.index(SECOND) if SECOND in given else None
+    return Layout(len(given), time, _time_unit(titles, time), columns, titles, second=second)
 
 
 def _with_unit_beside(column: Column, row: Sequence[str]) -> Column:
@@ -177,12 +196,15 @@ def _discovered(titles: list[Title] | None, row: Sequence[str], wanted: Sequence
         usable = [index for index in usable if not names.is_index(titles[index].name)]
         usable = [index for index in usable if index not in flags]
     time = _time_column(titles, row, usable)
-    usable = [index for index in usable if index != time]
+    second = None
+    if titles and time == 0 and _is_day_and_second(row) and SECOND_TITLE.fullmatch(names.key(titles[1].name)):
+        second = 1
+    usable = [index for index in usable if index not in (time, second)]
     # Titled like the time, a column may yet hold an instrument's stamps, or the seconds of a whole MJD.
     is_whole_day = time is not None and len(row[time]) == 5 and row[time].isdecimal()
-    usable = [
-        index for index in usable if is_whole_day or not (titles and _is_tag(titles[index], width))
-    ] or [index for index in usable if STAMP.fullmatch(row[index])]
+    usable = [index for index in usable if is_whole_day or not (titles and _is_tag(titles, row, index))] or [
+        index for index in usable if STAMP.fullmatch(row[index])
+    ]
     found = [
         Column(index, titles[index].name, 1, *titles[index][1:]) if titles else Column(index, str(place))
         for place, index in enumerate(usable, 1)
@@ -197,7 +219,7 @@ def _discovered(titles: list[Title] | None, row: Sequence[str], wanted: Sequence
     ]
     if wanted is not None:
         found = [column for name in wanted if (column := _column_named(name, found))]
-    return Layout(width, time, _time_unit(titles, time), found, titles)
+    return Layout(width, time, _time_unit(titles, time), found, titles, second=second)
 
 
 def _promises_readings(title: Title) -> bool:
@@ -206,17 +228,24 @@ def _promises_readings(title: Title) -> bool:
     )
 
 
-def _is_tag(title: Title, width: int) -> bool:
-    return width > 1 and names.is_time(title)
+def _is_tag(titles: list[Title], row: Sequence[str], index: int) -> bool:
+    """A clock may be called time too. Then it is in a pair with another, or reads a fraction of a second."""
+    if len(titles) == 1 or not names.is_time(titles[index]):
+        return False
+    title, others = titles[index].name, [one.name for place, one in enumerate(titles) if place != index]
+    known = {names.key(half) for other in others for way in names.halves(other) for half in way}
+    if names.subtracts(title) and any(known.intersection(map(names.key, way)) for way in names.halves(title)):
+        return False
+    return not (index and names.key(title) == TIME and 0 < abs(cells.number(row[index]) or 0.0) < 1)
 
 
 def _time_column(titles: list[Title] | None, row: Sequence[str], numeric: list[int]) -> int | None:
     if len(row) == 1 or _holds_only_stamps(row):
         return None
     for index, cell in enumerate(row):
-        if (index in numeric and titles and names.is_time(titles[index])) or cell.startswith(cells.DATED):
+        if (index in numeric and titles and _is_tag(titles, row, index)) or cell.startswith(cells.DATED):
             return index
-    if len(numeric) < 2 or (titles and names.is_time(titles[0])):
+    if len(numeric) < 2 or (titles and _is_tag(titles, row, 0)):
         return None
     first = numeric[0]
     if titles and (titles[first].unit in NEEDING_NOMINAL or names.halves(titles[first].name)):

@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 from tricorn_adapters.formats import cells
 from tricorn_adapters.formats.parser import Format, Parser, Usage
-from tricorn_adapters.formats.tags import UNIX_EPOCH_MJD
+from tricorn_adapters.formats.tags import time_of_mjd
 from tricorn_adapters.units import DAY
 
 LINE = re.compile(r"(?:(\d\d):(\d\d):(\d\d(?:\.\d{1,9})?)|(\d{9,10}(?:\.\d{1,9})?)) +(\S+)", re.ASCII)
@@ -29,7 +29,7 @@ class OpenTtpParser(Parser):
     def begin(self, name: str = "") -> None:
         super().begin(name)
         mjd = re.search(r"(?<!\d)[4-7]\d{4}(?!\d)", PurePath(name).name)
-        self._midnight = (int(mjd[0]) - UNIX_EPOCH_MJD) * DAY if mjd else None
+        self._midnight = time_of_mjd(int(mjd[0])) if mjd else None
         self._latest = 0.0
 
     def line(self, text: str) -> None:

@@ -10,12 +10,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tricorn_adapters.formats.dates import Moment
-from tricorn_adapters.formats.tags import EARLIEST_DATE, OPEN_ORDER, Calendar, TimeFormat, TimeScale
+from tricorn_adapters.formats.tags import EARLIEST_DATE, OPEN_ORDER, Calendar, Days, TimeFormat, TimeScale
 from tricorn_adapters.readings import NO_READING, PICOSECONDS, Parsed, Readings, quoted
 from tricorn_adapters.settings import Settings
 
 LONGEST_LINE = 1 << 20
 BINARY = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
+NEW_SEGMENT = re.compile(r"# new segment(?: in column (\d{1,4}))?[,; \t]*", re.IGNORECASE)
 # Up to 20 digits before the point, so that int() stays cheap on any input.
 DECIMAL = r"-{0,2}\d{1,20}(?:\.\d{0,20})?"
 
@@ -25,7 +26,8 @@ class Usage:
     """`channels` are those that hats use, or None for all. With `counting`, untagged lines are timed by
     their number, so a damaged one must leave a gap.
 
-    Nothing of a `whole_file` is used before it has ended. `interval` is the time between pulses.
+    Nothing of a `whole_file` is used before it has ended. `interval` is the time between pulses,
+    and `nominal` the clocks' frequency.
     """
 
     channels: Sequence[str] | None = None
@@ -33,6 +35,11 @@ class Usage:
     whole_file: bool = False
     interval: float = 1.0
     heeds_flags: bool = True
+    nominal: float | None = None
+
+    def setting(self, key: str, option: str) -> str:
+        """How a user gives it: as a source's `key`, or for a whole file as an `option`."""
+        return f"give {option}" if self.whole_file else f"set {key}"
 
 
 @dataclass
@@ -61,17 +68,19 @@ class Parser(ABC):
         self.usage, self._time_format = usage, time_format
         self.calendar = Calendar(time_format, whole_file=usage.whole_file)
         self.expect_tags(None)
-        self.has_dates = self._has_tags = False
+        self.has_dates = self.has_times_of_day = self._has_tags = False
         self._segments: Counter[str | None] = Counter()
         self.modulus: int | None = None
         self.interval: float | None = None
         self.start: float | None = None
         self.caution: str | None = None
+        self.time_scale: str | None = None
         self.units: dict[str, str | None] = {}
         self._parsed = Parsed()
         self._open: dict[str, _Run] = {}
         self._rest = bytearray()
         self._overlong = False
+        self._days = Days()
 
     @property
     def actual(self) -> "Parser":
@@ -82,6 +91,7 @@ class Parser(ABC):
         """A new connection or the file `name` starts; an unfinished line is void."""
         self._rest.clear()
         self._overlong = False
+        self._days = Days(name)
 
     def feed(self, data: bytes) -> Parsed:
         # Pieces no longer than a line, so that only the first line of each can be too long.
@@ -125,7 +135,11 @@ class Parser(ABC):
             # Ctrl-Z ends files from DOS.
             if text.strip("\x1a \t\xa0"):
                 if BINARY.search(text):
-                    self.reject("binary", "binary data; check the baud rate and the format", text)
+                    self.reject(
+                        "binary",
+                        "binary data" + "; check the baud rate and the format" * (not self.usage.whole_file),
+                        text,
+                    )
                 else:
                     self.line(text)
 
@@ -146,7 +160,9 @@ class Parser(ABC):
     def time_of(self, tag: Moment | float | None, text: str) -> float | None:
         """None for one that cannot be used, which is reported."""
         self._has_tags, time = True, math.nan
-        if isinstance(tag, Moment):
+        if isinstance(tag, Moment) and not tag.orders:
+            self.has_times_of_day, time = True, self._days.time(tag.seconds, self.start)
+        elif isinstance(tag, Moment):
             self.has_dates, seconds = True, self.calendar.seconds(tag)
             if seconds is None:
                 self.reject("malformed", f'{OPEN_ORDER}; set time_format to "dmy" or "mdy"', text)
@@ -222,6 +238,7 @@ class Parser(ABC):
             interval=self.interval,
             start=self.start,
             caution=self.caution,
+            time_scale=self.time_scale,
         )
 
 

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, deque
+from pathlib import PurePath
 from typing import Literal
 
 import numpy as np
@@ -28,6 +29,9 @@ ORDER_NAMES: dict[Order, str] = {"dmy": "day first", "mdy": "month first", "ymd"
 OPEN_ORDER = "day and month cannot be told apart"
 # Until a file has ended, its n-th date stands at minus n times this.
 SLOT = 1e6
+DAY_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)(?!\d)")
+# In seconds: a time of day that is further behind the last ones is the next day's.
+LATEST_ROW = 7200.0
 _SEPARATOR = r"(?:\s-\s|[\])\",;:|>\s])+"
 # The comma in 0.276,8 groups digits.
 _NUMERIC_PREFIX = re.compile(
@@ -38,36 +42,73 @@ _NUMERIC_PREFIX = re.compile(
 _AFTER_PREFIX = re.compile(_SEPARATOR)
 
 
+def time_of_mjd(day: float) -> float:
+    return (day - UNIX_EPOCH_MJD) * DAY
+
+
 class TimeScale:
-    """For numeric tags, which it takes to be in `unit`. Left to itself, it goes by the first one's size."""
+    """For numeric tags, which it takes to be in `unit`. Left to itself, it goes by their size.
+
+    That guess holds for the tags from `low` to `high`, once two in a row have led to it.
+    """
 
     def __init__(self, unit: str | None, *, recent: bool = False) -> None:
         """`recent` tags cannot be from the last century."""
-        self._given, self._recent = unit, recent
-        self._take(unit or "s", -math.inf if unit in SECONDS or unit in DAYS_FROM else math.inf, math.inf)
-
-    def _take(self, unit: str, low: float, high: float) -> None:
-        self.unit, self.low, self.high = unit, low, high
-        self.factor, self.zero = SECONDS.get(unit, float(DAY)), DAYS_FROM.get(unit, 0)
+        self._given, self._recent, self._last_guess = unit, recent, ""
+        self.unit, self.high = unit or "s", math.inf
+        self.low = -math.inf if unit in SECONDS or unit in DAYS_FROM else math.inf
 
     @property
     def is_guess(self) -> bool:
         return self.unit != self._given
 
-    def seconds(self, tag: float) -> float:
-        # A guess holds only within its range, so one wild first tag cannot spoil the rest.
-        if not self.low <= tag <= self.high:
-            self._guess(tag)
-        return (tag - self.zero) * self.factor
+    @property
+    def factor(self) -> float:
+        return SECONDS.get(self.unit, float(DAY))
 
-    def _guess(self, tag: float) -> None:
-        self._take("d" if self._given == "d" else "s", -math.inf, 1e11)
+    @property
+    def zero(self) -> float:
+        return DAYS_FROM.get(self.unit, 0)
+
+    def seconds(self, tag: float) -> float:
+        unit = self.unit
+        if self.low <= tag <= self.high:
+            self._last_guess = ""
+        else:
+            unit, low, high = self._guess(tag)
+            if unit == self._last_guess:
+                self.unit, self.low, self.high = unit, low, high
+            self._last_guess = unit
+        return (tag - DAYS_FROM.get(unit, 0)) * SECONDS.get(unit, float(DAY))
+
+    def _guess(self, tag: float) -> tuple[str, float, float]:
         if MJD_RANGE[0] <= tag <= MJD_RANGE[1]:
-            self._take("serial" if self._recent and tag < LATEST_SERIAL else "mjd", -math.inf, 1e6)
-        for least, unit in FINE_UNITS:
-            if tag >= least:
-                self._take(unit, least, least * 1e3)
-                break
+            return "serial" if self._recent and tag < LATEST_SERIAL else "mjd", -math.inf, 1e6
+        fine = ((unit, least, least * 1e3) for least, unit in FINE_UNITS if tag >= least)
+        return next(fine, ("d" if self._given == "d" else "s", -math.inf, 1e11))
+
+
+class Days:
+    """For times of day without a date. They count from the day in the file's name or header, or from 0."""
+
+    def __init__(self, name: str = "") -> None:
+        found = DAY_IN_NAME.search(PurePath(name).name)
+        self._midnight = (
+            dates.midnight((int(found[1]), int(found[2]), int(found[3])), "ymd") if found else None
+        )
+        self._latest: deque[float] = deque(maxlen=3)
+
+    def time(self, second: float, start: float | None) -> float:
+        """On the day that puts it nearest to the latest ones, of which one may be stray."""
+        if math.isnan(second):
+            return second
+        if self._latest:
+            # Rows may be a little out of order, or follow a long gap.
+            near = sorted(self._latest)[(len(self._latest) - 1) // 2] + DAY / 2 - LATEST_ROW
+        else:
+            near = start or (self._midnight or 0.0) + DAY / 2
+        self._latest.append(second + DAY * math.ceil((near - second) / DAY - 0.5))
+        return self._latest[-1]
 
 
 class Calendar:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from tricorn_adapters.formats import cells
 from tricorn_adapters.formats.header import positive
 from tricorn_adapters.formats.parser import Format, Parser, Usage
-from tricorn_adapters.formats.tags import MJD_RANGE, TimeScale
+from tricorn_adapters.formats.tags import MJD_RANGE, time_of_mjd
 
 KEY = re.compile(r'(?:STR|DBL|S32|BLN) 0x[0-9A-Fa-f]+ "([^"]*)"(.*)')
 # Its forerunner, TI.EXE, wrote bare keywords.
@@ -57,6 +57,6 @@ class TimeLabParser(Parser):
         elif key == "SCA" and number and math.isfinite(number):
             self._factor = number
         elif key == "MJD" and number and MJD_RANGE[0] <= number <= MJD_RANGE[1]:
-            self.start = TimeScale("mjd").seconds(number)
+            self.start = time_of_mjd(number)
         elif key == "Rescale Factor" and number not in (None, 1):
             self.reject("header", "the phase is taken as it stands, without this", text)

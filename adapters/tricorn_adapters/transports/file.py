@@ -1,15 +1,17 @@
 """Files, replayed or followed through rotation, truncation and a new one each day."""
 
-import glob
 import os
-import re
 import time
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from tricorn_adapters.decoding import TextFile
+from tricorn_adapters.patterns import matches, natural
 from tricorn_adapters.settings import Duration, LocalPath
 from tricorn_adapters.transports.link import READ_WAIT, CaughtUp, Finished, Link, NewFile, Transport
 
@@ -40,30 +42,18 @@ class File(Transport):
     def describe(self) -> str:
         return str(self.path)
 
-    def matches(self) -> list[Path]:
-        """In the order of their names, with numbers compared as numbers."""
-        if self.path.exists():
-            return [self.path]
-        parts = self.path.parts
-        fixed = next((depth for depth, part in enumerate(parts) if re.search(r"[*?]", part)), len(parts) - 1)
-        folder = Path(*parts[:fixed])
-        found = glob.glob(os.path.join(*parts[fixed:]), root_dir=folder)
-        return sorted((folder / name for name in found), key=_natural)
-
-
-def _natural(path: Path) -> str:
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path))
-
 
 class FileLink(Link):
-    def __init__(self, settings: File) -> None:
+    def __init__(self, settings: File, is_known: Callable[[Path], bool] | None = None) -> None:
+        """All before a file that `is_known` is passed over."""
         self._settings = settings
-        paths = settings.matches()
+        paths = matches(settings.path)
         if not paths:
             raise FileNotFoundError("no such file")
         self._backlog = settings.follow
-        self._looked = 0.0
-        self._switch(paths[0])
+        self._looked, self._later = 0.0, deque[Path]()
+        later = bisect_left(paths, True, 1, key=lambda path: not is_known(path)) if is_known else 1
+        self._switch(paths[later - 1])
 
     def _switch(self, path: Path) -> None:
         self._path, self._file, self._head = path, TextFile(path), b""
@@ -110,8 +100,11 @@ class FileLink(Link):
         if self._settings.follow and not self._backlog and time.monotonic() < self._looked + LOOK_FOR_NEWER:
             return None
         self._looked = time.monotonic()
-        for path in self._settings.matches():
-            if _natural(path) > _natural(self._path):
+        if not self._later:
+            own = natural(self._path)
+            self._later = deque(path for path in matches(self._settings.path) if natural(path) > own)
+        while self._later:
+            if (path := self._later.popleft()).exists():
                 return path
         try:
             rotated = self._settings.follow and not os.path.samestat(self._path.stat(), self._file.status)

@@ -1,4 +1,4 @@
-"""Instruments behind a Prologix GPIB adapter, on Ethernet or USB.
+"""Instruments behind a Prologix or AR488 GPIB adapter, on Ethernet or USB.
 
 Replies carry no address, and a read that finds nothing stays silent. So two questions to the adapter itself
 follow each read, and their answers mark its end however long the way is. Each read is short and is repeated
@@ -16,11 +16,19 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from tricorn_adapters.settings import Address, LocalPath
-from tricorn_adapters.transports.link import READ_WAIT, Link, Transport
+from tricorn_adapters.transports.link import READ_SIZE, READ_WAIT, Link, Transport
 from tricorn_adapters.transports.serial_port import Serial, SerialLink
 from tricorn_adapters.transports.tcp import TcpLink
 
-SET_UP = b"++savecfg 0\n++mode 1\n++auto 0\n++read_tmo_ms 20\n++eos 2\n++eoi 1\n++eot_enable 0\n"
+SET_UP = b"++mode 1\n++auto 0\n++read_tmo_ms 20\n++eos 2\n++eoi 1\n++eot_enable 0\n"
+# It keeps a Prologix from saving each change of address. An AR488 would save its settings at once.
+SPARE_THE_MEMORY = b"++savecfg 0\n"
+# An AR488 keeps address 0 for itself, and its older firmware allows no more than this.
+LAST_MARK = 29
+# It restarts when its port is opened, so a serial adapter is asked for its version so often, and so long.
+VERSION_TRIES, VERSION_WAIT = 10, 0.3
+# In seconds: its serial buffer overflows unless it gets this long for each line.
+LINE_PAUSE = 0.002
 # In seconds. An adapter that is silent for longer is given up.
 LONGEST_SILENCE = 5.0
 # Python's locks are not fair, so a reader steps aside between its looks.
@@ -67,22 +75,28 @@ class Bus:
         self.adapter: TcpLink | SerialLink | None = None
         self.users: set[PrologixLink] = set()
         self._turns: deque[Turn] = deque()
-        self._received, self._heard = bytearray(), 0.0
+        self._received, self._heard, self._is_ar488 = bytearray(), 0.0, False
 
     def connected(self) -> TcpLink | SerialLink:
         if self.adapter is None:
             address, device = self._settings.address, self._settings.device
             self.adapter = SerialLink(Serial(device=device)) if device else TcpLink(address or "")
+            self._is_ar488 = b"AR488" in _version_of(self.adapter, VERSION_TRIES if device else 1)
             # Whatever an earlier user has left in the adapter ends here.
-            self.ask(SET_UP, Turn(2, 1, 0))
+            self.ask(SPARE_THE_MEMORY * (not self._is_ar488) + SET_UP, Turn(3, 2, 1))
         return self.adapter
+
+    def write(self, lines: bytes) -> None:
+        assert self.adapter is not None
+        for piece in lines.splitlines(keepends=True) if self._is_ar488 else [lines]:
+            self.adapter.write(piece)
+            time.sleep(LINE_PAUSE * self._is_ar488)
 
     def ask(self, command: bytes, turn: Turn) -> None:
         """Turns do not wait for one another, or a long way would be paid for once for each counter."""
-        assert self.adapter is not None
         self._heard = self._heard if self._turns else time.monotonic()
         self._turns.append(turn)
-        self.adapter.write(command + turn.mark)
+        self.write(command + turn.mark)
 
     def listen(self) -> None:
         assert self.adapter is not None
@@ -103,6 +117,22 @@ class Bus:
         self._received.clear()
 
 
+def _version_of(adapter: TcpLink | SerialLink, tries: int) -> bytes:
+    for _ in range(tries):
+        adapter.write(b"++ver\n")
+        answer = adapter.read(VERSION_WAIT)
+        while (
+            answer
+            and not answer.endswith(b"\n")
+            and len(answer) < READ_SIZE
+            and (more := adapter.read(VERSION_WAIT))
+        ):
+            answer += more
+        if answer:
+            return answer
+    return b""
+
+
 class PrologixLink(Link):
     def __init__(self, bus: Bus, gpib: int) -> None:
         self._bus, self._gpib, self._select = bus, gpib, b"++addr %d\n" % gpib
@@ -110,7 +140,7 @@ class PrologixLink(Link):
         with bus.lock:
             try:
                 self._adapter = bus.connected()
-                self._adapter.write(self._select + b"++clr\n")
+                bus.write(self._select + b"++clr\n")
             except OSError:
                 bus.drop()
                 raise
@@ -119,14 +149,14 @@ class PrologixLink(Link):
     def write(self, data: bytes) -> None:
         escaped = re.sub(rb"([\r\n\x1b+])", b"\x1b\\1", data.removesuffix(b"\n"))
         with self._using_the_bus():
-            self._adapter.write(self._select + escaped + b"\n")
+            self._bus.write(self._select + escaped + b"\n")
 
     def read(self, wait: float = READ_WAIT) -> bytes:
         deadline = time.monotonic() + wait
         while True:
             with self._using_the_bus():
                 if self._turn is None:
-                    self._turn = Turn(self._gpib, (self._gpib + 1) % 31)
+                    self._turn = Turn((self._gpib - 1) % LAST_MARK + 1, self._gpib % LAST_MARK + 1)
                     self._bus.ask(self._select + b"++read eoi\n", self._turn)
                 if self._turn.reply is None:
                     self._bus.listen()

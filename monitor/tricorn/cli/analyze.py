@@ -13,12 +13,20 @@ from pydantic_core import to_json
 from tricorn import blas, memory
 from tricorn.cli.common import StatisticOption, clocks_of, duration_of, fail, say
 from tricorn.engine.estimates.snapshot import encoded
-from tricorn.engine.plan import SHORTEST_TAU0, USUAL_STATISTICS, checked_statistics
+from tricorn.engine.plan import (
+    MOST_TAUS,
+    SHORTEST_TAU0,
+    SPACINGS,
+    USUAL_STATISTICS,
+    Spacing,
+    checked_statistics,
+)
 from tricorn.records.analysis import Progress, Request, analysed
 from tricorn.records.record import InputError, Options
 from tricorn_adapters.formats import FORMATS
 from tricorn_adapters.formats.parser import Format
 from tricorn_adapters.formats.tags import TimeFormat
+from tricorn_adapters.patterns import matches
 from tricorn_adapters.settings import SettingsError, chosen, validated
 from tricorn_adapters.units import UNITS
 
@@ -30,7 +38,8 @@ def analyze(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="One file with a column for each pair, as [time,] A-B, B-C, C-A; one file a pair; or RINEX.",
+            help="One file with a column for each pair, as [time,] A-B, B-C, C-A; one file a pair; or RINEX. "
+            "Daily files of the same columns are joined, as are those of a pattern in quotes.",
             readable=False,
         ),
     ],
@@ -42,6 +51,11 @@ def analyze(
         str | None,
         typer.Option(help="The clocks to take, or their names. [default: from the header, or A,B,C]"),
     ] = None,
+    pairs: Annotated[
+        str | None,
+        typer.Option(help="The pair of each column or file, such as A-B,B-C,A-C. [default: from the titles]"),
+    ] = None,
+    taus: Annotated[str, typer.Option(help="octave, decade, or a list such as 1,100,1h,1d.")] = "octave",
     json: Annotated[bool, typer.Option("--json", help="Print one Snapshot in place of the tables.")] = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Also write a self-contained report.")
@@ -50,7 +64,8 @@ def analyze(
     mask: Annotated[
         str | None,
         typer.Option(
-            help="Judge TDEV and MTIE by G.811, PRTC-A or PRTC-B, or --statistic by tau:limit,tau:limit."
+            help="Judge TDEV and MTIE by G.811, PRTC-A, PRTC-B or ePRTC, "
+            "or --statistic by tau:limit,tau:limit."
         ),
     ] = None,
     common_reference: Annotated[
@@ -95,7 +110,8 @@ def analyze(
     """Analyse recorded files as one window."""
     if unit is not None and unit not in UNITS:
         fail(f"--unit: no unit {unit!r}; choose one of {', '.join(UNITS)}")
-    names = clocks_of(clocks)
+    names, by_argument = clocks_of(clocks), [matches(file) or [file] for file in files]
+    files = [file for own in by_argument for file in own]
     if report and report.exists() and any(file.exists() and report.samefile(file) for file in files):
         fail(f"--report: {report} is one of the inputs; choose another name")
     options = Options(
@@ -106,6 +122,9 @@ def analyze(
         duration_of("--wrap", wrap),
         remove_drift,
         exclude_events,
+        names,
+        common_reference,
+        None if pairs is None else tuple(pair.strip() for pair in pairs.split(",")),
     )
     if options.tau0 and not SHORTEST_TAU0 <= options.tau0 <= 1e8:
         fail(f"--tau0: must lie between {SHORTEST_TAU0:g} s and 1e8 s")
@@ -117,6 +136,7 @@ def analyze(
 
         rules = rules_of(mask, statistic)
     statistics = checked_statistics([*USUAL_STATISTICS, statistic, *(rule.measure for rule in rules)])
+    listed, masks = _taus(taus), [rule.curve for rule in rules if rule.measure == "mtie"]
     finds_events = only_events or not json or report is not None
     blas.use_one_thread(with_scipy=finds_events or exclude_events)
     memory.reuse()
@@ -124,7 +144,7 @@ def analyze(
     try:
         with _progress(files) as progress:
             found = analysed(
-                Request(files, form, options, names, common_reference, statistics, finds_events, reference),
+                Request(by_argument, form, options, statistics, finds_events, reference, listed, masks),
                 notes,
                 progress,
             )
@@ -145,6 +165,14 @@ def analyze(
             presenting.print_tables(found, rules, None if only_events else statistic)
     if json:
         sys.stdout.buffer.write((to_json(found.events) if only_events else encoded(found.snapshot)) + b"\n")
+
+
+def _taus(text: str) -> list[float] | Spacing:
+    if spacing := next((one for one in SPACINGS if one == text), None):
+        return spacing
+    if text.count(",") >= MOST_TAUS:
+        fail(f"--taus: list at most {MOST_TAUS}")
+    return [duration_of("--taus", tau) or 0.0 for tau in text.split(",")]
 
 
 def _format(name: str, columns: str | None, decimal_comma: bool, time: str) -> Format:

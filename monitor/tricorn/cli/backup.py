@@ -37,9 +37,11 @@ def backup(
         # Under another name until it is whole, so that a failure leaves nothing that looks like a backup.
         with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=target.parent) as scratch:
             damage = _copy(folder, copy := Path(scratch, FILE_NAME))
-            with copy.open("rb+") as file:
-                os.fsync(file.fileno())
+            _sync(copy)
             copy.rename(target)
+        # Else a power cut could undo the new name. Windows cannot open a folder.
+        if os.name == "posix":
+            _sync(target.parent)
     except ArchiveError as error:
         fail(error)
     except OSError as error:
@@ -47,6 +49,14 @@ def backup(
     for line in (*damage, f"Wrote {target}"):
         say(line)
     raise typer.Exit(1 if damage else 0)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def _copy(folder: Path, copy: Path) -> list[str]:

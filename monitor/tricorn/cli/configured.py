@@ -9,6 +9,7 @@ import typer
 
 from tricorn.cli.common import fail, secret_cautions
 from tricorn.config.loading import Config, ConfigError, load
+from tricorn.storage.mounts import network_file_system
 from tricorn_adapters.transports.zeromq import ZeroMq
 
 ConfigPath = Annotated[
@@ -38,6 +39,8 @@ def cautions(config: Config) -> list[str]:
     found = [f"no hat uses the source {name}, so it is not read" for name in config.unused_sources]
     if config.storage is None:
         found.append("without [storage], nothing is archived and a restart empties the windows")
+    elif kind := network_file_system(config.storage.path):
+        found.append(f"storage.path is on a network ({kind}), which can damage the archive; use a local disk")
     subscribers = [source.transport for source in config.sources.values()]
     keys = [transport.client_key for transport in subscribers if isinstance(transport, ZeroMq)]
     return found + secret_cautions([config.publish.curve_key, *keys])

@@ -23,8 +23,9 @@ from tricorn.storage.reader import Reader
 from tricorn.storage.salvage import salvage
 from tricorn.wording import date
 from tricorn_adapters.formats import cells, dates
+from tricorn_adapters.formats.tags import MJD_RANGE, time_of_mjd
 
-TIME_HELP = "Unix seconds or ISO 8601 (UTC unless it has a zone)."
+TIME_HELP = "Unix seconds, an MJD, or ISO 8601 (UTC unless it has a zone)."
 
 
 def export(
@@ -145,6 +146,8 @@ def _extent(series: Series) -> str:
 
 def _time(option: str, text: str) -> float:
     time = dates.unix_time(text) if cells.number(text) is None else cells.number(text)
+    if time is not None and MJD_RANGE[0] <= time <= MJD_RANGE[1] and cells.number(text):
+        return time_of_mjd(time)
     if time is None or not math.isfinite(time):
         fail(f"{option}: {text!r} is not a time; give {TIME_HELP}")
     return time

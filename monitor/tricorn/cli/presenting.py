@@ -41,7 +41,12 @@ def print_tables(found: Analysis, rules: list[TauRule], statistic: str | None) -
             console.print(terminal.plain(verdict_of(name, verdict), "bold"))
     console.print(
         terminal.rendered(
-            tables.events(found.events, found.unexamined, tables.LISTED_EVENTS if statistic else None)
+            tables.events(
+                found.events,
+                found.unexamined,
+                tables.LISTED_EVENTS if statistic else None,
+                found.snapshot.time_scale,
+            )
         )
     )
 

@@ -2,14 +2,23 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from tricorn.config.exclusions import Excluded
 from tricorn.engine.align.channel import Channel
 from tricorn.engine.align.wiring import Wiring, WiringKind
-from tricorn.engine.plan import SHORTEST_TAU0, USUAL_STATISTICS, Computed, HatPlan, Taus, checked_statistics
+from tricorn.engine.plan import (
+    MOST_TAUS,
+    SHORTEST_TAU0,
+    USUAL_STATISTICS,
+    Computed,
+    HatPlan,
+    Spacing,
+    Taus,
+    checked_statistics,
+)
 from tricorn.engine.shape import Shape, checked_clocks
 from tricorn.stats.separation.graph import groups
 from tricorn.wording import in_seconds
@@ -18,7 +27,6 @@ from tricorn_adapters.source import SourceSettings
 from tricorn_adapters.units import FREQUENCY_UNITS, NEEDING_NOMINAL, UNITS
 
 SHORTEST_WINDOW = 4
-MOST_TAUS = 200
 Statistics = Annotated[tuple[Computed, ...], BeforeValidator(checked_statistics)]
 
 
@@ -93,10 +101,7 @@ class HatSettings(Settings):
     clocks: Annotated[tuple[str, ...], AfterValidator(checked_clocks)]
     tau0: Annotated[Duration, Field(ge=SHORTEST_TAU0, le=1e8)]
     windows: Annotated[tuple[Duration, ...], Field(min_length=1, max_length=16)] = (3600.0, 86400.0)
-    taus: (
-        Literal["octave", "decade"]
-        | Annotated[tuple[Duration, ...], Field(min_length=1, max_length=MOST_TAUS)]
-    ) = "octave"
+    taus: Spacing | Annotated[tuple[Duration, ...], Field(min_length=1, max_length=MOST_TAUS)] = "octave"
     statistics: Statistics = USUAL_STATISTICS
     pairs: tuple[Pair, ...] = ()
     stamps: dict[str, Stamp] = Field(default={})

@@ -43,8 +43,10 @@ class SourceReader:
             archive_is_busy,
         )
         tau0 = config.hats[config.hats_of(name)[0]].plan.tau0
+        known = [inlet.intake.amendable_from for inlet in inlets]
+        known_until = None if None in known else min(filter(None, known), default=None)
         self._channels = config.channels_of(name)
-        self._source = Source(config.sources[name], self._channels, tau0, shared, self._pause)
+        self._source = Source(config.sources[name], self._channels, tau0, shared, self._pause, known_until)
         self._brake = Brake(log)
         self._up = self._finished = False
         self._heard: float | None = None

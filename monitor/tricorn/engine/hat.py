@@ -8,6 +8,7 @@ from typing import get_args
 
 from tricorn.engine.alerts.alert import Alert
 from tricorn.engine.alerts.book import AlertBook
+from tricorn.engine.alerts.by_tau import mtie_masks
 from tricorn.engine.alerts.rule import Evidence, Rule, Silence
 from tricorn.engine.align.diagnosis import MOST_EPOCHS, WiringFault, WiringWatch
 from tricorn.engine.align.placing import Instant
@@ -97,6 +98,7 @@ class Hat:
     def _new_monitor(self, grid: Grid, log: EventLog) -> HatMonitor:
         monitor = HatMonitor(self.plan, grid, log)
         monitor.exclude(self._followed.exclusions)
+        monitor.check_masks(mtie_masks(self._followed.rules, self.plan))
         return monitor
 
     def _resume(self, end: int, examined: Examined) -> None:
@@ -197,10 +199,11 @@ class Hat:
 
     def _follow(self, orders: Orders, now: Instant) -> None:
         self.alerts.set_rules(orders.rules)
+        self._monitor.check_masks(mtie_masks(orders.rules, self.plan))
+        self.schedule.added(now.monotonic)
         old, self._followed = self._followed, orders
         if orders.exclusions != old.exclusions:
             self._monitor.exclude(orders.exclusions)
-            self.schedule.added(now.monotonic)
             self._is_revised = True
 
     def _apply(self, change: Queued, now: Instant, news: News) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tricorn.engine.align.aligner import Aligner
 from tricorn.engine.align.health import HealthWatch
+from tricorn.engine.align.ledger import backlog_length
 from tricorn.engine.align.placing import Instant
 from tricorn.engine.align.stretch import MOST_HELD
 from tricorn.engine.align.wiring import Wiring
@@ -43,6 +44,8 @@ class Intake:
         self._queue: deque[Queued] = deque()
         self._put = self._taken = 0
         self._end = record.end if record else None
+        # At the start: the time before which no reading could join the record any more.
+        self.amendable_from = record.grid.time(record.end - backlog_length(plan.tau0)) if record else None
         self.started = self._progress = now.monotonic
         self.tally = Tally()
         self._watch = HealthWatch(plan, wiring, self._aligner)

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from tricorn.arrays import Floats
 from tricorn.engine.epochs import Epochs, Extent, Grid
@@ -13,6 +13,7 @@ from tricorn.engine.events.examiner import Examiner
 from tricorn.engine.events.log import Entry, EventLog
 from tricorn.engine.events.marking import Marker
 from tricorn.engine.events.unexamined import unexamined
+from tricorn.engine.masks import Mask
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.steps import Steps, finished
 from tricorn.engine.windows.blocks import longest_span
@@ -110,6 +111,13 @@ class HatMonitor:
             self._revise_windows(None)
         else:
             self._revise(changed_from)
+
+    def check_masks(self, masks: Mapping[int, Sequence[Mask]]) -> None:
+        """Those for the MTIE of each window, by its length."""
+        for results in self._windows:
+            if [*results.masks] != (own := [*masks.get(results.window.length, ())]):
+                results.masks = own
+                results.revise(None)
 
     @property
     def excluded(self) -> Sequence[Extent]:

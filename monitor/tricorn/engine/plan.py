@@ -11,7 +11,10 @@ from tricorn.immutable import Immutable
 
 # Tags are float64 Unix seconds, which step by 0.24 us.
 SHORTEST_TAU0 = 1e-5
-Taus = Literal["octave", "decade"] | tuple[int, ...]
+MOST_TAUS = 200
+Spacing = Literal["octave", "decade"]
+SPACINGS: tuple[Spacing, ...] = get_args(Spacing)
+Taus = Spacing | tuple[int, ...]
 Computed = Literal["avar", "mvar", "tvar", "hvar", "pvar", "mtie"]
 USUAL_STATISTICS: tuple[Computed, ...] = ("avar", "mvar", "tvar", "hvar")
 
@@ -36,6 +39,7 @@ class HatPlan(Immutable):
     Only a record that is mostly gaps has `filled`, the number of its other epochs. A finished record
     is not `rolling`, and its pairs may be known to have been measured so many seconds `apart`.
     An ensemble's clocks are given against the `reference`, or else against one that the data suggest.
+    A file's times may be in a `time_scale` other than UTC.
     """
 
     name: str
@@ -48,6 +52,7 @@ class HatPlan(Immutable):
     filled: int | None = None
     rolling: bool = True
     apart: float = 0.0
+    time_scale: str | None = None
     statistics: tuple[Computed, ...] = USUAL_STATISTICS
     reference: str | None = None
 

@@ -68,7 +68,10 @@ def report(
         *([] if choice else histories),
         *(
             _section(table)
-            for table in (tables.drift(snapshot), tables.events(events, unexamined, LISTED_EVENTS))
+            for table in (
+                tables.drift(snapshot),
+                tables.events(events, unexamined, LISTED_EVENTS, snapshot.time_scale),
+            )
         ),
         *map(_statistic, others),
         _mtie(snapshot) * ("mtie" in judged),

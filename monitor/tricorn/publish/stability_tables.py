@@ -65,7 +65,8 @@ def by_clock(curves: Curves, most_taus: int | None = None) -> Table:
 
 
 def verdict_of(statistic: str, verdict: Verdict) -> str:
-    return f"{TITLES[statistic].removesuffix(' (s)')} against {verdict.name}: {verdict.words}."
+    title = TITLES[statistic].removesuffix(" (s)")
+    return f"{title} against {verdict.name}: {verdict.words}. {verdict.details}".strip()
 
 
 def worst_pairs(snapshot: Snapshot) -> list[str]:

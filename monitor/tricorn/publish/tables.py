@@ -40,7 +40,7 @@ def span_of(snapshot: Snapshot) -> str:
         return "no epochs yet"
     counts = f"{span.epochs} epochs of {duration(snapshot.tau0)}, {span.missing} missing"
     counts += f" ({snapshot.excluded_epochs} excluded)" * bool(snapshot.excluded_epochs)
-    return f"{date(span.first)} to {date(span.last)}: {counts}"
+    return f"{date(span.first, snapshot.time_scale)} to {date(span.last, snapshot.time_scale)}: {counts}"
 
 
 def drift(snapshot: Snapshot, *, brief: bool = False) -> Table:
@@ -108,11 +108,13 @@ def _estimate(estimate: Estimate | None, factor: float = 1.0, digits: int = 7) -
     return f"{value:+.{digits}e} ± {width:.1e}"
 
 
-def events(found: Sequence[Event], unexamined: Sequence[str], most: int | None = LISTED_EVENTS) -> Table:
+def events(
+    found: Sequence[Event], unexamined: Sequence[str], most: int | None = LISTED_EVENTS, scale: str = "UTC"
+) -> Table:
     """The latest first. `unexamined` says where none could have been found."""
     rows = [
         [
-            date(event.time),
+            date(event.time, scale),
             roughly(event.time_half_width) if event.time_half_width else ABSENT,
             roughly(max(event.detected - event.time, 0.0)),
             event.message,

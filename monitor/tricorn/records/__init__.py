@@ -1,1 +1,1 @@
-"""Recorded files, turned into one hat for `tricorn analyze`."""
+"""Files to one hat, in five steps: `read`, `date`, `choose`, `join` and `check`."""

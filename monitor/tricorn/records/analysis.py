@@ -1,5 +1,6 @@
 """From files to their Snapshot. Each step lets go of what the next no longer needs."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -9,12 +10,18 @@ from tricorn.engine.batch import whole_record
 from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.engine.estimates.traces import Traces
 from tricorn.engine.events.event import Event
-from tricorn.engine.plan import Computed, HatPlan
-from tricorn.records.assembling import Record, assemble
-from tricorn.records.describing import assumptions
-from tricorn.records.matching import match
-from tricorn.records.reading import read_file
+from tricorn.engine.masks import Mask
+from tricorn.engine.plan import Computed, HatPlan, Spacing, Taus
+from tricorn.records.check import sense
+from tricorn.records.check.assumptions import assumptions
+from tricorn.records.choose.matching import match
+from tricorn.records.choose.series import File, first_columns, series_among
+from tricorn.records.date.columns import dated_columns
+from tricorn.records.join.files import joined_columns
+from tricorn.records.join.grid import Record, on_one_grid
+from tricorn.records.read.files import read_file
 from tricorn.records.record import InputError, Options
+from tricorn.wording import in_seconds
 from tricorn_adapters.formats.parser import Format
 
 # Given a stage's title and its size, it returns what is told of each advance.
@@ -23,14 +30,16 @@ Progress = Callable[[str, int], Callable[[int], None]]
 
 @dataclass(frozen=True)
 class Request:
-    files: Sequence[Path]
+    """`files` holds those of each argument, which may be a pattern. `taus` are in seconds."""
+
+    files: Sequence[Sequence[Path]]
     form: Format
     options: Options
-    clocks: tuple[str, ...] | None
-    common_reference: bool
     statistics: tuple[Computed, ...]
     finds_events: bool
     reference: str | None = None
+    taus: Sequence[float] | Spacing = "octave"
+    masks: Sequence[Mask] = ()
 
 
 @dataclass(frozen=True)
@@ -46,11 +55,18 @@ class Analysis:
 
 def analysed(request: Request, notes: list[str], progress: Progress) -> Analysis:
     """It adds to `notes`, also if it then raises InputError."""
-    record, assumed = _read(request, notes, progress)
-    plan, runs = (
-        replace(record.plan, statistics=request.statistics, reference=_reference(request, record.plan)),
-        deque(record.runs),
+    record, assumed = _record(request, notes, progress)
+    doubts, apart = sense.doubts(record)
+    notes += sense.remarks(record, request.options) + doubts
+    plan = replace(
+        record.plan,
+        apart=apart,
+        statistics=request.statistics,
+        reference=_reference(request, record.plan),
+        taus=_taus(request, record.plan),
     )
+    runs = deque(record.runs)
+    record.columns.clear()
     record.runs.clear()
     advance = progress("Analysing", plan.windows[0])
     monitor = whole_record(
@@ -60,6 +76,7 @@ def analysed(request: Request, notes: list[str], progress: Progress) -> Analysis
         only_to_count=not request.finds_events,
         advance=advance,
     )
+    monitor.check_masks({plan.windows[0]: request.masks})
     events = sorted(monitor.log.events, key=lambda event: event.time)
     return Analysis(
         plan,
@@ -68,7 +85,7 @@ def analysed(request: Request, notes: list[str], progress: Progress) -> Analysis
         events,
         monitor.unexamined,
         assumed,
-        bool(record.doubts),
+        bool(doubts),
     )
 
 
@@ -80,12 +97,28 @@ def _reference(request: Request, plan: HatPlan) -> str | None:
     return request.reference
 
 
-def _read(request: Request, notes: list[str], progress: Progress) -> tuple[Record, list[str]]:
-    files, options = request.files, request.options
-    advance = progress("Reading", sum(file.stat().st_size for file in files if file.is_file()))
-    recordings = [read_file(file, request.form, options, advance) for file in files]
-    notes += [note for recording in recordings for note in recording.notes]
-    matched = match(recordings, request.clocks, request.common_reference, options, notes)
-    record = assemble(matched, options, notes)
-    notes += record.doubts
-    return replace(record, columns={}), assumptions(matched, record, options)
+def _taus(request: Request, plan: HatPlan) -> Taus:
+    if isinstance(request.taus, str):
+        return request.taus
+    for tau in request.taus:
+        if not math.isclose(tau, round(tau / plan.tau0) * plan.tau0):
+            raise InputError(
+                f"--taus: {in_seconds(tau)} is no multiple of tau0, which is {in_seconds(plan.tau0)}"
+            )
+    return tuple(sorted({round(tau / plan.tau0) for tau in request.taus}))
+
+
+def _record(request: Request, notes: list[str], progress: Progress) -> tuple[Record, list[str]]:
+    """Read, date, choose and join. It also says what the files were taken for."""
+    options, paths = request.options, [path for own in request.files for path in own]
+    advance = progress("Reading", sum(path.stat().st_size for path in paths if path.is_file()))
+    files = [
+        File(dated_columns(read_file(path, request.form, options, advance), options, notes), argument)
+        for argument, own in enumerate(request.files)
+        for path in own
+    ]
+    all_series = series_among(files)
+    matched = match(list(map(first_columns, all_series)), options, notes)
+    columns = joined_columns([column for column, _ in matched.rows.values()], all_series, options.tau0, notes)
+    record = on_one_grid(matched, columns, options, notes)
+    return record, assumptions(matched, record, options)

@@ -1,9 +1,10 @@
 """What passes between the steps that turn files into a hat."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from tricorn.arrays import Floats, Integers
+from tricorn.arrays import Floats, Integers, Mask
 
 # Rows or epochs.
 MOST_EPOCHS = 10**8
@@ -22,6 +23,9 @@ class Options:
     wrap: float | None = None
     remove_drift: bool = False
     exclude_events: bool = False
+    clocks: tuple[str, ...] | None = None
+    common_reference: bool = False
+    pairs: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,8 @@ class Column:
     """`tags` says what its `times` were read as. `unit`, `interval` and `start` are from the file's header.
 
     `remark` is an unknown unit. With a `stamping`, it is a clock against the stamper's timebase.
-    The format may say that it `is_a_clock` against the file's reference.
+    The format may say that it `is_a_clock` against the file's reference. A table's column has its `place`
+    among the `cells` of a row, which are named as if none were used. It may be joined from several `files`.
     """
 
     path: Path
@@ -59,10 +64,19 @@ class Column:
     stamping: Stamping | None = None
     is_of_scales: bool = False
     is_a_clock: bool = False
+    time_scale: str | None = None
+    cells: tuple[str, ...] = ()
+    place: int = 0
+    files: int = 1
+
+    def only(self, rows: Mask | Integers) -> "Column":
+        times = None if self.times is None else self.times[rows]
+        return replace(self, values=self.values[rows], times=times, segments=self.segments[rows])
 
 
-@dataclass
-class Recording:
-    path: Path
-    columns: list[Column]
-    notes: list[str] = field(default_factory=list)
+def columns_option(named: Sequence[tuple[Column, str]]) -> str:
+    """The option that takes these columns of one table, by these names."""
+    cells = list(named[0][0].cells)
+    for column, name in named if cells else ():
+        cells[column.place] = name
+    return f"--columns {','.join(cells)}"

@@ -4,9 +4,10 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tricorn.config.loading import WiredHat
 from tricorn.engine.shape import TRIANGLE, default_names
 from tricorn.setting_up.listening import Heard, Unheard
-from tricorn.wording import duration, listed
+from tricorn.wording import duration, in_seconds, listed
 from tricorn_adapters import names
 from tricorn_adapters.units import DAY, NEEDING_NOMINAL
 
@@ -35,16 +36,39 @@ def draft(
     if any(stamped) and not all(stamped):
         raise Unheard("some sources give time stamps and others intervals; set one kind up at a time")
     wiring = _stamps(sorted(channels), clocks) if all(stamped) else _readings(channels, clocks, nominal)
-    windows = [duration(one).replace(" ", "") for one in WINDOWS if SHORTEST <= one / tau0 <= LONGEST]
-    windows = (windows[1:4] if len(windows) > 3 else windows) or [duration(1000 * tau0).replace(" ", "")]
+    windows = [_duration(one) for one in WINDOWS if SHORTEST <= one / tau0 <= LONGEST]
+    windows = (windows[1:4] if len(windows) > 3 else windows) or [_duration(1000 * tau0)]
     parts = [
         "# Written by `tricorn init`. Check the wiring with `tricorn probe`, and start with `tricorn run`.\n",
         STORAGE,
         *(f"[sources.{name}]\n{_lines(heard.table)}" for name, heard in sources.items()),
-        f"[hats.lab]\n{_lines({'tau0': duration(tau0).replace(' ', ''), 'windows': windows})}{wiring}",
+        f"[hats.lab]\n{_lines({'tau0': _duration(tau0), 'windows': windows})}{wiring}",
         RULE,
     ]
     return "\n".join(parts)
+
+
+def assumptions(hat: WiredHat, heard: Sequence[Heard]) -> list[str]:
+    """What the draft takes for granted."""
+    shape, wiring = hat.plan.shape, hat.wiring
+    if wiring.kind == "pairs":
+        ends = [
+            (one.label, *(shape.clocks[end] for end in shape.pairs[one.row][:: one.sign]))
+            for one in wiring.channels
+        ]
+        taken = listed([f"{label} is the pair {start}-{stop}" for label, start, stop in ends])
+        taken += ". The first clock starts the counter. If each is one clock, list them under `phases`"
+    else:
+        taken = listed([f"{one.label} is clock {shape.clocks[one.row]}" for one in wiring.channels])
+        timebase = [name for row, name in enumerate(shape.clocks) if row not in wiring.rows]
+        reference = f"clock {timebase[0]} as the timebase" if timebase else "a reference that is none of them"
+        taken += f", against {reference}"
+    lines = [f"Assumed: {taken}.", f"Assumed: a reading every {duration(hat.plan.tau0)}."]
+    if not all(one.is_measured for one in heard):
+        lines.append(
+            "No reading was taken without --reset. `tricorn probe` and `tricorn run` reset the counters."
+        )
+    return lines
 
 
 def _stamps(channels: Sequence[str], given: Sequence[str] | None) -> str:
@@ -89,6 +113,12 @@ def _readings(channels: Channels, given: Sequence[str] | None, nominal: float | 
     )
     hint = "# Which clock starts each counter, and which stops it."
     return f"clocks = {_value(list(clocks))}\n{hint}\npairs = [\n{''.join(rows)}]\n"
+
+
+def _duration(seconds: float) -> str:
+    """In one unit, as a configuration takes it."""
+    text = duration(seconds)
+    return (text if text.count(" ") == 1 else in_seconds(seconds)).replace(" ", "")
 
 
 def _bare(channels: Channels) -> list[str]:

@@ -33,6 +33,13 @@ MERGE_FROM, LARGEST_CHUNK = 1024, 16384
 WORTH_REWRITING = 0.125
 # SQLite counts pages, so with small ones it would copy its log to the archive eight times as often.
 CHECKPOINT_BYTES = 4_000_000
+# Older versions of SQLite stop at a quarter of that many pages, which with small ones is 550 GB.
+SETTINGS = (
+    "journal_mode = WAL",
+    "synchronous = FULL",
+    "journal_size_limit = 8000000",
+    "max_page_count = 4294967294",
+)
 # A rewind's batches count from 1.
 DAMAGED_BATCH = 0
 NEVER = -(2**62)
@@ -63,7 +70,7 @@ class Database:
                 self._connection.executescript(
                     f"PRAGMA page_size = {PAGE_SIZE}; PRAGMA auto_vacuum = INCREMENTAL"
                 )
-            for setting in ("journal_mode = WAL", "synchronous = FULL", "journal_size_limit = 8000000"):
+            for setting in SETTINGS:
                 self._connection.execute(f"PRAGMA {setting}")
             pages = CHECKPOINT_BYTES // self._number("PRAGMA page_size")
             self._connection.execute(f"PRAGMA wal_autocheckpoint = {pages}")

@@ -1,6 +1,6 @@
 """Wiring faults, told from the closure: a wrong sign, a lag, a wrong unit, or pairs measured apart."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Literal, NamedTuple
@@ -35,6 +35,7 @@ FEWEST_TO_COMPARE = 128
 LARGEST_SHARE = 0.7
 # A term this many times the closure's usual size is an event's.
 WILD = 10.0
+SWAP = "swap its start and stop"
 APART = (
     "The pairs were not measured together: the closure is as large as they are, and wanders like a clock. "
     "Unless that is the counters' own noise, no clock's figure holds. All counters must read at the same "
@@ -96,6 +97,7 @@ class WiringWatch:
 class _Member(NamedTuple):
     pair: str
     channel: Channel | None
+    reversal: str
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,10 @@ def rate_fault(plan: HatPlan, channel: Channel, subject: str, interval: float | 
 
 
 def closure_faults(
-    plan: HatPlan, channels: Sequence[Channel] | None, phase: Floats
+    plan: HatPlan,
+    channels: Sequence[Channel] | None,
+    phase: Floats,
+    reversals: Mapping[int, str] | None = None,
 ) -> list[WiringFault] | None:
     """`phase` holds recent epochs of the measured pairs. None if they are too few to tell for any loop.
 
@@ -125,7 +130,10 @@ def closure_faults(
     by_row, verdicts = {channel.row: channel for channel in channels or ()}, []
     for loop in plan.shape.loops:
         rows = np.flatnonzero(loop).tolist()
-        members = [_Member(plan.shape.pair_names[row], by_row.get(row)) for row in rows]
+        members = [
+            _Member(plan.shape.pair_names[row], by_row.get(row), (reversals or {}).get(row, SWAP))
+            for row in rows
+        ]
         verdicts.append(_loop_faults(members, loop[rows, None] * phase[rows, -MOST_EPOCHS:], plan.tau0))
     if verdicts.count(None) == len(verdicts):
         return None
@@ -266,9 +274,11 @@ def _faults(members: list[_Member], rivals: list[_Remedy]) -> list[WiringFault]:
 def _described(members: list[_Member], remedy: _Remedy) -> tuple[str, str]:
     # All others too large are one too small, and the odd one out is named.
     alone = len(remedy.rows) == 1
-    ((pair, channel),) = (member for row, member in enumerate(members) if (row in remedy.rows) == alone)
+    ((pair, channel, reversal),) = (
+        member for row, member in enumerate(members) if (row in remedy.rows) == alone
+    )
     if remedy.problem == "sign":
-        fault, fix = "has the wrong sign", "swap its start and stop"
+        fault, fix = "has the wrong sign", reversal
     elif remedy.problem == "lag":
         epochs = int(remedy.amount)
         fault = f"{'lags' if epochs > 0 else 'leads'} by {abs(epochs)} epoch{'s' * (abs(epochs) > 1)}"

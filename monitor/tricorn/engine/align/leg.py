@@ -23,7 +23,7 @@ from tricorn.engine.align.waiting import Waiting
 from tricorn.engine.changes import SetApart
 from tricorn.stats.changes.bridge import Samples
 from tricorn_adapters.readings import Readings
-from tricorn_adapters.units import FREQUENCY_UNITS, NEEDING_NOMINAL
+from tricorn_adapters.units import FREQUENCY_UNITS, NEEDING_NOMINAL, UNITS
 
 # No clock is this far off, in seconds, and squares of much larger sums would overflow.
 LARGEST_PHASE = 1e30
@@ -68,7 +68,7 @@ class Leg:
         self._stamp: list[float] | None = None
         self._segment: int | None = None
         self._unit: str | None = None
-        self._resumed = False
+        self._resumed = self._may_stick = False
         self._marks: deque[tuple[float, Doubt | None]] = deque()
 
     @property
@@ -122,6 +122,7 @@ class Leg:
     def receive(self, readings: Readings, now: Instant) -> tuple[bool, bool]:
         """Whether they suit this channel, and whether the source says that the phase starts anew."""
         self.heard, self._unit, self.caution = now.monotonic, readings.unit, readings.caution
+        self._may_stick = not (self._scale or readings.is_a_clock)
         restarted, self._segment = self._segment not in (None, readings.segment), readings.segment
         if complaint := self._unsuitable(readings):
             self.complaint = complaint
@@ -139,6 +140,8 @@ class Leg:
             return f"{label} gives {gives}, which belong under the hat's {key}"
         if self.placer and not self._scale and isinstance(self.placer, TagPlacer) == (readings.times is None):
             return f"{label} mixes lines with and without a time tag"
+        if unit is not None and unit not in UNITS and scale == 1:
+            return f"{label} is in {unit}; set its unit"
         if unit in NEEDING_NOMINAL and nominal is None:
             return f"{label} is in {unit}; give its nominal frequency"
         if (
@@ -236,7 +239,7 @@ class Leg:
         self._marks += [(epoch - 1, Doubt.CONTINUITY) for epoch in placed.doubts]
         last, placed = int(placed.epochs[-1]), placed.only(~np.isnan(placed.values))
         epochs, values = placed.epochs, placed.values
-        if len(epochs) and not self._scale:
+        if len(epochs) and self._may_stick:
             unit = self.channel.seconds_in(self._unit)
             epochs, values, stuck, void_since = self.stuck.sift(epochs, values, unit)
             if void_since is not None:

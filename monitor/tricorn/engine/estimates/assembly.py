@@ -8,6 +8,7 @@ import numpy as np
 
 from tricorn.engine.epochs import Extent, Grid
 from tricorn.engine.estimates.drift import DriftEstimator
+from tricorn.engine.estimates.mask_checks import mask_checks
 from tricorn.engine.estimates.serving import served_clocks
 from tricorn.engine.estimates.snapshot import (
     STATISTICS,
@@ -20,6 +21,7 @@ from tricorn.engine.estimates.snapshot import (
     Stability,
 )
 from tricorn.engine.estimates.stability import StabilityEstimator
+from tricorn.engine.masks import Mask
 from tricorn.engine.part import Part
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.shape import Shape
@@ -46,12 +48,13 @@ class SnapshotEstimator:
         """The record has changed from there on."""
         self._drift.revise(epoch)
 
-    def snapshot(self, exclusions: Sequence[Exclusion] = ()) -> Steps[Snapshot]:
+    def snapshot(self, exclusions: Sequence[Exclusion], masks: Sequence[Mask]) -> Steps[Snapshot]:
         """The window must be up to date, and the history must stay as it is meanwhile."""
         plan, window, shape = self._plan, self._window, self._plan.shape
         stability = yield from self.stability()
         drifts = yield from self._drift.estimates(stability)
         mtie = yield from self._mtie()
+        checks = yield from mask_checks(plan, self._history, window, masks, mtie)
         seconds, fullest = plan.seconds(window.length), next(iter(window.filers.values()))
         spans = list(filter(None, map(_span, window.filers.values())))
         span = Extent(min(one.first for one in spans), max(one.end for one in spans)) if spans else None
@@ -76,6 +79,8 @@ class SnapshotEstimator:
             excluded_epochs=self._excluded(*span) if span else 0,
             reference=drifts.clocks.reference,
             clock_departure=_in_order(drifts.clocks.departures, shape.clocks),
+            masks=checks,
+            time_scale=plan.time_scale or "UTC",
         )
 
     def stability(self) -> Steps[list[Stability]]:

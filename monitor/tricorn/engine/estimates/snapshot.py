@@ -141,6 +141,22 @@ class Mtie(Frozen):
     pairs: dict[str, float]
 
 
+class MaskCheck(Frozen):
+    """A pair's MTIE against a `mask`, at every tau from `first_tau` to `last_tau`.
+
+    The `value` comes nearest to the `limit`, or goes furthest beyond it, at `tau`. All are in seconds.
+    """
+
+    mask: str
+    pair: str
+    first_tau: float
+    last_tau: float
+    tau: float
+    value: float
+    limit: float
+    largest_phase: float
+
+
 class PairDrift(Frozen):
     """Phases in seconds, the offset as fractional frequency, and the drift as that for each second.
 
@@ -189,7 +205,7 @@ class Snapshot(Frozen):
     input has fewer than the fullest. The `excluded_epochs` are those of the span's gaps that lie in the
     `exclusions`. Only an ensemble has `loops`, the first of which is its `closure`, and `clock_drift`, which
     is against its `reference`. For the alert rules, `clock_departure` gives each figure against a clock in
-    the middle of the ensemble.
+    the middle of the ensemble. Only a file's times may be in another `time_scale` than UTC.
     """
 
     schema_: Literal[1] = Field(default=1, alias="schema")
@@ -212,6 +228,8 @@ class Snapshot(Frozen):
     mtie: list[Mtie] = Field(default_factory=list)
     reference: str | None = None
     clock_departure: dict[str, ClockDrift] = Field(default_factory=dict)
+    masks: list[MaskCheck] = Field(default_factory=list)
+    time_scale: str = "UTC"
 
 
 Model = TypeVar("Model", bound=Frozen)

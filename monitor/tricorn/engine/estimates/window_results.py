@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from tricorn.engine.epochs import Grid
 from tricorn.engine.estimates.assembly import SnapshotEstimator
 from tricorn.engine.estimates.snapshot import Exclusion, Snapshot
+from tricorn.engine.masks import Mask
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.steps import Steps
 from tricorn.engine.windows.history import History
@@ -14,7 +15,7 @@ from tricorn.engine.windows.window import Window
 class WindowResults:
     """The `snapshot` is of the epochs before `end`. It is None before the first, and after an error.
 
-    `end` is None while the Snapshot has not followed a change to the past.
+    `end` is None while the Snapshot has not followed a change to the past. `masks` are those for its MTIE.
     """
 
     def __init__(
@@ -23,6 +24,7 @@ class WindowResults:
         self._plan, self._grid, self._history = plan, grid, history
         self.snapshot: Snapshot | None = None
         self.end: int | None = None
+        self.masks: Sequence[Mask] = ()
         self._start_with(Window(plan, history, length, since))
 
     def _start_with(self, window: Window) -> None:
@@ -62,7 +64,10 @@ class WindowResults:
     def estimate(self, exclusions: Sequence[Exclusion]) -> Steps[None]:
         """After `update`, as `SnapshotEstimator.snapshot`."""
         try:
-            self.snapshot, self.end = (yield from self._estimator.snapshot(exclusions)), self._history.end
+            self.snapshot, self.end = (
+                (yield from self._estimator.snapshot(exclusions, self.masks)),
+                self._history.end,
+            )
         except Exception:
             self.snapshot = None
             self._start_with(self.window)

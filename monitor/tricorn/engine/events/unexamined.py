@@ -14,7 +14,8 @@ LISTED_SPANS = 3
 def unexamined(plan: HatPlan, grid: Grid, rows: Collection[int], missed: Sequence[Extent]) -> list[str]:
     """`rows` are those that could be judged, and the `missed` epochs were passed over."""
     spans = [
-        f"{date(grid.time(one.first))} to {date(grid.time(one.end - 1))}" for one in missed[-LISTED_SPANS:]
+        " to ".join(date(grid.time(end), plan.time_scale or "UTC") for end in (one.first, one.end - 1))
+        for one in missed[-LISTED_SPANS:]
     ]
     notes = [f"{NOT_EXAMINED}: {listed(spans)}."] * bool(spans)
     if not rows:

@@ -42,7 +42,9 @@ def history(
     panels, dated = _panels(traces.shape, picked, snapshot), is_date(traces.began)
     stretch, count, data = 1000 if dated else 1, len(panels), []
     layout["xaxis"] = axis(
-        "UTC" if dated else "Time (s)", type="date" if dated else "linear", anchor=f"y{count + 1}"
+        snapshot.time_scale if dated else "Time (s)",
+        type="date" if dated else "linear",
+        anchor=f"y{count + 1}",
     )
     layout["margin"] |= {"t": 24}
     layout["meta"] = {"height": max(LEAST_HEIGHT, PANEL_HEIGHT * count)}

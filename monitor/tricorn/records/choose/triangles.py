@@ -7,13 +7,17 @@ from itertools import combinations, product
 import numpy as np
 
 from tricorn.engine.shape import TRIANGLE, Shape, default_names
-from tricorn.records.choosing import are_inputs
-from tricorn.records.matched import Matched
-from tricorn.records.record import Column, InputError
+from tricorn.records.choose.matched import Matched
+from tricorn.records.choose.readings import are_inputs
+from tricorn.records.choose.titles import are_names
+from tricorn.records.record import Column, InputError, columns_option
 from tricorn_adapters import names
+from tricorn_adapters.formats.layout import TIME
 
 DEFAULT_CLOCKS = default_names(TRIANGLE)
-CYCLE = Shape.of_clocks(DEFAULT_CLOCKS).pairs
+CYCLE, PAIRS = Shape.of_clocks(DEFAULT_CLOCKS).pairs, Shape.of_clocks(DEFAULT_CLOCKS).pair_names
+# Columns whose scatter differs by this factor, and which close no loop, are not all pairs.
+UNLIKE, SAMPLED = 10.0, 10_000
 
 
 def by_title(
@@ -38,12 +42,42 @@ def by_order(
     by_clock = common_reference or are_inputs(columns) or (stamped and not _close_a_loop(columns))
     if not several and not by_clock and (len(columns) == 2 or _counts_up(columns[0])):
         raise InputError(
-            f"{where} seems to hold only two pairs, and no header says which. "
-            "Name them with --columns, as in --columns time,A-B,B-C"
+            f"{where} seems to hold only two pairs, and no header says which. {ways_to_name(columns)}"
+        )
+    titles = [column.name for column in columns]
+    if not (several or by_clock or clocks or _may_be_a_loop(columns)):
+        raise InputError(
+            f"{where}: its columns are too unlike for three clocks' pairs. {ways_to_name(columns)}"
         )
     if by_clock:
-        return Matched.of_clocks(clocks or DEFAULT_CLOCKS, columns)
+        is_titled = common_reference and are_names(titles) and not (stamped or are_inputs(columns))
+        return Matched.of_clocks(
+            clocks or ([*titles, "reference"][:TRIANGLE] if is_titled else DEFAULT_CLOCKS), columns
+        )
     return Matched.of_pairs(clocks or DEFAULT_CLOCKS, list(zip(CYCLE, columns, strict=False)))
+
+
+def ways_to_name(columns: Sequence[Column], several: bool = False) -> str:
+    """For columns, or for `several` files, whose titles say nothing."""
+    if not several and _counts_up(columns[0]):
+        named = zip(columns, (TIME, *PAIRS), strict=False)
+        return f"If the first column holds the time, give {columns_option(list(named))}"
+    clocks = default_names(max(len(columns), TRIANGLE))
+    ring = [f"{start}-{stop}" for start, stop in zip(clocks, [*clocks[1:], clocks[0]], strict=True)]
+    ways = [f"If only the first is a pair, give {columns_option([(columns[0], PAIRS[0])])}"]
+    ways = ways * bool(columns[0].cells and not several)
+    ways += [f"If all are pairs, name them, as in --pairs {','.join(ring[: len(columns)])}"]
+    return ". ".join([*ways, "If each is a clock, give --common-reference"])
+
+
+def _may_be_a_loop(columns: Sequence[Column]) -> bool:
+    """They close one with some signs, or else are alike, as where the counters' noise is all that shows."""
+    moves = np.array([np.diff(column.values[:SAMPLED], 2) for column in columns])
+    if (moves := moves[:, np.isfinite(moves).all(0)]).shape[1] < 8:
+        return True
+    least, middle, most = np.sort(np.abs(moves).mean(1))
+    closure = min(np.abs(moves.T @ (1, *signs)).mean() for signs in product((1, -1), repeat=2))
+    return bool(closure <= 0.5 * most or (most < UNLIKE * middle and middle < UNLIKE**2 * least))
 
 
 def _pairs_by_title(columns: Sequence[Column], clocks: tuple[str, ...] | None) -> Matched | None:

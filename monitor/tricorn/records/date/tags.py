@@ -9,12 +9,14 @@ import numpy as np
 from tricorn.arrays import Floats
 from tricorn.records.record import Column, InputError, Options
 from tricorn_adapters.formats import tags
+from tricorn_adapters.formats.layout import SECOND, TIME
 from tricorn_adapters.formats.parser import Parser
 from tricorn_adapters.readings import Readings
 from tricorn_adapters.units import DAY
 
 TAG_NAMES = {"s": "seconds", "unix": "seconds", "mjd": "MJD", "min": "minutes", "h": "hours", "d": "days"}
 TAG_NAMES |= {"serial": "spreadsheet serial dates"}
+YEARS = (1970, 2100)
 
 
 def dated(
@@ -24,6 +26,8 @@ def dated(
     tagged = [run.times for run in runs if run.times is not None]
     if not tagged:
         return runs, None
+    if parser.has_times_of_day:
+        return runs, "times of day"
     if not parser.has_dates:
         own = [run.times for run in runs if run.times is not None and run.channel == runs[0].channel]
         return _of_numbers(parser.scale, runs, np.concatenate(own or tagged), notes)
@@ -32,7 +36,7 @@ def dated(
     runs = _retimed(runs, calendar.resolved)
     if is_settled:
         order = f", {tags.ORDER_NAMES[calendar.order]}" if calendar.order else ""
-        return runs, f"dates{order}, in UTC unless they have a zone"
+        return runs, f"dates{order}, in {parser.time_scale or 'UTC unless they have a zone'}"
     said = f"{tags.OPEN_ORDER}; give --time dmy or --time mdy"
     if not (options.tau0 or any(run.stamps for run in runs)):
         raise InputError(f"{path}: {said}")
@@ -87,18 +91,42 @@ def _from_hhmmss(numbers: Floats) -> Floats:
     return numbers // 10000 * 3600 + numbers % 10000 // 100 * 60 + numbers % 100
 
 
-def with_seconds_of_day(columns: list[Column]) -> list[Column]:
-    """For tags in two columns: a whole day, and the seconds or the share of it that have passed."""
-    days, rest = columns[0].times, columns
-    if days is None and tags.MJD_RANGE[0] <= columns[0].values.min() <= tags.MJD_RANGE[1]:
-        days, rest = (columns[0].values - tags.UNIX_EPOCH_MJD) * DAY, columns[1:]
+def with_time_in_parts(columns: list[Column]) -> list[Column]:
+    """For tags in untitled columns: an MJD, or a year and its day, and then the time of day."""
+    first, rest = columns[0], columns
+    if first.times is None:
+        lead, rest, cells = first.values, columns[1:], _renamed(first.cells, first, TIME)
+    else:
+        lead, cells = first.times, first.cells
     # The first two tags rule out most files, without a pass over all.
-    if days is None or len(rest) < 2 or len(days) < 8 or days[0] % DAY or days[1] % DAY:
+    if len(lead) < 8 or len(rest) < 2 or lead[0] % 1 or lead[1] % 1 or (lead % 1).any():
         return columns
-    if (days % DAY).any() or np.median(np.diff(days)):
+    if (
+        YEARS[0] <= lead.min() <= lead.max() <= YEARS[1]
+        and 1 <= rest[0].values.min() <= rest[0].values.max() < 367
+    ):
+        years = (lead - 1970).astype("datetime64[Y]").astype("datetime64[s]").astype(float)
+        days, kind, rest = years + DAY * (rest[0].values - 1), "years and their days", rest[1:]
+        if np.median(np.diff(days)) and not np.median(np.diff(lead)):
+            return [replace(column, times=days, tags=kind, cells=()) for column in rest]
+        cells = ()
+    elif first.times is None and tags.MJD_RANGE[0] <= lead.min() <= tags.MJD_RANGE[1]:
+        days = (lead - tags.UNIX_EPOCH_MJD) * DAY
+    else:
+        days = lead
+    # Beside one row a day, a column that varies may as well hold readings.
+    if len(rest) < 2 or (days % DAY).any() or (np.median(np.diff(days)) and np.ptp(rest[0].values)):
         return columns
     seconds = _from_hhmmss(rest[0].values) if _is_hhmmss(rest[0].values) else rest[0].values
+    cells = _renamed(cells, rest[0], SECOND) if seconds is rest[0].values and seconds.max() > 1 else ()
     seconds = seconds * DAY if seconds.max() <= 1 else seconds
     if not 0 <= seconds.min() <= seconds.max() <= DAY or np.mean(np.diff(days + seconds) > 0) < 0.9:
         return columns
-    return [replace(column, times=days + seconds, tags="days, and the time of day") for column in rest[1:]]
+    times = days + seconds
+    return [
+        replace(column, times=times, tags="days, and the time of day", cells=cells) for column in rest[1:]
+    ]
+
+
+def _renamed(cells: tuple[str, ...], column: Column, name: str) -> tuple[str, ...]:
+    return tuple(name if place == column.place else cell for place, cell in enumerate(cells))

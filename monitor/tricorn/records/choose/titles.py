@@ -45,6 +45,11 @@ def _likeliest(titles: Sequence[str]) -> list[Halves | None]:
     ]
 
 
+def are_names(titles: Sequence[str]) -> bool:
+    """Untitled columns are numbered, and one logger titles all its files alike."""
+    return len({*map(names.key, titles)}) == len(titles) and not all(title.isdecimal() for title in titles)
+
+
 def against_one(titles: Sequence[str]) -> tuple[list[str], int, str]:
     """The clocks, their sign and the reference in titles such as "A-UTC, B-UTC". Or the titles, 1 and ""."""
     pairs = [pair for pair in pairs_in(titles, None) if pair]

@@ -1,6 +1,5 @@
 """The time of each reading in a file: tau0 and the start."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,6 +8,7 @@ import numpy as np
 from tricorn.arrays import Floats
 from tricorn.engine.align.diagnosis import RATE_TOLERANCE
 from tricorn.engine.align.sense import dead_time
+from tricorn.records.join.lattice import on_lattice, step_of
 from tricorn.records.record import Column, InputError
 from tricorn.wording import date, in_seconds
 from tricorn_adapters.formats.tags import EARLIEST_DATE
@@ -19,9 +19,7 @@ PIECE = 1 << 16
 def timed(columns: Sequence[Column], stated: float | None, notes: list[str]) -> tuple[list[Column], float]:
     """Each column with a time for every row, and tau0."""
     columns = [_counted_if_coarse(column, stated, notes) for column in columns]
-    placed = [
-        one for one in columns if one.start is not None or (one.times is not None and _is_dated(one.times))
-    ]
+    placed = [one for one in columns if one.start is not None or is_dated(one.times)]
     if len(placed) < len(columns):
         notes += [
             f"{one.path}: its start is not used, since another file has none" for one in placed if one.start
@@ -30,15 +28,17 @@ def timed(columns: Sequence[Column], stated: float | None, notes: list[str]) -> 
     tagged = [column for column in columns if column.times is not None]
     if tagged and any(column.times is None and column.start is None for column in columns):
         raise InputError(
-            f"{tagged[0].path} has time tags and another file has none; ignore them with --columns _,value"
+            f"{tagged[0].path} has time tags and another file has none; take them out, or give that one a "
+            'first line such as "# Started at 2026-03-14 10:00:00"'
         )
+    columns = _thinned(columns, stated, notes) if all(one.is_a_clock for one in columns) else columns
     tau0 = _tau0(columns, stated)
     earliest = min((column.start for column in columns if column.start is not None), default=0.0)
     return [_from_its_start(column, tau0, round(earliest, 3)) for column in columns], tau0
 
 
-def _is_dated(times: Floats) -> bool:
-    return bool(np.nanmedian(times[:99]) > EARLIEST_DATE)
+def is_dated(times: Floats | None) -> bool:
+    return times is not None and bool(np.nanmedian(times[:99]) > EARLIEST_DATE)
 
 
 def _from_its_start(column: Column, tau0: float, earliest: float) -> Column:
@@ -46,7 +46,7 @@ def _from_its_start(column: Column, tau0: float, earliest: float) -> Column:
     times, tags = column.times, column.tags
     if times is None:
         times, tags = tau0 * np.arange(len(column.values), dtype=float), "none, so rows are counted"
-    if column.start is None or _is_dated(times):
+    if column.start is None or is_dated(times):
         return replace(column, times=times, tags=tags)
     start = earliest + tau0 * round((column.start - earliest) / tau0)
     return replace(column, times=times + start, tags=f"{tags} from the header's start")
@@ -69,9 +69,28 @@ def _counted_if_coarse(column: Column, tau0: float | None, notes: list[str]) -> 
     return replace(column, times=None, start=start if start > EARLIEST_DATE else None)
 
 
+def _thinned(columns: list[Column], stated: float | None, notes: list[str]) -> list[Column]:
+    """A solution's clocks may have several rates. Its coarse epochs are among its fine ones."""
+    steps = [usual_step(column.times) or 0.0 for column in columns]
+    tau0 = stated or max(steps)
+    if all(step in (0, tau0) for step in steps) or any(step and round(tau0 / step, 6) % 1 for step in steps):
+        return columns
+    notes += [f"the clocks have several rates, and are all taken every {in_seconds(tau0)}"] * (not stated)
+    coarsest = columns[steps.index(max(steps))].times
+    assert coarsest is not None
+    origin = coarsest[0] % max(steps)
+    return [
+        one.only(np.abs((one.times - origin + tau0 / 2) % tau0 - tau0 / 2) < 1e-3)
+        for one in columns
+        if one.times is not None
+    ]
+
+
 def _tau0(columns: Sequence[Column], stated: float | None) -> float:
     tagged = any(column.times is not None for column in columns)
-    found = [(column.interval or usual_step(column), column) for column in columns]
+    steps = {id(one.times): one.times for one in columns if not one.interval}
+    usual = {key: usual_step(times) for key, times in steps.items()}
+    found = [(column.interval or usual[id(column.times)], column) for column in columns]
     known = [(step, column) for step, column in found if step]
     if not known and not stated:
         raise InputError(f"{columns[0].path}: the time between readings is unknown; give it with --tau0")
@@ -88,28 +107,25 @@ def _tau0(columns: Sequence[Column], stated: float | None) -> float:
             cause += "" if stated else "The pairs were not measured together. "
             raise InputError(
                 f"{column.path}: the readings are {in_seconds(step)} apart, but {other}. "
-                f"{cause}If the time tags were misread, see --time and --columns."
+                f"{cause}If the time tags were misread, see --time, --columns and --decimal-comma."
             )
     return tau0
 
 
-def usual_step(column: Column) -> float | None:
-    """The roundest number that the tags' jitter allows."""
-    times = np.empty(0) if column.times is None else column.times
-    times = times[:2] if _is_even(times) else times[~np.isnan(times)]
-    steps = np.diff(np.unique(times))
-    if not len(steps):
+def usual_step(times: Floats | None) -> float | None:
+    if times is None:
         return None
-    typical = np.quantile(steps, 0.3, method="lower")
-    single = np.abs(steps / np.median(steps[steps < 1.7 * typical]) - 1) < 0.5
-    stretches = 1 + np.count_nonzero(np.diff(single))
-    mean, doubt = steps[single].mean(), 4 * steps[single].std() * math.sqrt(stretches) / single.sum()
-    for digits in range(1, 12):
-        rounded = float(f"{mean:.{digits}g}")
-        # A host's clock may be off by a few hundred parts in a million.
-        if abs(rounded - mean) <= doubt + mean * (3e-4 if digits <= 3 else 1e-9):
-            break
-    return rounded
+    return step_of(times[:2] if _is_even(times) else np.unique(times[~np.isnan(times)]))
+
+
+def evened(column: Column, tau0: float, notes: list[str]) -> Column:
+    """Its tags must be in order. They are moved to the even steps that they stand for."""
+    if column.times is None or len(column.times) < 3 or _is_even(column.times):
+        return column
+    column = replace(column, times=(times := on_lattice(column.times, tau0)))
+    if count := int(np.isnan(times).sum()):
+        notes.append(f"{column.path}: {count} rows dropped: time tag halfway between two steps of tau0")
+    return column.only(~np.isnan(times)) if count else column
 
 
 def _is_even(times: Floats) -> bool:
@@ -131,7 +147,8 @@ def require_overlap(columns: Sequence[Column]) -> None:
     if last[0] > first[1] and last[2] != first[2]:
         raise InputError(
             f"the files do not overlap in time: {first[2]} ends at {named(first[1])}, and {last[2]} "
-            f"begins at {named(last[0])}. The pairs must be measured together; if they were, see --time"
+            f"begins at {named(last[0])}. The pairs must be measured together; if they were, see --time. "
+            "Give the files of one record as a pattern in quotes, such as '*.dat'"
         )
 
 

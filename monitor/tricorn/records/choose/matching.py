@@ -7,11 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from tricorn.engine.shape import TRIANGLE, default_names
-from tricorn.records import triangles
-from tricorn.records.choosing import STATE_TITLE, are_inputs, is_like_a_flag, readings_among, the_reading
-from tricorn.records.matched import Matched
-from tricorn.records.record import Column, InputError, Options, Recording
-from tricorn.records.titles import against_one, pairs_in
+from tricorn.records.choose import triangles
+from tricorn.records.choose.matched import Matched
+from tricorn.records.choose.readings import (
+    STATE_TITLE,
+    are_inputs,
+    is_like_a_flag,
+    readings_among,
+    the_reading,
+)
+from tricorn.records.choose.titles import against_one, are_names, pairs_in
+from tricorn.records.record import Column, InputError, Options, columns_option
 from tricorn.stats.separation.graph import groups
 from tricorn_adapters import names
 
@@ -20,42 +26,57 @@ Clocks = tuple[str, ...] | None
 REFERENCE = re.compile(r"(?i)ref(?:erence)?")
 
 
-def match(
-    recordings: Sequence[Recording],
-    clocks: Clocks,
-    common_reference: bool,
-    options: Options,
-    notes: list[str],
-) -> Matched:
-    everything = [column for recording in recordings for column in recording.columns]
+def match(tables: Sequence[list[Column]], options: Options, notes: list[str]) -> Matched:
+    """Each of the `tables` holds the columns of one file, or of one series of files."""
+    everything = [column for table in tables for column in table]
+    clocks, common_reference = options.clocks, options.common_reference
     # Titles may pick the pairs out of any columns, unless several files repeat them.
     is_titled = len({column.name for column in everything}) == len(everything)
-    if any(column.is_a_clock for column in everything):
+    if options.pairs:
+        matched = _as_named(_readings(tables, options), options.pairs, clocks)
+    elif any(column.is_a_clock for column in everything):
         if not is_titled:
-            raise InputError(
-                "the files hold the same clocks; join them into one, in the order of their times"
-            )
+            raise InputError("some files hold the same clocks, but not all hold clocks; analyse them apart")
         matched = _of_clocks(everything, [column.name for column in everything], clocks)
     elif (titled := is_titled and _by_title(everything, clocks, common_reference, options)) and len(
-        {column.path for column, _ in titled.rows.values()}
-    ) == len(recordings):
+        {place for place, table in enumerate(tables) if any(map(titled.uses, table))}
+    ) == len(tables):
         matched = titled
     else:
-        if len(recordings) > 1:
-            columns = [the_reading(recording.columns, options) for recording in recordings]
-        else:
-            columns = readings_among(everything, options)
+        columns = _readings(tables, options)
         matched = _by_title(columns, clocks, common_reference, options) or _by_order(
-            columns, clocks, common_reference, len(recordings) > 1
+            columns, clocks, common_reference, len(tables) > 1
         )
-    unused = [one for one in everything if not any(one is column for column, _ in matched.rows.values())]
+    unused = [one for one in everything if not matched.uses(one)]
     notes += [
         f"{one.path}: the column {one.name} changes, and is not used; if it marks bad readings, name it "
         "valid or invalid in --columns"
         for one in unused
         if STATE_TITLE.match(one.name) and np.nanmin(one.values) < np.nanmax(one.values)
     ]
-    return replace(matched, unused=unused)
+    places = {id(column): place for place, column in enumerate(everything)}
+    rows = dict(sorted(matched.rows.items(), key=lambda item: places[id(item[1][0])]))
+    return replace(matched, rows=rows, unused=unused)
+
+
+def _readings(tables: Sequence[list[Column]], options: Options) -> list[Column]:
+    return (
+        [the_reading(one, options) for one in tables]
+        if len(tables) > 1
+        else readings_among(tables[0], options)
+    )
+
+
+def _as_named(columns: Sequence[Column], titles: Sequence[str], clocks: Clocks) -> Matched:
+    pairs = list(filter(None, pairs_in(titles, clocks)))
+    named = clocks or tuple(dict.fromkeys(clock for pair in pairs for clock in pair))
+    ends = [(named.index(start), named.index(stop)) for start, stop in pairs]
+    if not len(columns) == len(titles) == len(pairs) or groups(ends) != [{*range(len(named))}]:
+        raise InputError(
+            f"--pairs: name a pair for each of the {len(columns)} columns or files of readings, so that they "
+            f"join {'the clocks of --clocks' if clocks else 'all their clocks'}, as in --pairs A-B,B-C,A-C"
+        )
+    return Matched.of_pairs(named, list(zip(ends, columns, strict=True)))
 
 
 def _by_title(
@@ -71,7 +92,7 @@ def _by_title(
     if len(readings) > TRIANGLE and is_by_clock:
         if clocks:
             return _picked(readings, titles, clocks, sign)
-        return Matched.of_clocks(titles, readings, sign) if _are_names(titles) else None
+        return Matched.of_clocks(titles, readings, sign) if are_names(titles) else None
     triangle = triangles.by_title(columns, clocks, common_reference)
     # Three clocks against a fourth are a triangle, unless that one is asked for.
     if is_by_clock or (triangle and (clocks or (triangle.by_clock and reference))):
@@ -80,11 +101,6 @@ def _by_title(
     if graph and len(graph.rows) > (len(triangle.rows) if triangle else len(readings) > 1):
         return graph
     return triangle or (_picked(readings, titles, clocks, sign) if clocks and reference else None)
-
-
-def _are_names(titles: Sequence[str]) -> bool:
-    """Untitled columns are numbered, and one logger titles all its files alike."""
-    return len({*map(names.key, titles)}) == len(titles) and not all(title.isdecimal() for title in titles)
 
 
 def _of_pairs(columns: Sequence[Column], clocks: Clocks) -> Matched | None:
@@ -131,8 +147,12 @@ def _of_clocks(columns: Sequence[Column], titles: list[str], clocks: Clocks) -> 
 def _by_order(columns: Sequence[Column], clocks: Clocks, common_reference: bool, several: bool) -> Matched:
     where, count = "the files" if several else str(columns[0].path), len(columns)
     if count > 1 and not several and is_like_a_flag(columns[-1]) and not is_like_a_flag(columns[0]):
+        named = [
+            *zip(columns, (*triangles.PAIRS, *"_" * count)[: count - 1], strict=False),
+            (columns[-1], "valid"),
+        ]
         raise InputError(
-            f"{where}: its last column looks like a flag. Name it, as in --columns time,A-B,B-C,valid"
+            f"{where}: its last column looks like a flag. Name it, as in {columns_option(named)}"
         )
     if 1 < count <= TRIANGLE and (not clocks or len(clocks) == TRIANGLE):
         return triangles.by_order(columns, clocks, common_reference, several, where)
@@ -140,8 +160,7 @@ def _by_order(columns: Sequence[Column], clocks: Clocks, common_reference: bool,
     if count > 1 and not (common_reference or are_inputs(columns) or all(one.stamping for one in columns)):
         raise InputError(
             f"{where} {'have' if several else 'has'} {count} columns of readings ({', '.join(titles)}). "
-            "Name them with --columns, as in --columns time,A-B,B-C,C-A,_ for pairs. "
-            "If each is a clock, give --common-reference"
+            + triangles.ways_to_name(columns, several)
         )
     if clocks and len(clocks) not in (max(count, 2), count + 1):
         raise InputError(
@@ -153,5 +172,5 @@ def _by_order(columns: Sequence[Column], clocks: Clocks, common_reference: bool,
         return Matched.of_pairs(clocks or default_names(2), [((0, 1), columns[0])])
     stems = [column.path.name.partition(".")[0] for column in columns]
     return Matched.of_clocks(
-        clocks or next(filter(_are_names, (titles, stems)), default_names(count)), columns
+        clocks or next(filter(are_names, (titles, stems)), default_names(count)), columns
     )

@@ -1,6 +1,7 @@
 """A check of sense on a whole record: signs that its readings are not what they were taken for."""
 
 import math
+import shlex
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,10 +9,9 @@ import numpy as np
 from tricorn.engine.align.channel import Channel
 from tricorn.engine.align.diagnosis import MOST_EPOCHS, closure_faults
 from tricorn.engine.align.sense import Oddity, dead_time, oddity_of
-from tricorn.engine.epochs import Epochs
-from tricorn.engine.plan import HatPlan
-from tricorn.records.record import Column
-from tricorn.records.timing import usual_step
+from tricorn.records.join.grid import Record
+from tricorn.records.join.step import usual_step
+from tricorn.records.record import Column, Options
 from tricorn_adapters.units import FREQUENCY_UNITS
 
 # Of a long record, so many readings are looked at in one go.
@@ -20,10 +20,21 @@ PIECE = 1 << 18
 LATENCY = 1.5
 
 
-def doubts(
-    plan: HatPlan, channels: Sequence[Channel], columns: Sequence[Column], runs: list[Epochs]
-) -> tuple[list[str], float]:
+def remarks(record: Record, options: Options) -> list[str]:
+    """On options that had no effect, and on what the readings leave out."""
+    shape, units, found = record.plan.shape, record.units, []
+    if options.nominal and not any(unit.needs_nominal for unit in units):
+        found.append(f"--nominal is not used, as the readings are taken to be in {units[0].name}; see --unit")
+    if options.frequency and units[0].name not in FREQUENCY_UNITS:
+        found.append(f"--frequency is not used, as the readings are in {units[0].name}; see --unit")
+    for computed in (pair for row, pair in enumerate(shape.pair_names) if row not in shape.inputs):
+        found.append(f"no readings of {computed}, so it is computed, and GCov rejects no counter noise")
+    return found
+
+
+def doubts(record: Record) -> tuple[list[str], float]:
     """The sentences, and how many seconds apart the pairs were measured."""
+    plan, channels, columns, runs = record.plan, record.channels, record.columns, record.runs
     oddities = [
         (column, oddity)
         for channel, column in zip(channels, columns, strict=True)
@@ -37,7 +48,9 @@ def doubts(
     end = longest.end - int(longest.complete[::-1].argmax())
     latest = longest.between(end - MOST_EPOCHS, end)
     *_, latest = latest.segments()
-    faults = (closure_faults(plan, None, latest.phase) if plan.shape.has_closure else None) or []
+    faults = (
+        closure_faults(plan, None, latest.phase, _reversals(record)) if plan.shape.has_closure else None
+    ) or []
     found += [fault.message for fault in faults]
     summed = any(channel.unit in FREQUENCY_UNITS for channel in channels)
     if any(fault.problem == "not_simultaneous" for fault in faults):
@@ -50,10 +63,27 @@ def doubts(
     return found, apart or 0.0
 
 
+def _reversals(record: Record) -> dict[int, str]:
+    """For each measured pair, how to say that it runs the other way."""
+    shape = record.plan.shape
+
+    def named(channel: Channel, is_reversed: bool) -> str:
+        ends = shape.pairs[channel.row][:: -channel.sign if is_reversed else channel.sign]
+        return "-".join(shape.clocks[end] for end in ends)
+
+    channels = record.channels
+    lists = {channel.row: ",".join(named(one, one is channel) for one in channels) for channel in channels}
+    return {row: f"give --pairs {shlex.quote(pairs)}" for row, pairs in lists.items()}
+
+
 def _oddity(channel: Channel, column: Column, tau0: float) -> Oddity | None:
     assert column.times is not None
     summed = channel.unit in FREQUENCY_UNITS
-    if summed and (step := usual_step(column)) and (dead := dead_time(step, None if step == tau0 else tau0)):
+    if (
+        summed
+        and (step := usual_step(column.times))
+        and (dead := dead_time(step, None if step == tau0 else tau0))
+    ):
         return dead
     for first in range(0, len(column.values), PIECE):
         part = slice(first, first + PIECE + 1)

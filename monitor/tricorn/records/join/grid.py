@@ -14,14 +14,13 @@ from tricorn.engine.align.wiring import Wiring
 from tricorn.engine.epochs import LONGEST_FILLED_HOLE, Epochs, Grid
 from tricorn.engine.events.event import Event
 from tricorn.engine.plan import HatPlan
-from tricorn.records import checking, ordering, timing
-from tricorn.records.choosing import Unit, unit_of
-from tricorn.records.matched import Matched
+from tricorn.records.choose.matched import Matched
+from tricorn.records.choose.units import Unit, unit_of
+from tricorn.records.date.stamps import on_one_scale
+from tricorn.records.join import order, step
 from tricorn.records.record import MOST_EPOCHS, Column, InputError, Options
-from tricorn.records.stamping import on_one_scale
 from tricorn.wording import in_seconds
 from tricorn_adapters.readings import Readings
-from tricorn_adapters.units import FREQUENCY_UNITS
 
 # A record with more gaps than this, beyond three for each reading, is kept without them.
 MOST_GAPS_KEPT = 1 << 20
@@ -30,24 +29,25 @@ PIECE = 1 << 16
 
 @dataclass(frozen=True)
 class Record:
-    """`columns` and `units` are by pair, or by clock. `doubts` are notes that question the results."""
+    """`columns`, `units` and `channels` are in the order of the matched rows."""
 
     plan: HatPlan
     grid: Grid
     runs: list[Epochs]
-    columns: dict[int, Column]
-    units: dict[int, Unit]
-    doubts: list[str]
+    columns: list[Column]
+    units: list[Unit]
+    channels: list[Channel]
 
 
-def assemble(matched: Matched, options: Options, notes: list[str]) -> Record:
-    columns = on_one_scale([column for column, _ in matched.rows.values()])
+def on_one_grid(matched: Matched, columns: list[Column], options: Options, notes: list[str]) -> Record:
+    """`columns` are the matched ones, whole."""
+    columns = on_one_scale(columns)
     units = [unit_of(column, options) for column in columns]
-    columns, tau0 = timing.timed(columns, options.tau0, notes)
-    columns = [ordering.in_order(column, tau0, notes) for column in columns]
+    columns, tau0 = step.timed(columns, options.tau0, notes)
+    columns = [step.evened(order.in_order(column, tau0, notes), tau0, notes) for column in columns]
     shape = matched.shape
     if not shape.is_ensemble:
-        timing.require_overlap(columns)
+        step.require_overlap(columns)
     channels = [
         Channel(
             str(row),
@@ -69,6 +69,7 @@ def assemble(matched: Matched, options: Options, notes: list[str]) -> Record:
         remove_drift=options.remove_drift,
         exclude_events=options.exclude_events,
         rolling=False,
+        time_scale=columns[0].time_scale,
     )
     runs, grid = _aligned(
         plan, Wiring(shape, channels, "phases" if matched.by_clock else "pairs"), columns, notes
@@ -81,26 +82,12 @@ def assemble(matched: Matched, options: Options, notes: list[str]) -> Record:
             f"the tags span {span:.3g} epochs of {in_seconds(tau0)}; the limit is {MOST_EPOCHS:g}"
         )
     plan = replace(plan, windows=(span,), filled=filled if span > 4 * filled + MOST_GAPS_KEPT else None)
-    if options.nominal and not any(unit.needs_nominal for unit in units):
-        notes.append(f"--nominal is not used, as the readings are taken to be in {units[0].name}; see --unit")
-    if options.frequency and units[0].name not in FREQUENCY_UNITS:
-        notes.append(f"--frequency is not used, as the readings are in {units[0].name}; see --unit")
-    for computed in (pair for row, pair in enumerate(shape.pair_names) if row not in shape.inputs):
-        notes.append(f"no readings of {computed}, so it is computed, and GCov rejects no counter noise")
-    doubts, apart = checking.doubts(plan, channels, columns, runs)
-    return Record(
-        replace(plan, apart=apart),
-        grid,
-        runs,
-        dict(zip(matched.rows, columns, strict=True)),
-        dict(zip(matched.rows, units, strict=True)),
-        doubts,
-    )
+    return Record(plan, grid, runs, columns, units, channels)
 
 
 def _segments(column: Column, start: int, stop: int) -> Iterator[Readings]:
     piece, segments = (
-        Readings(column.name, column.values, column.times)[start:stop],
+        Readings(column.name, column.values, column.times, is_a_clock=column.is_a_clock)[start:stop],
         column.segments[start:stop],
     )
     cuts = (np.flatnonzero(np.diff(segments)) + 1).tolist()
@@ -115,7 +102,8 @@ def _aligned(
     aligner = Aligner(plan, wiring, 0.0, vetted=True)
     changes = []
     # A table's columns go in side by side and in pieces, so that the aligner never holds much.
-    is_one_table = all(column.times is columns[0].times for column in columns)
+    times = np.asarray(columns[0].times)
+    is_one_table = all(one.times is times or np.array_equal(np.asarray(one.times), times) for one in columns)
     longest = max(len(column.values) for column in columns)
     size = PIECE if is_one_table else longest
     for start in range(0, longest, size):

@@ -3,17 +3,17 @@
 from collections.abc import Iterable
 
 from tricorn.engine.align.sense import duration
-from tricorn.records.assembling import Record
-from tricorn.records.choosing import Unit
-from tricorn.records.matched import Matched
+from tricorn.records.choose.matched import Matched
+from tricorn.records.choose.units import Unit
+from tricorn.records.join.grid import Record
 from tricorn.records.record import Column, Options
 from tricorn_adapters.readings import PICOSECONDS
 
 
 def assumptions(matched: Matched, record: Record, options: Options) -> list[str]:
-    plan, columns = record.plan, record.columns
+    plan, columns = record.plan, dict(zip(matched.rows, record.columns, strict=True))
     subjects = plan.shape.clocks if matched.by_clock else plan.shape.pair_names
-    several = len({column.path for column in columns.values()}) > 1
+    several = len({column.path for column in columns.values()}) > 1 and not record.columns[0].is_a_clock
     taken = [
         f"{subjects[row]} from {_named(columns[row], several)}{', negated' * (sign < 0)}"
         for row, (_, sign) in sorted(matched.rows.items())
@@ -27,10 +27,12 @@ def assumptions(matched: Matched, record: Record, options: Options) -> list[str]
         taken.append(f"each against {timebase[0] if timebase else 'a common reference'}")
     if matched.unused:
         taken.append(f"not used: {_once(column.name for column in matched.unused)}")
+    if (files := max(column.files for column in record.columns)) > 1:
+        taken.append(f"joined from {files} files{' each' * several}")
     given = "--tau0" if options.tau0 else "the file"
     wrapped = options.wrap and not all(column.stamping for column in columns.values())
     settings = [
-        f"Unit: {_once(_unit(unit, options) for unit in record.units.values())}",
+        f"Unit: {_once(_unit(unit, options) for unit in record.units)}",
         f"Time tags: {_once(map(_tags, columns.values()))}",
         f"tau0: {plan.tau0:.9g} s (from {given})",
         f"Wrap: {duration(options.wrap) if options.wrap and wrapped else 'none'}",

@@ -12,7 +12,7 @@ from tricorn.arrays import Floats
 from tricorn.engine.align.placing import Instant, Placed, Timeline
 from tricorn.engine.align.sense import edges_in_doubt
 from tricorn.engine.align.stamps import StampPlacer, StampScale
-from tricorn.records.choosing import is_auxiliary
+from tricorn.records.choose.readings import is_auxiliary
 from tricorn.records.record import Column, InputError, Options, Stamping
 from tricorn.wording import in_seconds
 from tricorn_adapters.readings import PICOSECONDS, Readings

@@ -1,15 +1,13 @@
-"""Which of a file's columns hold the readings, and in what unit, as far as titles and options tell."""
+"""Which of a file's columns hold the readings, as far as titles and options tell."""
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from tricorn.engine.align.sense import is_near
-from tricorn.records.record import Column, InputError, Options
+from tricorn.records.record import Column, InputError, Options, columns_option
 from tricorn_adapters import names
-from tricorn_adapters.units import FREQUENCY_UNITS, HERTZ_UNITS, NEEDING_NOMINAL, UNITS
+from tricorn_adapters.units import FREQUENCY_UNITS, UNITS
 
 FREQUENCY_TITLE = re.compile(r"(?i)y$|.*(?:\b|_)freq")
 PHASE_TITLE = re.compile(
@@ -23,18 +21,6 @@ AUXILIARY_TITLE = re.compile(
 # A phasemeter measures each input against its own clock.
 INPUT_TITLE = re.compile(r"Input \w (?:Phase|Frequency)")
 FOREIGN_UNIT = re.compile(r"(?i)[mu]?v|dbm?|\u00b0[cf]|deg ?[cf]|[ck]|%(?: ?rh)?|[hk]?pa|mbar")
-
-
-class Unit(NamedTuple):
-    """`source` says where it is known from."""
-
-    name: str
-    source: str
-    beat: bool = False
-
-    @property
-    def needs_nominal(self) -> bool:
-        return self.name in NEEDING_NOMINAL
 
 
 def is_auxiliary(title: str, remark: str | None = None) -> bool:
@@ -68,11 +54,10 @@ def the_reading(columns: Sequence[Column], options: Options) -> Column:
         raise InputError(
             f"{path} has the stamps of several clocks ({titles}); give it alone, or one file a clock"
         )
-    example = ["time"] * (columns[0].times is not None) + ["value", *["_"] * (len(columns) - 1)]
-    example[-1] = "valid" if is_like_a_flag(columns[-1]) else example[-1]
+    named = [(columns[0], "value"), *[(columns[-1], "valid")] * is_like_a_flag(columns[-1])]
+    advice = f"Name them, as in {columns_option(named)}" if columns[0].cells else "Give that file alone"
     raise InputError(
-        f"{path} has {len(columns)} columns of readings ({titles}), and no title says which to take. "
-        f"Name them with --columns, as in --columns {','.join(example)}"
+        f"{path} has {len(columns)} columns of readings ({titles}), and no title says which to take. {advice}"
     )
 
 
@@ -90,40 +75,3 @@ def are_inputs(columns: Sequence[Column]) -> bool:
 
 def is_like_a_flag(column: Column) -> bool:
     return bool(np.isin(column.values[:100_000], (0, 1, 2)).all() and column.values.any())
-
-
-def unit_of(column: Column, options: Options) -> Unit:
-    if column.stamping:
-        return Unit("s", "from the stamps")
-    level = (
-        abs(float(np.nanmedian(column.values[:100_000])))
-        if np.isfinite(column.values[:100_000]).any()
-        else 0.0
-    )
-    unit = _named_unit(column, options, level)
-    if unit.needs_nominal and options.nominal is None:
-        raise InputError(
-            f"{column.path}: {column.name!r} is in {unit.name}; give the frequency, as in --nominal 10e6"
-        )
-    # So far below the oscillators' frequency, it can only be the difference of two.
-    return unit._replace(
-        beat=unit.name in HERTZ_UNITS and level * UNITS[unit.name] < (options.nominal or 0) / 2
-    )
-
-
-def _named_unit(column: Column, options: Options, level: float) -> Unit:
-    if options.unit:
-        return Unit(options.unit, "from --unit")
-    if column.unit in UNITS:
-        return Unit(column.unit, "from the file")
-    if unknown := column.unit or column.remark:
-        raise InputError(
-            f"{column.path}: the unit {unknown!r} of {column.name!r} is unknown; state it with --unit"
-        )
-    if options.frequency or FREQUENCY_TITLE.match(column.name):
-        return Unit("Hz" if options.nominal or level > 1e-2 else "fractional", "assumed")
-    return (
-        Unit("Hz", "near --nominal")
-        if options.nominal and is_near(level, options.nominal)
-        else Unit("s", "assumed")
-    )

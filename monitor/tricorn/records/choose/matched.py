@@ -10,12 +10,15 @@ from tricorn.records.record import Column, InputError
 
 @dataclass(frozen=True)
 class Matched:
-    """`rows` holds each pair's column and sign. With `by_clock`, they are clocks against one reference."""
+    """`rows` holds each pair's column and sign, in the files' order. With `by_clock`, they are clocks."""
 
     shape: Shape
     rows: dict[int, tuple[Column, int]]
     by_clock: bool = False
     unused: Sequence[Column] = ()
+
+    def uses(self, column: Column) -> bool:
+        return any(column is one for one, _ in self.rows.values())
 
     @classmethod
     def of_clocks(cls, clocks: Sequence[str], columns: Sequence[Column], sign: int = 1) -> Self:
@@ -32,7 +35,9 @@ class Matched:
             row, sign = shape.placed(*pair)
             if row in rows:
                 twice, name = f"{rows[row][0].name!r} and {column.name!r}", shape.pair_names[row]
-                raise InputError(f"{column.path}: {twice} are both the pair {name}. Choose with --columns.")
+                raise InputError(
+                    f"{column.path}: {twice} are both the pair {name}. Leave one out with _ in --columns."
+                )
             rows[row] = (column, sign)
         return cls(shape, rows)
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from tricorn.arrays import Floats, Integers, Mask
 from tricorn.engine.align.wording import advice, is_zone, time_span
+from tricorn.records.join.step import named, steps_lie_between
 from tricorn.records.record import Column
-from tricorn.records.timing import named, steps_lie_between
 
 # In epochs: a first or last row that lies further from all others has a wild tag.
 FURTHEST_ALONE = 100
@@ -37,7 +37,7 @@ def in_order(column: Column, tau0: float, notes: list[str]) -> Column:
         notes.append(f"{column.path}: {wild} rows dropped: time tag far from its neighbours")
     if len(rows := rows[is_near]) == len(times) and (np.diff(rows) > 0).all():
         return column
-    return replace(column, times=times[rows], values=column.values[rows], segments=segments[rows])
+    return replace(column, segments=segments).only(rows)
 
 
 def _steps_back(times: Floats, values: Floats, tau0: float) -> list[tuple[int, int]]:

@@ -1,0 +1,1 @@
+"""Second: what only a whole file can tell of its times."""

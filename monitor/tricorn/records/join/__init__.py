@@ -1,0 +1,1 @@
+"""Fourth: the chosen columns of all files, on one grid."""
