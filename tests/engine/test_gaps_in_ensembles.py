@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from tests.support.records import KITE, WHITE_FM, allan, clock_phases, finished_record, readings, snapshot_of
-from tests.support.shapes import wired
+from tests.support.shapes import names, wired
 from tricorn.engine.epochs import Break
+from tricorn.engine.shape import Shape
 
 pytestmark = pytest.mark.usefixtures("no_bounds")
 COUNT = 6000
@@ -30,6 +31,13 @@ def test_a_loop_rejects_counter_noise_wherever_it_was_closed(gaps):
     for name in "BC":
         assert 0.6 < clocks[name].gcov / WHITE_FM**2 < 1.5 and not clocks[name].holds_counter_noise
     assert clocks["E"].gcov > 3 * WHITE_FM**2 and clocks["E"].holds_counter_noise
+
+
+def test_a_counter_that_two_partners_share_stays_out_of_a_clock_on_a_loop():
+    shape = Shape.of_pairs(names(5), [(0, 1), (1, 2), (2, 0), (3, 0), (4, 3)])
+    phases, counters = clock_phases(5, 20_000), 0.6 * WHITE_FM
+    clocks = allan(snapshot_of(shape, readings(shape, phases, counters))).clocks
+    assert [clocks[name].gcov / WHITE_FM**2 for name in "ABC"] == pytest.approx([1, 1, 1], abs=0.07)
 
 
 def test_a_loop_that_was_never_closed_is_told_of():

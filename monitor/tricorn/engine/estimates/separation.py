@@ -149,7 +149,7 @@ class EnsembleSeparation(Separation):
         # The weights must not wait for the noise model, which is fitted to what they give.
         rough_edf = np.maximum(measured.terms / self._factors, 1.0)
         weights = ensemble.fitted_weights(covariance, rough_edf, np.tile(everyone, (len(covariance), 1)))
-        sides = ensemble.triangle_sides(weights)
+        sides = ensemble.triangle_sides(weights, self._shape.graph)
         edfs, kept = yield from self._freedom(measured, ensemble.triangles(measured.raw.covariance, sides))
 
         def allowance(place: int, one: Floats, other: Floats) -> Floats:
@@ -159,7 +159,7 @@ class EnsembleSeparation(Separation):
         yield
         if (redone := ~usable.all(1)).any():
             weights = ensemble.fitted_weights(covariance[redone], rough_edf[redone], usable[redone])
-            sides[redone] = ensemble.triangle_sides(weights)
+            sides[redone] = ensemble.triangle_sides(weights, self._shape.graph)
         triangles = ensemble.triangles(covariance, sides)
         seen = triangle.groslambert(triangles)
         tch, counters = seen[..., 0].copy(), np.zeros(edfs.shape)

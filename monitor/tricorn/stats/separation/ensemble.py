@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tricorn.arrays import Floats, Mask
+from tricorn.arrays import Floats, Integers, Mask
 from tricorn.stats.separation.graph import Graph
 from tricorn.stats.separation.pairs import PairVariances
 
@@ -62,13 +62,16 @@ def fitted_weights(covariance: Floats, edf: Floats, usable: Mask) -> Floats:
     return usable / variances
 
 
+def _best_first(weights: Floats) -> Integers:
+    """Rounding must not decide between clocks that are alike."""
+    return np.argsort(-np.log(weights + 1e-300).round(6), axis=1, kind="stable")
+
+
 def composites(weights: Floats, left_out: Mask) -> tuple[Floats, Floats]:
     """For each row of `left_out` (cases, clocks), the other clocks as two means of about equal precision."""
-    # Rounding must not decide between clocks that are alike.
-    order = np.argsort(-np.log(weights + 1e-300).round(6), axis=1, kind="stable")
     own = weights[:, None, :] * ~left_out
     first, lead, series = np.zeros(own.shape), np.zeros(own.shape[:2]), np.arange(len(own))
-    for clock in order.T:
+    for clock in _best_first(weights).T:
         weight = own[series, :, clock]
         first[series, :, clock] = taken = np.where(lead <= 1e-6 * weight, weight, 0.0)
         lead += 2 * taken - weight
@@ -77,10 +80,18 @@ def composites(weights: Floats, left_out: Mask) -> tuple[Floats, Floats]:
     return first, second
 
 
-def triangle_sides(weights: Floats) -> Floats:
-    """For each clock, its triangle's three pairs as sums of clocks: (series, clocks, 3, clocks)."""
-    each = np.eye(weights.shape[1])
-    first, second = composites(weights, each > 0)
+def triangle_sides(weights: Floats, graph: Graph) -> Floats:
+    """For each clock, its triangle's three pairs as sums of clocks: (series, clocks, 3, clocks).
+
+    Of the clocks behind one counter that no loop checks, only the best is used. If both composites had
+    some, that counter's noise would pass for the clock's.
+    """
+    each, ranks = np.eye(weights.shape[1]), np.argsort(_best_first(weights), axis=1)
+    left_out = np.broadcast_to(each > 0, (len(weights), *each.shape))
+    if graph.share_a_bridge.any():
+        is_better = ranks[:, None, None, :] < ranks[:, None, :, None]
+        left_out = left_out | (graph.share_a_bridge & is_better).any(3)
+    first, second = composites(weights, left_out)
     return np.stack((each - first, first - second, second - each), axis=2)
 
 

@@ -7,7 +7,7 @@ from heapq import heappop, heappush
 import numpy as np
 from numpy.typing import NDArray
 
-from tricorn.arrays import Floats
+from tricorn.arrays import Floats, Mask
 
 # The indices of a start and a stop clock.
 Pair = tuple[int, int]
@@ -52,6 +52,16 @@ class Graph:
         closing = [(row, pair) for row, pair in enumerate(self._pairs) if row not in tree]
         loops = [units[row] - ways[start] + ways[stop] for row, (start, stop) in closing]
         return np.array(loops).reshape(-1, len(self._pairs))
+
+    @cached_property
+    def share_a_bridge(self) -> Mask:
+        """(clocks, clocks, clocks): whether the first lies on a loop, and reaches both others through one
+        pair that lies on none."""
+        is_looped = self.residuals.diagonal() > 0
+        sides = self.phases[:, ~is_looped] > 0
+        behind = (sides[:, None] != sides) & (np.abs(self.incidence).T @ is_looped > 0)[:, None, None]
+        shared: Mask = behind @ behind.swapaxes(1, 2)
+        return shared
 
     def around(self, loop: Floats) -> list[int]:
         """The clocks of a loop, in the direction of its closure."""

@@ -168,7 +168,7 @@ class NoiseTest:
         sums, counters = np.zeros((2, len(covariance))), 0.0
         if cause.kind == "clock":
             weights = np.maximum(self.usual.weights, 1e-6 * self.usual.weights.max())
-            sides = triangle_sides(weights[None])[0, shape.clocks.index(cause.name)]
+            sides = triangle_sides(weights[None], shape.graph)[0, shape.clocks.index(cause.name)]
             sums[:, :count] = sides[0], -sides[2]
             if shape.has_closure:
                 counter = np.mean(covariance.diagonal()[count:] / np.abs(shape.loops).sum(1))
