@@ -5,7 +5,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench calibration lives clean
+.PHONY: demo quick test lint bench calibration lives clean
 
 demo: .venv/product
 	$(BIN)/tricorn demo
@@ -13,6 +13,9 @@ demo: .venv/product
 # A third worker on two cores covers the waits for daemons.
 test: .venv/tools
 	$(BIN)/pytest -q -n 3 --dist worksteal
+
+quick: .venv/tools
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not slow'
 
 lint: .venv/tools
 	$(BIN)/ruff check .

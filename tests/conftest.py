@@ -17,6 +17,25 @@ blas.use_one_thread()
 memory.reuse()
 
 
+# Folders and files whose tests start daemons, live for days, or run many trials.
+SLOW = {
+    "adapters": "bulk drivers",
+    "engine": "alerts alignment changes ensembles events masks model_checks odd_data real statistics windows",
+    "publish": "browser metrics",
+    "records": "any_tags limits logs sense spellings",
+    "stats": "correlated_mean",
+}
+SLOW_PATHS = (
+    *(f"tests/{name}" for name in ("daemon/", "deploy/", "life/", "storage/", "test_surface")),
+    *(f"tests/{folder}/test_{name}" for folder, names in SLOW.items() for name in names.split()),
+)
+
+
+def pytest_itemcollected(item):
+    if item.nodeid.startswith(SLOW_PATHS):
+        item.add_marker("slow")
+
+
 def pytest_collection_finish():
     """As in the daemon: what is loaded lives for good, and Snapshots have no cycles."""
     gc.freeze()

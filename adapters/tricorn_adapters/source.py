@@ -119,7 +119,8 @@ class Source:
         parser = self._format.parser(self._reader.usage)
         parser.begin(str(path))
         with suppress(OSError), closing(TextFile(path)) as file:
-            if tags := [one.times for one in parser.feed(file.read()).readings if one.times is not None]:
+            runs = [*parser.feed(file.read()).readings, *parser.finish().readings]
+            if tags := [one.times for one in runs if one.times is not None]:
                 return bool(EARLIEST_DATE < np.median(np.concatenate(tags)[:9]) <= self._known_until)
         return False
 

@@ -153,6 +153,6 @@ def test_followed_files_that_the_archive_holds_are_not_read_again(cleanup, tmp_p
     for day in range(9):
         rows = (f"{1767225600 + 86400 * day + k} {day}\n" for k in range(3))
         (tmp_path / f"{day}.log").write_text("".join(rows))
-    table = {"transport": "file", "path": "*.log", "columns": ["time", "value"]}
+    table = {"transport": "file", "path": "*.log", "follow": True, "columns": ["time", "value"]}
     listener = cleanup(Listener(table, tmp_path, known_until=1767225600 + 6.5 * 86400))
     listener.expect([6] * 3 + [7] * 3 + [8] * 3)

@@ -208,7 +208,9 @@ def test_a_moku_file(daemon, tmp_path):
     (tmp_path / "logs" / "MokuPhasemeterData_1.csv").write_text(
         f"% Acquired 2026-01-01 T 11:00:00 +1100\n% {header}\n"
         + "".join(
-            f"{row / 10:.10e}" + "".join(f", 1e7, 1e7, {1e7 * x:.16e}, 0.1, 0.0" for x in phases) + "\n"
+            f"{row * 0.0268435456:.10e}"
+            + "".join(f", 1e7, 1e7, {1e7 * x:.16e}, 0.1, 0.0" for x in phases)
+            + "\n"
             for row, phases in enumerate(clocks.T)
         )
     )

@@ -110,7 +110,7 @@ def test_a_ticc_log(analyze):
         (table("time,A-B,B-A,C-A"), [], "both the pair A-B"),
         (table("time,A-B (furlong),B-C,C-A"), [], "state it with --unit"),
         (table("time,A-B (Hz),B-C (Hz),C-A (Hz)"), [], "--nominal"),
-        (table(None, [*PHASE, PHASE[0]]), [], "Name them with --columns"),
+        (table(None, [*PHASE, PHASE[0]]), [], "--pairs A-B,B-C,C-D,D-A"),
         (table(tag=lambda time: "01/02/2026 10:00"), [], "day and month cannot be told apart"),
         (table(tag=lambda time: "10:00"), [], "save them as 2026-12-31 23:59:59"),
         (b"PK\x03\x04rest", [], "save it as CSV"),

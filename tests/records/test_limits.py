@@ -62,8 +62,8 @@ def test_one_wild_tag_changes_nothing_else(analysis, row, error):
     times[row] += error
     clean = analysis(table(columns=np.delete(PHASE, row, 1), times=np.delete(TIMES, row))).snapshot
     wild = analysis(table(times=times))
-    # Beyond its own end of the record, a tag that is a few epochs off is a reading after a gap.
-    if abs(error) < 1000 and (row, error > 0) in ((0, False), (119, True)):
+    # Beyond its own end of the record, a tag that is a few whole epochs off is a reading after a gap.
+    if abs(error) < 1000 and not error % 10 and (row, error > 0) in ((0, False), (119, True)):
         assert wild.snapshot["span"]["missing"] >= 29
     else:
         assert wild.snapshot == clean

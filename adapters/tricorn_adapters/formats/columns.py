@@ -219,7 +219,7 @@ class ColumnsParser(Parser):
         rows, self._remarked = self._remarked + [(row, bare)] * bool(bare), []
         sample = row.cells
         if len({len(one.cells) for one, _ in rows}) > 1 or not is_data(sample):
-            sample = min((one.cells[: one.numbers] for one, _ in rows), key=len)
+            sample = min((one.cells[: one.numbers or None] for one, _ in rows), key=len)
         layout = layout_of(self._preamble, sample, self._settings.columns, self.usage.channels)
         if not self.usage.heeds_flags:
             layout = replace(layout, columns=[column._replace(flag=None) for column in layout.columns])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tricorn.arrays import Floats
 from tricorn.engine.align.tags import OFF_GRID
@@ -104,6 +105,14 @@ def _fits(times: Floats, step: float, digit: float) -> bool:
     return bool(width > 0.7 * (step - digit) and np.mean(moves == 0) < 0.005 and np.mean(moves == 1) > 0.5)
 
 
+def _wanders(turns: NDArray[np.complex128]) -> bool:
+    """`turns` are the tags' places in the step, on the unit circle."""
+    count = 1 + max(len(turns) // BLOCK, min(len(turns) // 16, 8))
+    means = np.array([block.mean() for block in np.array_split(turns, count)])
+    moves = np.abs(np.angle(means / means[0]))[np.abs(means) > 0.8]
+    return bool(abs(turns.mean()) < 0.4 or (moves > 2 * np.pi * WANDER).any())
+
+
 def on_lattice(times: Floats, step: float) -> Floats:
     """Each at its even step from a round origin, or NaN if it lies between two.
 
@@ -117,8 +126,7 @@ def on_lattice(times: Floats, step: float) -> Floats:
         turns = np.exp(
             2j * np.pi * _off_by(times - times[0], step)[:: 1 + len(times) // (100 * SAMPLED)] / step
         )
-        means = np.array([block.mean() for block in np.array_split(turns, 1 + len(turns) // BLOCK)])
-        if (np.abs(np.angle(means / means[0]))[np.abs(means) > 0.8] > 2 * np.pi * WANDER).any():
+        if _wanders(turns):
             return times
         centre = float(times[0] + step * np.angle(turns.mean()) / (2 * np.pi))
         centre += float(np.median(_off_by(times[:SAMPLED] - centre, step)))
