@@ -15,7 +15,7 @@ from tricorn.engine.events.event import Event, causes_of, described
 from tricorn.engine.events.journal import Journal
 from tricorn.engine.events.lasting.watch import ChangeWatch
 from tricorn.engine.events.outages import Blemish, Outage, OutageWatch
-from tricorn.engine.events.resolution import BLOCK, BLOCKS, UNWRAPPED, Resolution, stands_still
+from tricorn.engine.events.resolution import BLOCK, BLOCKS, COARSEST, UNWRAPPED, Resolution, stands_still
 from tricorn.engine.events.scale import AFTER, GROUP, Candidate, Scale, Suspect
 from tricorn.engine.events.shapes import SHAPES, Match, Shape, effects, matches
 from tricorn.engine.part import Part
@@ -193,15 +193,19 @@ class PartDetector:
         findings, matched, m, detected = self._findings, found.match, found.m, found.detected
         findings.known.append(found)
         findings.blemishes.append(Blemish(matched.shape, matched.epoch, m // 2))
-        if matched.epoch >= self._start and not self._is_artefact(matched, detected):
+        if matched.epoch >= self._start and not self._is_artefact(found):
             for event in described(self._plan, found.part.shape, self._grid, matched, detected, m // 2):
                 if not findings.journal.explains(event):
                     findings.journal.tell(event)
 
-    def _is_artefact(self, matched: Match, detected: int) -> bool:
+    def _is_artefact(self, found: Found) -> bool:
+        matched, detected = found.match, found.detected
         row = np.abs(matched.sizes / matched.deviations).argmax()
-        # Readings without any noise show the errors of arithmetic.
-        if 1e4 * matched.deviations[row] < abs(matched.sizes[row]) < UNWRAPPED * max(self._plan.tau0, 1.0):
+        # Readings without any noise show the errors of arithmetic. Their first move is the counter's step,
+        # which gaps beside it may have kept from being learnt.
+        is_first_move = found.m and not self._resolution.steps[row]
+        largest = COARSEST if is_first_move else UNWRAPPED * max(self._plan.tau0, 1.0)
+        if 1e4 * matched.deviations[row] < abs(matched.sizes[row]) < largest:
             return True
         return matched.shape == "frequency_step" and stands_still(
             self._selection, matched.epoch, detected + 1
