@@ -5,10 +5,9 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from tricorn_adapters.formats import bulk, columns
+from tricorn_adapters.formats import columns
 from tricorn_adapters.formats.auto import Auto
 from tricorn_adapters.formats.bulk import table_in
-from tricorn_adapters.formats.fixed_format import numbers_in
 from tricorn_adapters.formats.parser import Parser, Usage
 from tricorn_adapters.formats.ticc import TiccParser
 
@@ -51,8 +50,6 @@ def test_tables(monkeypatch, spelling, delimiter):
     monkeypatch.setattr(columns.ColumnsParser, "line", lambda *both: by_line.append(one_line(*both)))
     in_bulk = read(data, 9000)
     assert len(by_line) < 350
-    monkeypatch.setattr(bulk, "FIXED_FROM", 0)
-    assert in_bulk == read(data, 9000)
     monkeypatch.setattr(columns, "SMALLEST_BULK", 10**9)
     assert in_bulk == read(data, 9000)
 
@@ -101,54 +98,3 @@ def test_every_number_is_rounded_as_python_rounds_it():
     rows += [["9007199254740993", "18446744073709551617", "2.2250738585072011e-308", "1e23"]]
     table = table_in("".join(",".join(row) + "\n" for row in rows).encode(), 4, ",")
     assert table.tolist() == [list(map(float, row)) for row in rows]
-
-
-def as_python_reads(lines):
-    return np.array([list(map(float, line.split(b","))) for line in lines.splitlines()])
-
-
-@pytest.mark.parametrize("form", [".3e", ".12e", "+.14E", ".16e", ".18e", ".19e"])
-@pytest.mark.parametrize("powers", [(-95, 95), (-220, -105), (105, 240)])
-def test_a_fixed_format_is_rounded_as_python_rounds_it(form, powers):
-    rng = np.random.default_rng(0)
-    values = rng.standard_normal(4000) * 10.0 ** rng.integers(*powers, 4000)
-    lines = "".join(
-        f"{1e9 + row:.0f},{value:{form}}, {rng.normal() * 1e-7:.25f},{rng.uniform(-9, 9):.12f}\n"
-        for row, value in enumerate(values)
-    ).encode()
-    assert numbers_in(lines).tobytes() == as_python_reads(lines).tobytes()
-
-
-def test_numbers_at_and_beside_a_tie_between_two_doubles():
-    ties = [(2**53 + odd) << shift for odd in range(1, 200, 2) for shift in (0, 3, 10)]
-    lines = "".join(f"{tie + off:020}e+00,{tie + off:020}\n" for tie in ties for off in (-1, 0, 1)).encode()
-    assert numbers_in(lines).tolist() == as_python_reads(lines).tolist()
-
-
-@pytest.mark.parametrize("line", range(3))
-def test_a_fixed_format_with_any_letter_damaged_is_read_rightly_or_not_at_all(line, monkeypatch):
-    monkeypatch.setattr(bulk, "FIXED_FROM", 0)
-    rows, taken = [b"17,-1.25e-09,3.5\n", b"18,1.50e+11,-4.5\n", b"19,+7.75e-10,0.0\n"], 0
-    for place, cut in np.ndindex(len(rows[line]) - 1, 2):
-        for letter in (b"", *(bytes([code]) for code in b"07+-,.eE /:\n\x00\xff")):
-            changed = rows[line][:place] + letter + rows[line][place + cut :]
-            lines = b"".join([*rows[:line], changed, *rows[line + 1 :]])
-            if (table := bulk._of_fixed_format(lines, 3, True)) is not None:
-                assert table.tolist() == as_python_reads(lines).tolist()
-                taken += 1
-    assert 30 < taken < 100
-
-
-@pytest.mark.parametrize(
-    "lines",
-    [
-        pytest.param(b"0." + b"0" * 40_000 + b"\n", id="long"),
-        b"1.0e-300\n",
-        b"9.9e+999\n",
-        b"1" * 21 + b"\n",
-        b"1.0e5\n",
-        b"1\n\n2\n",
-    ],
-)
-def test_what_a_fixed_format_leaves_to_the_other_readers(lines):
-    assert numbers_in(lines) is None

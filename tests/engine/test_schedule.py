@@ -122,7 +122,7 @@ def test_sums_that_an_error_has_left_incomplete_are_made_again():
     monitor.put(Epochs(0, phase[:, :1000]))
     asked(monitor)
     monitor.put(Epochs(1000, phase[:, 1000:]))
-    with mock.patch.object(Sums, "file_together", side_effect=MemoryError), pytest.raises(MemoryError):
+    with mock.patch.object(Sums, "file", side_effect=MemoryError), pytest.raises(MemoryError):
         asked(monitor)
     assert monitor.latest == []
     assert_equals_batch(asked(monitor)[0].model_dump(), phase, 0)

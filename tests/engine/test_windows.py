@@ -12,7 +12,7 @@ from tricorn.engine.epochs import Break, Epochs, Grid
 from tricorn.engine.estimates import bounds
 from tricorn.engine.monitor import HatMonitor
 from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows import filing, long_sums, side_by_side, sums, term_maker
+from tricorn.engine.windows import filing, long_sums, sums, term_maker
 from tricorn.stats.variances import terms
 
 
@@ -45,10 +45,7 @@ def test_every_window_equals_the_batch_estimate(seed, tau0, windows, gap_share, 
         # Small limits, so that short records take the paths that long ones do.
         patch.setattr(long_sums, "PIECE", 8)
         patch.setattr(term_maker, "LONGEST_SHORT_SUM", 8)
-        patch.setattr(side_by_side, "_layout", side_by_side._layout.__wrapped__)
         patch.setattr(filing, "CHUNK", 300)
-        patch.setattr(terms, "GROUPED_FROM", 20)
-        patch.setattr(filing, "MOST_SIDE_BY_SIDE", 40)
         patch.setattr(sums, "DOTS_FROM", 5)
         monitor = monitor_of(windows, tau0, remove_drift=remove_drift)
         cuts = np.unique([0, 2500, *rng.integers(0, 2500, 12), *(rng.integers(2000, 2490) + np.arange(10))])
@@ -181,12 +178,10 @@ def test_bad_arguments_are_named(pairs, tau0, cause):
 
 @pytest.mark.usefixtures("no_bounds")
 @pytest.mark.parametrize("seed", range(6))
-def test_a_finished_record_carries_its_long_sums_on_between_gaps_and_breaks(seed, monkeypatch):
+def test_a_finished_record_has_its_long_sums_right_between_gaps_and_breaks(seed, monkeypatch):
     monkeypatch.setattr(term_maker, "LONGEST_SHORT_SUM", 2)
-    monkeypatch.setattr(terms, "GROUPED_FROM", 20)
     rng = np.random.default_rng(seed)
     monkeypatch.setattr(filing, "CHUNK", int(rng.integers(20, 400)))
-    monkeypatch.setattr(filing, "MOST_SIDE_BY_SIDE", 0)
     phase, (gap, hole, jump) = measured(3000, rng), rng.integers(10, 2950, 3).tolist()
     phase[seed % 3, gap] = phase[:, hole : hole + 20] = np.nan
     phase[:2, :jump] += [[1e-6], [-1e-6]]

@@ -24,7 +24,7 @@ STAGES = [
     (ChangeWatch, "look"),
     (Attendance, "_count"),
     (Sums, "count"),
-    (Sums, "file_together"),
+    (Sums, "file"),
     (StabilityEstimator, "measured"),
     (DriftEstimator, "estimates"),
     (WiringWatch, "update"),

@@ -174,4 +174,4 @@ def test_a_sound_records_snapshot_needs_none_of_the_slow_imports(tmp_path):
         "--json",
     ]
     imported = subprocess.run(arguments, capture_output=True, text=True, check=True).stderr
-    assert "numpy" in imported and not re.findall(r"scipy\.(?:special|linalg)|plotly", imported)
+    assert "numpy" in imported and not re.findall(r"scipy\.(?:optimize|stats)|plotly", imported)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from tricorn_adapters.formats import dates
-from tricorn_adapters.formats.fixed_format import line_starts, numbers_in, stretches
 from tricorn_adapters.readings import Floats
 
 NUMBER_BYTES = b"0123456789+-.eE"
@@ -22,8 +22,6 @@ FROM_SEMICOLONS = bytes.maketrans(b",;", b".,")
 NOT_IN_JSON_NUMBERS = b'us"[\t\r'
 # No number can take its place, nor it a number's, so a row of another width fails to be packed.
 LINE_END = b",null,"
-# For fewer lines, the calls to numpy that a fixed format needs cost more than they save.
-FIXED_FROM = 2048
 
 
 class Dated(NamedTuple):
@@ -43,10 +41,10 @@ def without_dates(lines: bytes) -> Dated | None:
     if not found or not clock or text[: found.start] not in ("", '"') or clock.end() > found.end:
         return None
     width, letters = found.end + found.start, np.frombuffer(bytearray(lines), np.uint8)
-    starts = line_starts(letters)
+    starts = _line_starts(letters)
     if np.diff(starts).min() <= width + 1:
         return None
-    own = stretches(letters, width + 1)[starts[:-1]].view(np.uint8).reshape(-1, width + 1)
+    own = _stretches(letters, width + 1)[starts[:-1]].view(np.uint8).reshape(-1, width + 1)
     places = [place for place in range(*clock.span()) if text[place].isdigit()]
     digits = own[:, places] - ord("0")
     if digits.max() > 9 or digits[:, [0, 2]].max() > 5:
@@ -57,7 +55,7 @@ def without_dates(lines: bytes) -> Dated | None:
     if None in hours:
         return None
     fraction = digits[:, 4:] @ 10.0 ** np.arange(len(places) - 4)[::-1] / 10.0 ** (len(places) - 4)
-    stretches(letters, width)[starts[:-1]] = np.void(b"0.".ljust(width, b"0"))
+    _stretches(letters, width)[starts[:-1]] = np.void(b"0.".ljust(width, b"0"))
     return Dated(
         letters.tobytes(), firsts, list(filter(None, hours)), digits[:, :4] @ [600.0, 60, 10, 1] + fraction
     )
@@ -88,18 +86,8 @@ def table_in(lines: bytes, width: int, delimiter: str | None) -> Floats | None:
 
 
 def _of_full_rows(lines: bytes, width: int, comma: bool) -> Floats | None:
-    for read in (_of_fixed_format, _of_tidy_rows, _of_any_rows):
-        if (table := read(lines, width, comma)) is not None:
-            return table
-    return None
-
-
-def _of_fixed_format(lines: bytes, width: int, comma: bool) -> Floats | None:
-    """If the first line is a full row, so are all that are like it."""
-    first = lines[: lines.find(b"\n") + 1]
-    if len(lines) < FIXED_FROM * len(first) or _of_any_rows(first, width, comma) is None:
-        return None
-    return numbers_in(lines)
+    table = _of_tidy_rows(lines, width, comma)
+    return _of_any_rows(lines, width, comma) if table is None else table
 
 
 def _of_any_rows(lines: bytes, width: int, comma: bool) -> Floats | None:
@@ -133,3 +121,13 @@ def _of_tidy_rows(lines: bytes, width: int, comma: bool) -> Floats | None:
 def _tabs_are_plain(lines: bytes) -> bool:
     """An empty cell between tabs is invisible to numpy's reader."""
     return not any(odd in lines for odd in (b"\t\t", b"\n\t", b" ", b",")) and not lines.startswith(b"\t")
+
+
+def _line_starts(letters: NDArray[np.uint8]) -> NDArray[np.intp]:
+    """The last is that of the line to come."""
+    return np.append(0, np.flatnonzero(letters == ord("\n")) + 1)
+
+
+def _stretches(letters: NDArray[np.uint8], width: int) -> NDArray[np.void]:
+    """All runs of so many letters, each as one item, which numpy picks much faster than a row."""
+    return np.ndarray(len(letters) - width + 1, f"V{width}", letters, strides=(1,))

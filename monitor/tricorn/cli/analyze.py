@@ -12,7 +12,6 @@ from pydantic_core import to_json
 
 from tricorn import blas, memory
 from tricorn.cli.common import StatisticOption, clocks_of, duration_of, fail, say
-from tricorn.engine.estimates.snapshot import encoded
 from tricorn.engine.plan import (
     MOST_TAUS,
     SHORTEST_TAU0,
@@ -164,7 +163,7 @@ def analyze(
         if not json:
             presenting.print_tables(found, rules, None if only_events else statistic)
     if json:
-        sys.stdout.buffer.write((to_json(found.events) if only_events else encoded(found.snapshot)) + b"\n")
+        sys.stdout.buffer.write(to_json(found.events if only_events else found.snapshot) + b"\n")
 
 
 def _taus(text: str) -> list[float] | Spacing:

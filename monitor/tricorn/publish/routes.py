@@ -5,7 +5,7 @@ from http import HTTPStatus
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from pydantic_core import to_json
 
-from tricorn.engine.estimates.snapshot import Snapshot, encoded
+from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.publish import page
 from tricorn.publish.http import Response, Routes
 from tricorn.publish.metrics import MetricsSettings, scrape
@@ -23,8 +23,7 @@ def routes(board: Board, settings: MetricsSettings) -> Routes:
         return Response(body, "text/plain; version=0.0.4; charset=utf-8")
 
     def snapshots(query: dict[str, str]) -> Response:
-        found = (encoded(snapshot) for one in board.fresh_results() for snapshot in one.snapshots)
-        return Response(b"[%b]" % b",".join(found))
+        return Response(to_json([snapshot for one in board.fresh_results() for snapshot in one.snapshots]))
 
     def events(query: dict[str, str]) -> Response:
         found = [event for results in board.results() for event in results.events]

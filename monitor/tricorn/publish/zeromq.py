@@ -13,7 +13,7 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from tricorn.engine.alerts.alert import Alert
 from tricorn.engine.epochs import EVERY_ROW, Break, Epochs, Grid
-from tricorn.engine.estimates.snapshot import Snapshot, Stability, encoded, encoded_entries
+from tricorn.engine.estimates.snapshot import Snapshot
 from tricorn.engine.events.event import Event
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.shape import Shape
@@ -58,7 +58,7 @@ class Publisher:
         self._sequences: Counter[str] = Counter()
         self._subscribed: set[bytes] = set()
         # By topic, since a long window is sent several times before it changes.
-        self._entries: dict[str, tuple[list[Stability], bytes]] = {}
+
         self._context = zmq.Context()
         self._socket: zmq.Socket[bytes] | None = None
         self._authenticator: ThreadAuthenticator | None = None
@@ -102,12 +102,7 @@ class Publisher:
         topic = snapshot_topic(snapshot.hat, snapshot.window)
         with self._lock:
             if self._wanted(topic):
-                known = self._entries.get(topic)
-                if known is None or known[0] is not snapshot.stability:
-                    known = self._entries[topic] = snapshot.stability, encoded_entries(snapshot)
-                self._send(topic, encoded(snapshot, known[1]))
-            else:
-                self._entries.pop(topic, None)
+                self._send(topic, to_json(snapshot))
 
     def epochs(self, plan: HatPlan, grid: Grid, run: Epochs, *, amended: bool = False) -> None:
         topic, shape = f"{'amended' if amended else 'epochs'}/{plan.name}/", plan.shape

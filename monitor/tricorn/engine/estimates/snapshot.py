@@ -1,9 +1,7 @@
 """The Snapshot: everything known about one hat over one window. Unknown values are None."""
 
-from collections.abc import Callable
-from typing import Any, Literal, TypeVar, get_args
+from typing import Literal, get_args
 
-import orjson
 from pydantic import BaseModel, ConfigDict, Field
 
 Statistic = Literal["avar", "mvar", "tvar", "hvar", "pvar"]
@@ -230,39 +228,3 @@ class Snapshot(Frozen):
     clock_departure: dict[str, ClockDrift] = Field(default_factory=dict)
     masks: list[MaskCheck] = Field(default_factory=list)
     time_scale: str = "UTC"
-
-
-Model = TypeVar("Model", bound=Frozen)
-
-
-def unchecked(model: type[Model]) -> Callable[[dict[str, Any]], Model]:
-    """Makes one from all its fields in order, which must be valid.
-
-    A Snapshot has hundreds of parts. This is quicker than both validation and `model_construct`.
-    """
-    set_fields, set_names, set_extra, set_private = (
-        vars(BaseModel)[slot].__set__
-        for slot in ("__dict__", "__pydantic_fields_set__", "__pydantic_extra__", "__pydantic_private__")
-    )
-    names, new = set(model.model_fields), object.__new__
-
-    def made(fields: dict[str, Any]) -> Model:
-        one = new(model)
-        set_fields(one, fields)
-        set_names(one, names)
-        set_extra(one, None)
-        set_private(one, None)
-        return one
-
-    return made
-
-
-def encoded_entries(snapshot: Snapshot) -> bytes:
-    return orjson.dumps(snapshot.stability, vars)
-
-
-def encoded(snapshot: Snapshot, entries: bytes | None = None) -> bytes:
-    """Its `model_dump_json`, in half the time. Its `encoded_entries` may be known already."""
-    fields = {"schema" if name == "schema_" else name: value for name, value in vars(snapshot).items()}
-    fields["stability"] = orjson.Fragment(entries or encoded_entries(snapshot))
-    return orjson.dumps(fields | {"exclusions": [one.model_dump() for one in snapshot.exclusions]}, vars)

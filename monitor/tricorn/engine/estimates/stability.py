@@ -18,7 +18,7 @@ from tricorn.engine.estimates.snapshot import (
     ModelWarning,
     PairStability,
     Stability,
-    unchecked,
+    Statistic,
 )
 from tricorn.engine.plan import HatPlan
 from tricorn.engine.steps import Steps
@@ -28,8 +28,6 @@ from tricorn.stats.separation.freedom import Freedom
 from tricorn.stats.separation.posterior import method_for
 from tricorn.stats.variances.terms import Series
 from tricorn.stats.variances.thinning import kept_share
-
-new_entry, new_pair, new_clock = unchecked(Stability), unchecked(PairStability), unchecked(ClockStability)
 
 
 class _AtTau(NamedTuple):
@@ -104,8 +102,6 @@ class StabilityEstimator:
         separated = yield from self._separation.separated(measured, pairs, served)
         warner = model_checks.Warner(self._plan, self._selection, all_series, measured.terms, pairs)
         table = np.column_stack((pairs.pairs, pairs.counter, pairs.own, pairs.closures))
-        if not np.isfinite(table[list(wanted)]).all():
-            raise FloatingPointError("a pair's variance is not finite")
         rows, is_served = table.tolist(), served.tolist()
         counts, excluded = (one.astype(int).tolist() for one in (measured.terms, measured.excluded))
         found: dict[str, list[Stability]] = {statistic: [] for statistic in STATISTICS}
@@ -126,20 +122,18 @@ class StabilityEstimator:
             known = self._pairs[series] = PairIntervals(freedom, len(self._shape.loops))
         return known
 
-    def _entry(self, statistic: str, scale: float, row: list[float], common: _AtTau) -> Stability:
+    def _entry(self, statistic: Statistic, scale: float, row: list[float], common: _AtTau) -> Stability:
         """`row` holds the variances of the pairs, of one counter, of each pair's own, and of the closures."""
         tau, terms, excluded, intervals, separated, _, warnings = common
         names, pair_edfs = self._shape.pair_names, intervals.edf
         count = len(names)
         deviations, own_noises = intervals.around(statistic, row)
         pairs = {
-            name: new_pair(
-                {
-                    "variance": variance,
-                    "edf": edf if variance else None,
-                    "deviation": deviation,
-                    "own_counter_variance": own,
-                }
+            name: PairStability(
+                variance=variance,
+                edf=edf if variance else None,
+                deviation=deviation,
+                own_counter_variance=own,
             )
             for name, variance, edf, deviation, own in zip(
                 names, row, pair_edfs, deviations, own_noises, strict=False
@@ -150,41 +144,35 @@ class StabilityEstimator:
             edf = min([one.edf for one in separated.posteriors.values() if one.intervals], default=None)
         else:
             clocks, edf = {}, pair_edfs[0] if any(row[: count + 1]) else None
-        return new_entry(
-            {
-                "statistic": statistic,
-                "tau": tau,
-                "terms": terms,
-                "excluded": excluded,
-                "edf": edf,
-                "alpha": intervals.freedom.alpha if edf else None,
-                "method": method_for(edf) if edf and clocks else None,
-                "counter_variance": row[count] if self._shape.has_closure else None,
-                "counter_deviation": deviations[count],
-                "pairs": pairs,
-                "clocks": clocks,
-                "warnings": [*warnings],
-            }
+        return Stability(
+            statistic=statistic,
+            tau=tau,
+            terms=terms,
+            excluded=excluded,
+            edf=edf,
+            alpha=intervals.freedom.alpha if edf else None,
+            method=method_for(edf) if edf and clocks else None,
+            counter_variance=row[count] if self._shape.has_closure else None,
+            counter_deviation=deviations[count],
+            pairs=pairs,
+            clocks=clocks,
+            warnings=warnings,
         )
 
     def _clocks(self, common: _AtTau, scale: float) -> dict[str, ClockStability]:
         gcovs, tchs, posteriors, _ = common.separated
-        if not math.isfinite(sum(gcovs, sum(tchs)) * scale):
-            raise FloatingPointError("a clock's variance is not finite")
         withheld = {name for warning in common.warnings for name in warning.clocks}
         names, found = self._shape.clocks, {}
         for first, posterior in posteriors.items():
             for clock, (resolved, deviation, edf) in enumerate(posterior.published(scale), first):
                 if common.served[clock]:
-                    found[names[clock]] = new_clock(
-                        {
-                            "gcov": gcovs[clock] * scale,
-                            "tch": tchs[clock] * scale,
-                            "resolved": resolved and names[clock] not in withheld,
-                            "deviation": None if names[clock] in withheld else deviation,
-                            "terms": common.terms,
-                            "edf": edf,
-                            "holds_counter_noise": self._holds_counter_noise[clock],
-                        }
+                    found[names[clock]] = ClockStability(
+                        gcov=gcovs[clock] * scale,
+                        tch=tchs[clock] * scale,
+                        resolved=resolved and names[clock] not in withheld,
+                        deviation=None if names[clock] in withheld else deviation,
+                        terms=common.terms,
+                        edf=edf,
+                        holds_counter_noise=self._holds_counter_noise[clock],
                     )
         return found

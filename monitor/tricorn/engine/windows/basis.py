@@ -22,10 +22,6 @@ class Terms(NamedTuple):
     total: Floats
     looped: Floats | None = None
 
-    def between(self, first: int, end: int) -> "Terms":
-        looped = None if self.looped is None else self.looped[..., first:end]
-        return Terms(self.rows[:, first:end], self.total[first:end], looped)
-
     def without(self, unusable: Mask) -> "Terms":
         looped = None if self.looped is None else np.where(unusable, 0.0, self.looped)
         return Terms(np.where(unusable, 0.0, self.rows), self.total, looped)

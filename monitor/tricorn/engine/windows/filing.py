@@ -1,30 +1,26 @@
 """Brings one part's sums up to the end of the history, a bounded piece at a time."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from tricorn.arrays import Floats, Integers, Mask
+from tricorn.arrays import Integers, Mask
 from tricorn.engine.steps import Steps
 from tricorn.engine.windows.basis import SPARE_ROWS, in_basis
 from tricorn.engine.windows.excursions import Excursions
 from tricorn.engine.windows.selection import Selection
-from tricorn.engine.windows.side_by_side import SideBySide
 from tricorn.engine.windows.sums import Sums
 from tricorn.engine.windows.term_maker import TermMaker
 from tricorn.stats.variances.terms import CHUNK, Series
 
-# Up to so many terms of each series, a numpy call costs more than its work, so the series share the calls.
-MOST_SIDE_BY_SIDE = 1024
 LONG_AGO = -(2**62)
 
 
 class Filer:
     """It leaves out the terms that a gap, a break or an exclusion rules out."""
 
-    def __init__(self, selection: Selection, sums: Sums, *, rolling: bool) -> None:
-        self.selection, self.sums, self._rolling = selection, sums, rolling
+    def __init__(self, selection: Selection, sums: Sums) -> None:
+        self.selection, self.sums = selection, sums
         self._history, self._frame = selection.history, sums.frame
         # So that many rows still stay in the processor's cache.
         self._chunk = CHUNK // max(len(selection.rows) // 4, 1)
@@ -35,7 +31,7 @@ class Filer:
         self._forget()
 
     def _forget(self) -> None:
-        self._maker = TermMaker(self.selection, rolling=self._rolling)
+        self._maker = TermMaker(self.selection)
         self.excursions = Excursions(self.selection)
 
     @property
@@ -73,11 +69,6 @@ class Filer:
             self.sums.count(self.selection.complete_epochs(max(self._count_due, first), end))
             self._count_due = end
         start, dues = max(self._history.first, self._frame.first), self._terms_due
-        together = self._unhindered(first, start) if end - first <= MOST_SIDE_BY_SIDE else []
-        for place in range(0, len(together), size := self._chunk // (end - first)):
-            self._file_together(some := together[place : place + size], first, end - first)
-            dues |= dict.fromkeys(some, end)
-            yield
         for series in [series for series, due in dues.items() if due < end]:
             oldest = max(max(dues[series], first) - series.reach, start)
             dues[series] = end
@@ -92,46 +83,16 @@ class Filer:
             self._peaks_due[m] = end
             yield
 
-    def _room(self, count: int) -> Floats:
-        room = np.empty((len(self.selection.rows) + SPARE_ROWS, count))
-        room[-SPARE_ROWS:] = 1.0
-        return room
-
-    def _unhindered(self, newest: int, start: int) -> list[Series]:
-        """Those that are due, and whose terms from there on lie behind `start` and all marks."""
-        selection = self.selection
-        marks = (*selection.cuts(start, self._history.end)[-1:], *selection.outliers(start, math.inf)[-1:])
-        longest = newest - max([start, *(epoch + 1 for epoch in marks)])
-        return [
-            series
-            for series, due in self._terms_due.items()
-            if due <= newest and series.reach <= longest and not series.is_slope
-        ]
-
-    def _file_together(self, all_series: Sequence[Series], newest: int, count: int) -> None:
-        batch, part = SideBySide(self.selection, self._maker, all_series, newest, count), self.sums.part
-        room, by_term = self._room(len(all_series) * count), (-1, len(all_series), count)
-        batch.whole(room.reshape(by_term)[:-SPARE_ROWS])
-        terms, losses = in_basis(part, room), None
-        has_gaps = np.isnan(terms.total.reshape(-1, count).sum(1)).tolist()
-        self._maker.are_whole_again(one for place, one in enumerate(all_series) if not has_gaps[place])
-        if any(has_gaps):
-            places = [place for place, one in enumerate(all_series) if has_gaps[place] and one.is_averaged]
-            losses = batch.thinned(places, room.reshape(by_term)[:-SPARE_ROWS])
-            terms = in_basis(part, room)
-            unusable = np.isnan(terms.total)
-            terms, losses = terms.without(unusable), np.where(unusable.reshape(-1, count), 0.0, losses)
-        self.sums.file_together(all_series, newest, terms, losses)
-
     def _file(self, series: Series, oldest: int, count: int) -> None:
-        room, losses, has_gaps = self._room(count), None, True
+        room, losses, has_gaps = np.empty((len(self.selection.rows) + SPARE_ROWS, count)), None, True
+        room[-SPARE_ROWS:] = 1.0
         if not series.is_slope:
             self._maker.whole(series, oldest, room[:-SPARE_ROWS])
             has_gaps = math.isnan(room[:-SPARE_ROWS].min())
         if has_gaps and series.is_averaged:
             losses = self._maker.thinned(series, oldest, room[:-SPARE_ROWS])
         else:
-            self._maker.are_whole_again([series])
+            self._maker.forget_gaps(series)
         terms, last = in_basis(self.sums.part, room), oldest + count - 1 + series.reach
         unusable = np.isnan(terms.total) if has_gaps else np.zeros(count, bool)
         if breaks := self.selection.breaks(oldest + 1, last):

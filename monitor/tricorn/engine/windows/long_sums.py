@@ -9,7 +9,6 @@ from collections.abc import Callable
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.stats.variances.terms import running_sums
 
 # A fresh array for the epochs from the first argument to the second. It may depend on the third, the cut.
 Values = Callable[[int, int, int], Floats]
@@ -44,8 +43,7 @@ class LongSums:
             values = self._values(first, end, cut)
             if end < cut:
                 values[:, -1] += self._sum_from(end, cut)
-            self._tails, self._tails_end = np.empty_like(values), end
-            running_sums(values, self._tails, backward=True)
+            self._tails, self._tails_end = values[:, ::-1].cumsum(1)[:, ::-1], end
         return self._tails[:, first - end :]
 
     def _sum_from(self, end: int, cut: int) -> Floats:
@@ -66,6 +64,6 @@ class LongSums:
         else:
             for start in range(cut, end - 1, PIECE):
                 heads[:, 0] += self._values(start, min(start + PIECE, end - 1), cut).sum(1)
-        running_sums(heads, sums := np.empty_like(heads))
+        sums: Floats = heads.cumsum(1)
         self._head, self._head_end = sums[:, -1].copy(), end + count - 1
         return sums

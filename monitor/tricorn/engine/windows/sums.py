@@ -34,7 +34,6 @@ class Sums:
         series, self.stretches, with_means = contents
         self.part, self.series, self.frame = part, series, frame
         self._places = {one: place for place, one in enumerate(series)}
-        self._reaches = [one.reach for one in series]
         self._size = size = basis_size(part.shape)
         self._columns = size + with_means
         blocks = (len(series), frame.slots)
@@ -78,35 +77,6 @@ class Sums:
             done += blocks * count
         if terms.looped is not None:
             self._file_looped(self._looped[place], oldest, terms.looped)
-
-    def file_together(
-        self, all_series: Sequence[Series], newest: int, terms: Terms, losses: Floats | None
-    ) -> None:
-        """`terms` has as many of each series in turn, and the first of each ends at `newest`.
-
-        Without `losses` (series, terms), they all count.
-        """
-        frame, cells, count = self.frame, [], len(terms.total) // len(all_series)
-        for place, series in enumerate(all_series):
-            own = self._places[series]
-            oldest = newest - self._reaches[own]
-            slot, offset = divmod(oldest - frame.first, frame.block)
-            if slot >= 0 and offset + count <= frame.block:
-                cells.append((place, own, slot))
-                continue
-            self.file(series, oldest, terms.between(place * count, (place + 1) * count), losses is None)
-            if losses is not None:
-                self.file_losses(series, oldest, losses[place])
-        if cells:
-            taken, owns, slots = np.array(cells).T
-            rows = terms.rows.reshape(len(terms.rows), -1, count).swapaxes(0, 1)
-            self._products[owns, slots] += (rows[:, : self._size] @ rows.swapaxes(1, 2))[taken]
-            self._used[owns, slots] += count if losses is None else rows[taken, self._size].sum(1)
-            if losses is not None:
-                self._losses[owns, slots] += losses[taken].sum(1)
-            if terms.looped is not None:
-                looped = LoopSums.of(*terms.looped.reshape(*terms.looped.shape[:2], -1, count))
-                self._looped[owns, slots] += np.array(looped).transpose(2, 0, 1)[taken]
 
     def _file_looped(self, blocks: Floats, oldest: int, looped: Floats) -> None:
         for slot, inside in self.frame.pieces(oldest, looped.shape[2]):

@@ -1,6 +1,5 @@
 """Makes the terms of each series from the history."""
 
-from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -13,22 +12,15 @@ from tricorn.stats.variances import thinning
 from tricorn.stats.variances.terms import (
     Series,
     moving_sums,
-    running_sums,
     second_differences,
     third_differences,
 )
 
 # Up to here, or up to half the terms asked for, summing a term's values afresh beats partial sums.
 LONGEST_SHORT_SUM = 1024
-# A running sum passes its rounding on, so no term may exceed the readings' scatter by more than this.
-LARGEST_CARRIED = 1e9
 NOTHING_SHARED: tuple[tuple[int, int, int], Floats] = (0, 0, 0), np.empty((0, 0))
 # So many differences tell their usual size.
 SAMPLED = 15
-
-
-def is_long_sum(series: Series) -> bool:
-    return series.is_averaged and series.m > LONGEST_SHORT_SUM
 
 
 def is_complete(rows: Floats) -> Mask:
@@ -38,11 +30,8 @@ def is_complete(rows: Floats) -> Mask:
 class TermMaker:
     """For some rows of the record. A new one is needed once the history's past has changed."""
 
-    def __init__(self, selection: RowSelection, *, rolling: bool) -> None:
-        self._selection, self._history, self._rolling = selection, selection.history, rolling
-        # The next term's oldest epoch, and the last term.
-        self._carried: dict[Series, tuple[int, Floats]] = {}
-        self._not_carried: set[Series] = set()
+    def __init__(self, selection: RowSelection) -> None:
+        self._selection, self._history = selection, selection.history
         self._long: dict[Series, LongSums] = {}
         self._thinned: dict[Series, LongSums] = {}
         self._shared = NOTHING_SHARED
@@ -53,30 +42,7 @@ class TermMaker:
 
     def whole(self, series: Series, oldest: int, out: Floats) -> None:
         """For each row, with NaN where a reading is missing. Not for a slope."""
-        may_carry = not self._rolling and is_long_sum(series) and series not in self._not_carried
-        if not (may_carry and self._carry_on(series, oldest, out)):
-            self._afresh(series, oldest, out)
-
-    def _carry_on(self, series: Series, oldest: int, out: Floats) -> bool:
-        """Each modified term is the one before plus a Hadamard term. False at a gap or a large jump."""
-        if out.shape[1] <= SAMPLED:
-            return False
-        carried, steps, hadamard = self._carried.get(series), np.empty(out.shape), Series("hvar", series.m)
-        if carried and carried[0] == oldest:
-            self._afresh(hadamard, oldest - 1, steps)
-            steps[:, 0] += carried[1]
-        else:
-            self._afresh(series, oldest, steps[:, :1])
-            self._afresh(hadamard, oldest, steps[:, 1:])
-        scatter = np.sort(np.abs(np.diff(steps[:, -SAMPLED:])))[:, SAMPLED // 2].min()
-        running_sums(steps, out)
-        self._carried[series] = oldest + out.shape[1], out[:, -1].copy()
-        if not np.abs(out[:, :: -(min(series.m, out.shape[1]) // 8 | 1)]).max() <= LARGEST_CARRIED * scatter:
-            self._not_carried.add(series)
-        return series not in self._not_carried
-
-    def _afresh(self, series: Series, oldest: int, out: Floats) -> None:
-        m, count, is_long = series.m, out.shape[1], is_long_sum(series)
+        m, count, is_long = series.m, out.shape[1], series.is_averaged and series.m > LONGEST_SHORT_SUM
         if 2 * m <= count or (series.is_averaged and not is_long):
             differences = self._differences(m, oldest + count + series.reach, count)
             if series.kernel == "hvar":
@@ -109,9 +75,8 @@ class TermMaker:
             out[:, ~is_complete(self._selection.record(end, end + count))] = np.nan
         return losses
 
-    def are_whole_again(self, all_series: Iterable[Series]) -> None:
-        for series in all_series if self._thinned else ():
-            self._thinned.pop(series, None)
+    def forget_gaps(self, series: Series) -> None:
+        self._thinned.pop(series, None)
 
     def _differences(self, m: int, end: int, count: int) -> Floats:
         """The second differences that the `count` terms before `end` need. All kernels share them."""

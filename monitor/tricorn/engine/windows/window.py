@@ -78,7 +78,7 @@ class Window:
 
     def _new_filer(self, part: Part) -> Filer:
         sums = Sums(part, self.frame, self._contents)
-        return Filer(Selection(self._history, part), sums, rolling=self._plan.rolling)
+        return Filer(Selection(self._history, part), sums)
 
 
 def _contents(plan: HatPlan, span: int) -> Contents:

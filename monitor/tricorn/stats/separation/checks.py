@@ -3,7 +3,6 @@
 A `chance` is how often one test may fail although the model holds.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import NamedTuple
@@ -38,9 +37,6 @@ def is_too_rare(correlation: Floats, edf: Floats, chance: float) -> Mask:
     """Whether so large a sample correlation, with this sign, is rarer than that by Student's t."""
     freedom, size = np.maximum(CAUTION * edf - 1, 1e-3), np.minimum(np.abs(correlation), 1 - 1e-12)
     scores = size * np.sqrt(freedom / (1 - size**2))
-    # The normal tail is thinner, and for a sound record it spares the import of scipy.special.
-    if math.erfc(scores.max(initial=0.0) / math.sqrt(2)) / 2 >= chance:
-        return np.zeros(scores.shape, bool)
     rarer: Mask = scipy.special.stdtr(freedom, -scores) < chance
     return rarer
 

@@ -12,8 +12,6 @@ Kernel = Literal["avar", "mvar", "hvar", "pvar"]
 KERNELS: tuple[Kernel, ...] = ("avar", "mvar", "hvar")
 # Terms at a time: few enough to stay in the processor's cache, many enough to hide the cost of a numpy call.
 CHUNK = 65536
-GROUP, GROUPED_FROM = 16, 1024
-TRIANGLE = np.triu(np.ones((GROUP, GROUP)))
 
 
 class Series(NamedTuple):
@@ -83,24 +81,3 @@ def moving_sums(values: Floats, m: int, out: Floats) -> None:
             width += 1
     if sums is not out:
         out[:] = sums
-
-
-def running_sums(values: Floats, out: Floats, *, backward: bool = False) -> None:
-    """Cumulative sums along the rows. It spoils the `values`.
-
-    numpy's own wait for each addition, so groups go through a matrix.
-    """
-    (rows, count), step = values.shape, -1 if backward else 1
-    ordered, done = values[:, ::step], count // GROUP * GROUP if count >= GROUPED_FROM else 0
-    if done:
-        grouped = slice(count - done, count) if backward else slice(done)
-        groups = values[:, grouped].reshape(rows, -1, GROUP)
-        totals = (groups @ TRIANGLE[0])[:, ::step].cumsum(1)
-        # The matrix would spread a NaN to the sums before it.
-        if np.isnan(totals[:, -1]).any():
-            done = 0
-        else:
-            later = ordered[:, GROUP : done + 1 : GROUP]
-            later += totals[:, : later.shape[1]]
-            np.matmul(groups, TRIANGLE.T if backward else TRIANGLE, out[:, grouped].reshape(groups.shape))
-    ordered[:, done:].cumsum(1, out=out[:, ::step][:, done:])
