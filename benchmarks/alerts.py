@@ -13,9 +13,10 @@ from tests.support.lab import DAY
 from tests.support.monitors import examined
 from tests.support.scenarios import SCENARIOS, example_lab, play
 from tests.support.shapes import triangle
-from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.monitor import HatMonitor
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.analysis import Analysis
+from tricorn.model.epochs import Epochs
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
 
 REAL = {
     "5071A against a maser": "single_pair/cs5071a_vs_maser/5071A_phase.txt.gz",
@@ -48,7 +49,7 @@ def real_events(name):
         values = np.loadtxt(path)
         values = np.cumsum(values / 1e7 - 1) if "OCXO" in name else values
         phase, measured = np.outer([1, -1, 0], values), ()
-    monitor = HatMonitor(HatPlan("real", triangle(measured), 1.0, (DAY,)), Grid(1.0))
+    monitor = Analysis(HatPlan("real", triangle(measured), 1.0, (DAY,)), Grid(1.0))
     examined(monitor, Epochs(0, phase))
     kinds = Counter(event.kind for event in monitor.log.events)
     return name, phase.shape[1], ", ".join(f"{count} {kind}" for kind, count in kinds.items()) or "none"

@@ -14,7 +14,7 @@ from tests.support.batch import terms
 from tests.support.monitors import Summed
 from tests.support.noise import impulse_response, power_law
 from tests.support.shapes import triangle, wired
-from tricorn.engine.plan import HatPlan
+from tricorn.model.plan import HatPlan
 
 # The shares of trials in which the truth may lie above `upper_limit`, and below `lower_limit`.
 ABOVE, BELOW = 0.05, 0.035
@@ -93,25 +93,25 @@ def run(case):
     seed, cell, trials = case
     rng, (count, m) = np.random.default_rng(seed), cell.size
     units = {alpha: true_variances(alpha, m) for alpha in range(-2, 3)}
-    kinds, shape = (
+    kinds, topology = (
         list(islice(cycle(NOISES[cell.noise]), len(cell.ratio))),
         wired(cell.layout, len(cell.ratio)),
     )
-    shape = triangle(()) if shape.is_triangle and not any(cell.counters) else shape
-    counters = np.resize(cell.counters, len(shape.row_names))
+    topology = triangle(()) if topology.is_triangle and not any(cell.counters) else topology
+    counters = np.resize(cell.counters, len(topology.row_names))
     truth = np.array(
         [
             size * np.mean([units[a] / units[a][0] for a in own], 0)
             for size, own in zip(cell.ratio, kinds, strict=True)
         ]
     )
-    if not shape.has_closure:
+    if not topology.has_closure:
         # Each counter's noise then counts as its own clock's.
         truth[: len(counters)] += np.outer(counters, units[2] / units[2][0])
     # So it may where gaps leave a clock on no loop.
-    beside = np.abs(shape.graph.incidence.T) @ counters if shape.has_closure else np.zeros(len(truth))
+    beside = np.abs(topology.graph.incidence.T) @ counters if topology.has_closure else np.zeros(len(truth))
     most = np.sqrt(truth + np.outer(beside, units[2] / units[2][0]))
-    plan, truth = HatPlan("study", shape, 1.0, (count,), (m,)), np.sqrt(truth)
+    plan, truth = HatPlan("study", topology, 1.0, (count,), (m,)), np.sqrt(truth)
 
     def record():
         # Flicker noise needs a past, or its first terms come out too quiet.
@@ -123,7 +123,7 @@ def run(case):
             ]
         )
         phase = np.sqrt(cell.ratio)[:, None] * clocks
-        phase = phase if shape.keeps_clocks else shape.differences(phase)
+        phase = phase if topology.keeps_clocks else topology.differences(phase)
         phase += np.sqrt(counters / units[2][0])[:, None] * rng.standard_normal(phase.shape)
         if cell.own:
             lost = rng.random((len(phase), count // cell.own + 2)) < cell.gaps
@@ -135,7 +135,7 @@ def run(case):
 
     # The clocks of an ensemble that are alike count as further trials of one.
     alike = np.eye(len(kinds))
-    if shape.is_ensemble:
+    if topology.is_ensemble:
         alike = np.isclose(truth[:, None], truth).all(2) & [
             [one == other for one in kinds] for other in kinds
         ]
@@ -154,7 +154,7 @@ def judged(plan, records, truth, alike, most=None):
             for name, clock in entry.clocks.items() if entry.statistic in KERNELS else ():
                 if one := clock.deviation:
                     found = one.upper_limit, one.lower_limit, one.high95, one.low95, clock.holds_counter_noise
-                    bounds[plan.shape.clocks.index(name), KERNELS.index(entry.statistic)] = found
+                    bounds[plan.topology.clocks.index(name), KERNELS.index(entry.statistic)] = found
             edfs += [entry.edf] * bool(entry.statistic == "avar" and entry.edf)
     upper, lower, high, low, is_flagged = np.moveaxis(np.array(trials), 3, 0)
     most = np.where(is_flagged == 1, truth if most is None else most, truth)

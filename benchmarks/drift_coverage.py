@@ -12,13 +12,14 @@ from scipy.signal import lfilter
 from benchmarks.common import in_parallel, table
 from tests.support.noise import power_law
 from tests.support.shapes import triangle
-from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.estimates.drift import DriftEstimator
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.history.history import History
 from tricorn.engine.steps import finished
 from tricorn.engine.windows.choice import Choice
-from tricorn.engine.windows.history import History
 from tricorn.engine.windows.window import Window
+from tricorn.model.epochs import Epochs
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
 from tricorn.stats.variances.power_law import ALPHAS, NAMES
 from tricorn_adapters.simulator.oscillator import Noise, Oscillator
 
@@ -38,7 +39,7 @@ def estimates(phase, tau0, gaps, rng):
     )
     history.put(Epochs(0, phase))
     window = Window(plan, history, LENGTH)
-    window.choice = Choice.of(plan.shape, list(plan.shape.inputs), None)
+    window.choice = Choice.of(plan.topology, list(plan.topology.inputs), None)
     drifts = finished(DriftEstimator(plan, Grid(tau0), history, window).estimates([]))
     return drifts.pairs, *drifts.loops.values()
 

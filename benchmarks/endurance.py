@@ -14,9 +14,10 @@ from tests.support.daemon import SIMULATED, hat, simulated, until
 from tests.support.monitors import asked, examined
 from tests.support.shapes import triangle
 from tests.support.streams import START, STORAGE, noise
-from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.monitor import HatMonitor
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.analysis import Analysis
+from tricorn.model.epochs import Epochs
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
 
 DAY = 86400
 HAT = STORAGE + hat(SIMULATED, windows=(3600, DAY, 30 * DAY))
@@ -46,7 +47,7 @@ def year_and_restart(folder):
 def window_cost(length):
     phase = noise(length + 60_000)
     tracemalloc.start()
-    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (length,)), Grid(1.0))
+    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (length,)), Grid(1.0))
     examined(monitor, Epochs(0, phase[:, :length]))
     taus = sum(entry.statistic == "avar" for entry in monitor.snapshots()[0].stability)
     memory = tracemalloc.get_traced_memory()[0]

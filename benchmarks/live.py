@@ -20,7 +20,8 @@ from tests.support.shapes import names
 from tests.support.streams import COLUMNS, START, STORAGE, TABLE, noise, rows
 from tests.support.wires import TcpEnd
 from tricorn.config.loading import from_table
-from tricorn.engine.epochs import Epochs, Grid
+from tricorn.model.epochs import Epochs
+from tricorn.model.time import Grid
 from tricorn.storage.database import Database, SeriesKey
 from tricorn.storage.format import FILE_NAME, setup_of
 from tricorn_adapters.simulator.lab import Lab, LabSettings
@@ -75,7 +76,7 @@ def fill_archive(folder, config, start):
             key = SeriesKey(name, setup_of(one.plan, one.wiring), Grid(tau0))
             with archive.transaction():
                 archive.add_epochs(
-                    key, [Epochs(int(start / tau0) - count, past(tau0, count, len(one.plan.shape.clocks)))]
+                    key, [Epochs(int(start / tau0) - count, past(tau0, count, len(one.plan.topology.clocks)))]
                 )
 
 

@@ -11,9 +11,9 @@ from benchmarks.common import in_parallel, table
 from tests.support.monitors import Summed
 from tests.support.noise import power_law
 from tests.support.shapes import wired
-from tricorn.engine.epochs import Epochs
 from tricorn.engine.estimates.model_checks import YEAR
-from tricorn.engine.plan import HatPlan
+from tricorn.model.epochs import Epochs
+from tricorn.model.plan import HatPlan
 from tricorn_adapters.simulator.oscillator import Noise, Oscillator
 
 TRIALS, YEARS = 200, 15
@@ -29,9 +29,9 @@ HEALTHY = [
 
 
 def first_entry(phases):
-    shape = wired("phases", len(phases))
-    plan = HatPlan("study", shape, 1.0, (phases.shape[1],), (1,), rolling=False)
-    return Summed(plan, phases if shape.keeps_clocks else shape.differences(phases)).entries()[0]
+    topology = wired("phases", len(phases))
+    plan = HatPlan("study", topology, 1.0, (phases.shape[1],), (1,), rolling=False)
+    return Summed(plan, phases if topology.keeps_clocks else topology.differences(phases)).entries()[0]
 
 
 def width(count):
@@ -59,10 +59,10 @@ def power(case):
 def false_warnings(case):
     """A week's window, judged 20 times a week. The posteriors take no part in the checks."""
     (layout, presets), tau0, length = case, 600.0, 1000
-    rng, shape = np.random.default_rng(1), wired(layout, len(presets))
-    plan, count = HatPlan("study", shape, tau0, (length,)), round(YEARS * YEAR / tau0)
+    rng, topology = np.random.default_rng(1), wired(layout, len(presets))
+    plan, count = HatPlan("study", topology, tau0, (length,)), round(YEARS * YEAR / tau0)
     phases = np.array([Oscillator(Noise(preset=name), tau0, rng).take(count) for name in presets])
-    record = phases if shape.keeps_clocks else shape.differences(phases)
+    record = phases if topology.keeps_clocks else topology.differences(phases)
     record += 2e-11 * rng.standard_normal(record.shape)
     summed, warned = Summed(plan), []
     with patch("tricorn.engine.estimates.bounds.clock_intervals", lambda *_: None):

@@ -18,15 +18,15 @@ from tests.support.daemon import until
 from tests.support.streams import START, STORAGE
 from tricorn.config.cost import memory_bytes
 from tricorn.config.loading import load
-from tricorn.engine.align.placing import Instant
-from tricorn.engine.changes import Examined
-from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.estimates.snapshot import Exclusion
-from tricorn.engine.hat import Hat
+from tricorn.daemon.recall import recall
+from tricorn.engine.live.hat import Hat
+from tricorn.model.edits import Examined
+from tricorn.model.epochs import Epochs
+from tricorn.model.snapshot import Exclusion
+from tricorn.model.time import Grid, Instant
 from tricorn.storage.database import Database, SeriesKey
 from tricorn.storage.format import setup_of
 from tricorn.storage.reader import Reader
-from tricorn.storage.recall import recall
 
 DAY, OUTAGE = 86400, 4 * 3600
 # The clocks, whether a ring of counters compares them, the days, and the outages.
@@ -59,16 +59,19 @@ def config_of(count, is_ring, days):
 
 def fill(folder, hat, days, outages):
     """Each outage is another input's. The last is in the last day."""
-    rng, shape, pieces = np.random.default_rng(0), hat.plan.shape, days * DAY // OUTAGE
+    rng, topology, pieces = np.random.default_rng(0), hat.plan.topology, days * DAY // OUTAGE
     off = dict(
         zip(np.linspace(pieces // 3, pieces - 3, outages, dtype=int).tolist(), range(outages), strict=True)
     )
-    key, phase = SeriesKey("lab", setup_of(hat.plan, hat.wiring), Grid(1.0)), np.zeros((len(shape.clocks), 1))
+    key, phase = (
+        SeriesKey("lab", setup_of(hat.plan, hat.wiring), Grid(1.0)),
+        np.zeros((len(topology.clocks), 1)),
+    )
     (folder / "state").mkdir()
     with closing(Database(folder / "state")) as database:
         for piece in range(pieces):
             phase = phase[:, -1:] + 1e-12 * rng.standard_normal((len(phase), OUTAGE)).cumsum(1)
-            rows = phase if shape.keeps_clocks else shape.differences(phase)
+            rows = phase if topology.keeps_clocks else topology.differences(phase)
             rows = rows + 1e-12 * rng.standard_normal(rows.shape)
             rows[[2 * off[piece] % len(rows)] if piece in off else []] = np.nan
             with database.transaction():
@@ -88,14 +91,14 @@ def steps_until_idle(hat, monotonic):
 
 def longest_steps(config, folder, days):
     """While it starts, and while it takes in an exclusion in the middle of the record."""
-    own, orders = config.hats["lab"], config.orders_for("lab")
+    own, settings = config.hats["lab"], config.settings_for("lab")
     with closing(Reader(folder / "state")) as reader:
         past = recall(reader, own.plan, reader.series("lab")[0])
-        hat = Hat(own.plan, own.wiring, orders, 1.0, Instant(time.time(), 0.0), past)
+        hat = Hat(own.plan, own.wiring, settings, 1.0, Instant(time.time(), 0.0), past)
         starting = steps_until_idle(hat, 0.0)
     assert hat.snapshots[-1].stability
     middle = START + days * DAY / 2
-    hat.orders = replace(orders, exclusions=[Exclusion(from_=middle, to=middle + 3600, note="")])
+    hat.settings = replace(settings, exclusions=[Exclusion(from_=middle, to=middle + 3600, note="")])
     excluding = steps_until_idle(hat, 1e4)
     assert hat.snapshots[-1].excluded_epochs
     return max(starting), max(excluding)

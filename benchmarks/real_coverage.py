@@ -15,7 +15,7 @@ from tests.support.batch import terms
 from tests.support.data import RECORDS
 from tests.support.noise import pairs_of
 from tests.support.shapes import triangle
-from tricorn.engine.plan import HatPlan
+from tricorn.model.plan import HatPlan
 
 REAL = {
     "caesium": "cs5071a_vs_maser/5071A_phase.txt.gz",

@@ -20,8 +20,8 @@ from tests.support.monitors import Summed
 from tests.support.streams import START, STORAGE, lines, noise
 from tests.support.wires import TcpEnd
 from tricorn.engine.batch import CYCLIC
-from tricorn.engine.epochs import Epochs
-from tricorn.engine.plan import HatPlan
+from tricorn.model.epochs import Epochs
+from tricorn.model.plan import HatPlan
 from tricorn.stats.separation import triangle
 from tricorn.stats.separation.intervals import clock_intervals
 

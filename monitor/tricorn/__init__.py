@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tricorn.engine.batch import analyze, analyze_clocks
-    from tricorn.engine.estimates.snapshot import Snapshot
+    from tricorn.model.snapshot import Snapshot
     from tricorn.stats.separation.posterior import clock_quantiles
     from tricorn.stats.trends.correlated_mean import correlated_mean
     from tricorn.stats.trends.linear_fit import exact_variances, fit_line, flicker_autocovariance

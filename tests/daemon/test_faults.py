@@ -190,7 +190,7 @@ def test_a_vital_task_that_dies_ends_the_process(daemon, tmp_path, target):
             lambda running: running.get("snapshots") == [],
         ),
         (
-            "tricorn.engine.windows.filing:Filer:file",
+            "tricorn.engine.windows.filing:Accumulator:file",
             lambda running: running.get("snapshots") == [],
         ),
         (

@@ -37,8 +37,8 @@ def test_sighup_excludes_the_past_and_a_restart_keeps_to_it(daemon):
         {"from": NOON - 1860, "to": NOON - 1740, "note": "<b>steered</b>"}
     ]
     assert (running.firing(), running.get("events")) == (set(), [])
-    (shape,) = json.loads(fetch(f"{running.url}/page/data")[1])["figures"]["phase"]["layout"]["shapes"]
-    assert shape["label"]["text"] == "excluded: &lt;b&gt;steered&lt;/b&gt;"
+    (topology,) = json.loads(fetch(f"{running.url}/page/data")[1])["figures"]["phase"]["layout"]["shapes"]
+    assert topology["label"]["text"] == "excluded: &lt;b&gt;steered&lt;/b&gt;"
     assert "next start" not in running.log and running.stop() == 0
 
     again = daemon(config(EXCLUDE))

@@ -8,10 +8,10 @@ from tests.support.scenarios import SCENARIOS, example_lab, play
 from tests.support.shapes import triangle
 from tests.support.streams import noise
 from tricorn import analyze
-from tricorn.engine.alerts.book import RULES, AlertBook
+from tricorn.engine.alerts.book import RULES, Alerting
 from tricorn.engine.alerts.rule import Evidence, Silence
-from tricorn.engine.align.placing import Instant
-from tricorn.engine.plan import HatPlan
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Instant
 
 PLAN = HatPlan("lab", triangle(), 1.0, (1000,))
 
@@ -42,7 +42,7 @@ def test_a_healthy_lab_raises_nothing():
 
 
 def firing(phase, kind, **keys):
-    book = AlertBook(PLAN, {"rule": RULES[kind](kind=kind, **keys)})
+    book = Alerting(PLAN, {"rule": RULES[kind](kind=kind, **keys)})
     news = book.update(Evidence(PLAN, 0.0, [analyze(phase, 1.0)]), Instant(0, 0))
     return {alert.subject for alert in news}
 
@@ -72,7 +72,7 @@ def test_the_share_of_gaps():
 
 def test_hold_and_hysteresis():
     book, states = (
-        AlertBook(PLAN, {"stale": RULES["stale_source"](kind="stale_source", limit=10, hold=2)}),
+        Alerting(PLAN, {"stale": RULES["stale_source"](kind="stale_source", limit=10, hold=2)}),
         "",
     )
     for second, silence in enumerate([11, 11, 9, 11, 11, 11, 9, 9, 9, 9, 7, 7, 9, 7, 7, 7]):

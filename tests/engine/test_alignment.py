@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 from tests.support.shapes import triangle
 from tricorn.engine.align.aligner import Aligner
-from tricorn.engine.align.channel import Channel
-from tricorn.engine.align.placing import Instant
-from tricorn.engine.align.wiring import Wiring
-from tricorn.engine.changes import Amended
-from tricorn.engine.epochs import Break, Epochs, joined
-from tricorn.engine.plan import HatPlan
+from tricorn.model.channel import Channel
+from tricorn.model.edits import Amended
+from tricorn.model.epochs import Break, Epochs, joined
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Instant
+from tricorn.model.wiring import Wiring
 from tricorn_adapters.readings import PICOSECONDS, Readings
 
 START = 1767225600
@@ -24,7 +24,7 @@ class Rig:
     def __init__(self, tau0=1.0, rows=3, kind="pairs", **options):
         channels = [Channel(str(row), "ti", row, **options) for row in range(rows)]
         plan = HatPlan("lab", triangle(range(rows) if kind == "pairs" else ()), tau0, (1000,))
-        self.aligner, self.changes = Aligner(plan, Wiring(plan.shape, channels, kind), 0.0), []
+        self.aligner, self.changes = Aligner(plan, Wiring(plan.topology, channels, kind), 0.0), []
 
     def add(self, row, values, times=None, now=0.0, wall=None, **more):
         times = None if times is None else np.array(times, float)

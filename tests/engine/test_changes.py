@@ -10,9 +10,10 @@ from tests.support.changes import ROOM_COUNTERS, Watched, in_a_room
 from tests.support.data import record
 from tests.support.monitors import examined
 from tests.support.shapes import triangle
-from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.monitor import HatMonitor
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.analysis import Analysis
+from tricorn.model.epochs import Epochs
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
 from tricorn.stats.changes import envelope
 from tricorn_adapters.units import DAY
 
@@ -130,6 +131,6 @@ def test_a_room_with_a_daily_cycle_is_quiet_and_still_watched(kinds):
 def test_real_records_raise_no_false_event(name):
     """The caesium's first reading is 20 ns off."""
     phase = np.loadtxt(record(f"single_pair/{name}.txt.gz"))
-    monitor = HatMonitor(HatPlan("real", triangle(()), 1.0, (86400,)), Grid(1.0))
+    monitor = Analysis(HatPlan("real", triangle(()), 1.0, (86400,)), Grid(1.0))
     found = [(one.kind, one.time) for one in examined(monitor, Epochs(0, np.outer([1, -1, 0], phase)))]
     assert found == [("outlier", 0)] * ("5071A" in name)

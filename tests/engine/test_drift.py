@@ -5,10 +5,11 @@ import tricorn
 from tests.support.monitors import examined
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import triangle
-from tricorn.engine.epochs import Break, Epochs, Grid
+from tricorn.engine.analysis import Analysis
 from tricorn.engine.estimates.block_means import BlockMeans
-from tricorn.engine.monitor import HatMonitor
-from tricorn.engine.plan import HatPlan
+from tricorn.model.epochs import Break, Epochs
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
 from tricorn.stats.variances.power_law import ALPHAS, NAMES
 
 pytestmark = pytest.mark.usefixtures("no_bounds")
@@ -50,7 +51,7 @@ def test_no_noise_passes_for_a_drift_and_each_is_named(alpha, name):
 def test_a_new_segment_is_no_drift():
     phase = 1e-11 * np.random.default_rng(0).standard_normal((3, 2000))
     phase[0, 700:] += 0.3
-    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (2000,)), Grid(1.0))
+    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (2000,)), Grid(1.0))
     assert examined(monitor, Epochs(0, phase, (Break(700),))) == []
     offset = monitor.snapshots()[0].drift["A-B"].frequency_offset
     assert covers(offset, 0) and offset.half_width95 < 1e-13
@@ -68,7 +69,7 @@ def test_the_noisy_counter_is_resolved():
 
 def test_a_long_window_is_not_read_again_for_each_update(monkeypatch):
     phase, read = np.random.default_rng(0).standard_normal((3, 66_000)), []
-    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (60_000,)), Grid(1.0))
+    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (60_000,)), Grid(1.0))
     monitor.put(Epochs(0, phase[:, :65_000]))
     monitor.snapshots()
     real = BlockMeans._mean

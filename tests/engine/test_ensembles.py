@@ -13,15 +13,16 @@ import tricorn
 from tests.support.batch import assert_ensemble_fits, terms
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import names, wired
-from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.analysis import Analysis
 from tricorn.engine.estimates.bounds import KEPT_IN_ENSEMBLES, Bounds
 from tricorn.engine.estimates.noise_tracker import NoiseTracker
 from tricorn.engine.estimates.separation import OWN_PAIRS
-from tricorn.engine.monitor import HatMonitor
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.shape import Shape
+from tricorn.model.epochs import Epochs
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
+from tricorn.model.topology import Topology
 from tricorn.stats.separation.intervals import clock_intervals
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import TermSeries
 
 
 def white_fm(variances, count, seed=0):
@@ -29,8 +30,8 @@ def white_fm(variances, count, seed=0):
     return np.sqrt(variances)[:, None] * power_law(0, (len(variances), count), np.random.default_rng(seed))
 
 
-def snapshot_of(shape, record):
-    monitor = HatMonitor(HatPlan("hat", shape, 1.0, (record.shape[1],), rolling=False), Grid(1.0))
+def snapshot_of(topology, record):
+    monitor = Analysis(HatPlan("hat", topology, 1.0, (record.shape[1],), rolling=False), Grid(1.0))
     monitor.put(Epochs(0, record))
     return monitor.snapshots()[0]
 
@@ -76,10 +77,10 @@ def test_neither_order_nor_reference_nor_unit_matters(order, reference, unit):
 
 @pytest.mark.parametrize("layout", ["ring", "all"])
 def test_loops_reject_the_counters_noise(layout):
-    truth, shape = np.array([0.5, 1, 1, 2, 2, 4]), wired(layout, 6)
-    counters = np.resize([10, 1, 1, 1, 1], len(shape.pairs))
+    truth, topology = np.array([0.5, 1, 1, 2, 2, 4]), wired(layout, 6)
+    counters = np.resize([10, 1, 1, 1, 1], len(topology.pairs))
     noise = np.sqrt(counters / 3)[:, None] * np.random.default_rng(1).standard_normal((len(counters), 50_000))
-    entry = snapshot_of(shape, shape.differences(white_fm(truth, 50_000)) + noise).stability[0]
+    entry = snapshot_of(topology, topology.differences(white_fm(truth, 50_000)) + noise).stability[0]
     for clock, variance in zip(entry.clocks.values(), truth, strict=True):
         width = clock.deviation.high95**2 - clock.deviation.low95**2
         assert clock.gcov == pytest.approx(variance, abs=width) and width < 0.6
@@ -91,9 +92,9 @@ def test_loops_reject_the_counters_noise(layout):
 
 
 def test_without_a_loop_a_counters_noise_counts_as_its_clocks():
-    shape = wired("star", 5)
+    topology = wired("star", 5)
     noise = np.random.default_rng(1).standard_normal((4, 50_000))
-    entry = snapshot_of(shape, shape.differences(white_fm([1] * 5, 50_000)) + noise).stability[0]
+    entry = snapshot_of(topology, topology.differences(white_fm([1] * 5, 50_000)) + noise).stability[0]
     assert [clock.gcov for clock in entry.clocks.values()] == pytest.approx([4, 4, 4, 4, 1], rel=0.06)
     assert entry.counter_variance is None
 
@@ -161,7 +162,7 @@ def test_the_upper_limit_holds_at_a_third_of_the_record(alphas, statistic):
     truth = (1000 * np.mean(terms(noise, statistic, 16, 1.0) ** 2)) ** 0.5
     plan, limits = HatPlan("study", wired("phases", 8), 1.0, (50,), (16,), statistics=(statistic,)), []
     for record in noise[:, -50:].reshape(-1, 8, 50):
-        monitor = HatMonitor(plan, Grid(1.0))
+        monitor = Analysis(plan, Grid(1.0))
         monitor.put(Epochs(0, sizes * record))
         (entry,) = monitor.snapshots()[0].stability
         limits += [entry.clocks[name].deviation.upper_limit for name in "EFGH"]
@@ -169,7 +170,7 @@ def test_the_upper_limit_holds_at_a_third_of_the_record(alphas, statistic):
 
 
 def test_only_a_clocks_own_pairs_call_for_a_new_noise_model():
-    series = [Series("avar", m) for m in (1, 2, 4)]
+    series = [TermSeries("avar", m) for m in (1, 2, 4)]
     tracker = NoiseTracker(HatPlan("hat", wired("phases", 5), 1.0, (4000,)), series, OWN_PAIRS)
     terms, variances = np.full(3, 4000.0), np.outer([1, 0.5, 0.25], [2.0, 1.0, 2.0, 0.0])
     moves = [[1, 1, 1, 1], [1, 1.5, 1, 1], [1.1, 1, 1, 1], [1.1, 1, 1.1, 1]]
@@ -178,10 +179,10 @@ def test_only_a_clocks_own_pairs_call_for_a_new_noise_model():
 
 @pytest.mark.parametrize("clocks", [3, 5])
 def test_a_kept_bound_lies_near_a_fresh_one(clocks):
-    shape = wired("phases", clocks)
+    topology = wired("phases", clocks)
     phase = white_fm([1.0] * clocks, 1100)
-    record = Epochs(0, phase if shape.keeps_clocks else shape.differences(phase))
-    monitor = HatMonitor(HatPlan("hat", shape, 1.0, (1000,), statistics=("avar",)), Grid(1.0))
+    record = Epochs(0, phase if topology.keeps_clocks else topology.differences(phase))
+    monitor = Analysis(HatPlan("hat", topology, 1.0, (1000,), statistics=("avar",)), Grid(1.0))
     for run in [record.between(0, 1000), *record.between(1000, 1100).pieces(4)]:
         monitor.put(run)
         (kept,) = monitor.snapshots()
@@ -195,7 +196,7 @@ def test_a_kept_bound_lies_near_a_fresh_one(clocks):
 
 
 def test_a_triangle_that_comes_back_gets_its_posterior_back():
-    of = partial(Bounds(of_ensemble=True).of, Series("avar", 1), noise=0.0, edf=50.0)
+    of = partial(Bounds(of_ensemble=True).of, TermSeries("avar", 1), noise=0.0, edf=50.0)
     first = of([1.0, 0.1, 0.3])
     assert first.intervals[0] == pytest.approx(
         clock_intervals([1.0, 0.1, 0.3], 0.0, 50.0, of_ensemble=True)[0]
@@ -211,7 +212,9 @@ def test_a_triangle_that_comes_back_gets_its_posterior_back():
 def test_a_kept_interval_stays_close_to_a_fresh_one(sizes):
     rng = np.random.default_rng(5)
     phases = 1e-12 * sizes[:, None] * rng.standard_normal((len(sizes), 2040)).cumsum(1)
-    monitor = HatMonitor(HatPlan("lab", Shape.of_clocks(names(len(sizes))), 1.0, (2000,), (1, 64)), Grid(1.0))
+    monitor = Analysis(
+        HatPlan("lab", Topology.of_clocks(names(len(sizes))), 1.0, (2000,), (1, 64)), Grid(1.0)
+    )
     monitor.put(Epochs(0, phases[:, :2000]))
     for piece in Epochs(2000, phases[:, 2000:]).pieces(2):
         monitor.put(piece)
@@ -228,16 +231,16 @@ def test_a_kept_interval_stays_close_to_a_fresh_one(sizes):
 @pytest.mark.parametrize("layout", ["phases", "star", "all"])
 @pytest.mark.usefixtures("no_bounds")
 def test_a_few_epochs_at_a_time_give_the_whole_records_variances(layout):
-    rng, shape = np.random.default_rng(0), wired(layout, 5)
+    rng, topology = np.random.default_rng(0), wired(layout, 5)
     phases = white_fm([1, 2, 3, 4, 5], 1300)
-    record = phases if layout == "phases" else shape.graph.incidence @ phases
+    record = phases if layout == "phases" else topology.graph.incidence @ phases
     record += rng.standard_normal(record.shape)
     record[:, 1150:1153] = record[2, [5, 1103, 1230]] = np.nan
-    monitor = HatMonitor(HatPlan("hat", shape, 1.0, (1300,), rolling=False), Grid(1.0))
+    monitor = Analysis(HatPlan("hat", topology, 1.0, (1300,), rolling=False), Grid(1.0))
     for first, end in pairwise([0, *range(1100, 1106), *range(1106, 1300, 17), 1300]):
         monitor.put(Epochs(first, record[:, first:end]))
         (snapshot,) = monitor.snapshots()
-    for one, other in zip(snapshot.stability, snapshot_of(shape, record).stability, strict=True):
+    for one, other in zip(snapshot.stability, snapshot_of(topology, record).stability, strict=True):
         assert (one.terms, one.counter_variance) == pytest.approx((other.terms, other.counter_variance))
         for name, pair in one.pairs.items():
             assert pair.variance == pytest.approx(other.pairs[name].variance)

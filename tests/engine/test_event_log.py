@@ -6,8 +6,8 @@ import pytest
 from tests.support.data import record
 from tests.support.records import clock_phases, finished_record, readings
 from tests.support.shapes import triangle, wired
-from tricorn.engine.events.lasting.noise_level import is_a_change
-from tricorn.engine.shape import Shape
+from tricorn.engine.events.changes.noise_level import is_a_change
+from tricorn.model.topology import Topology
 from tricorn.publish import tables
 
 pytestmark = pytest.mark.usefixtures("no_bounds")
@@ -49,10 +49,10 @@ def test_a_cycle_in_one_cable_is_no_fault_of_timing():
 
 
 def test_a_change_is_found_beside_a_timebase_whose_phase_is_zero():
-    shape, phases = Shape.of_clocks("ABCDE", timebase=4), clock_phases(5, 6000)
+    topology, phases = Topology.of_clocks("ABCDE", timebase=4), clock_phases(5, 6000)
     phases[1, 5000:] += 1e-13 * np.arange(1000)
     (against_it,), (against_another,) = (
-        finished_record(shape, rows).log.events for rows in (phases - phases[4], phases)
+        finished_record(topology, rows).log.events for rows in (phases - phases[4], phases)
     )
     assert (against_it.culprit, against_it.detected) == ("B", against_another.detected)
 

@@ -4,9 +4,10 @@ import pytest
 from tests.support.monitors import examined, restarted
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import triangle
-from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.monitor import HatMonitor
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.analysis import Analysis
+from tricorn.model.epochs import Epochs
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
 
 pytestmark = pytest.mark.usefixtures("no_bounds")
 
@@ -22,7 +23,7 @@ def healthy(alpha=0, count=COUNT, seed=0):
 
 
 def watched(phase, piece=500, measured=(0, 1, 2), **plan):
-    monitor = HatMonitor(HatPlan("lab", triangle(measured), 2.0, (phase.shape[1],), **plan), Grid(2.0))
+    monitor = Analysis(HatPlan("lab", triangle(measured), 2.0, (phase.shape[1],), **plan), Grid(2.0))
     for part in Epochs(0, phase).pieces(piece):
         examined(monitor, part)
     return monitor, monitor.log.events
@@ -55,7 +56,7 @@ def test_with_two_pairs_a_clock_cannot_be_told_from_its_counter():
 def test_after_a_restore_new_events_are_found_at_once_and_old_ones_never():
     phase = healthy() + 1e-8 * np.outer(SIGNATURES["A"], SINCE >= -40)
     phase += 1e-9 * np.outer(SIGNATURES["B"], SINCE >= 5)
-    monitor = HatMonitor(HatPlan("lab", triangle(), 2.0, (COUNT,)), Grid(2.0))
+    monitor = Analysis(HatPlan("lab", triangle(), 2.0, (COUNT,)), Grid(2.0))
     monitor, told = restarted(monitor, Epochs(0, phase[:, :AT]))
     told += examined(monitor, Epochs(AT, phase[:, AT:]))
     assert [(event.time, event.culprit) for event in told] == [(2 * AT + 10, "B")]
@@ -112,7 +113,7 @@ def test_a_jump_behind_an_outage_is_one_event_with_its_size_and_clock(missing, j
 
 def test_a_jump_is_found_behind_an_outage_that_outlasts_the_history():
     phase = after_outage(1e-3, 0)
-    monitor = HatMonitor(HatPlan("lab", triangle(), 2.0, (100,)), Grid(2.0))
+    monitor = Analysis(HatPlan("lab", triangle(), 2.0, (100,)), Grid(2.0))
     assert examined(monitor, Epochs(0, phase[:, :20_000])) == []
     (event,) = examined(
         monitor, Epochs(120_000, phase[:, 20_000:] + 1e5 * np.array([[3e-11], [-1e-11], [-2e-11]]))
@@ -124,7 +125,7 @@ def test_a_jump_behind_an_outage_hides_no_later_one_and_is_not_told_again_after_
     phase = after_outage(0.0371, 3000) + 1e-7 * np.outer(SIGNATURES["C"], np.arange(40_000) >= 27_000)
     phase[:, 25_000:27_000] = np.nan
     assert [event.culprit for event in watched(phase)[1]] == ["B", "C"]
-    monitor = HatMonitor(HatPlan("lab", triangle(), 2.0, (40_000,)), Grid(2.0))
+    monitor = Analysis(HatPlan("lab", triangle(), 2.0, (40_000,)), Grid(2.0))
     examined(monitor, stored := Epochs(0, phase[:, :20_010]))
     monitor, told = restarted(monitor, stored)
     assert [event.culprit for event in told + examined(monitor, Epochs(20_010, phase[:, 20_010:]))] == ["C"]

@@ -2,8 +2,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tricorn.engine.epochs import Epochs, Extent
-from tricorn.engine.windows.history import SHORTEST, History
+from tricorn.engine.history.history import SHORTEST, History
+from tricorn.model.epochs import Epochs
+from tricorn.model.time import Extent
 
 SPAN = 30_000
 

@@ -8,7 +8,7 @@ from allantools import mask as theirs
 
 from tests.support.daemon import SIMULATED, fetch, hat, simulated
 from tests.support.lab import HOUR, Lab
-from tricorn.engine.masks import Mask, full_name
+from tricorn.model.masks import LimitMask, full_name
 from tricorn_adapters.settings import SettingsError
 
 WITH_MTIE = {"statistics": ["tdev", "hdev", "mtie"]}
@@ -22,7 +22,7 @@ WITH_MTIE = {"statistics": ["tdev", "hdev", "mtie"]}
 def test_the_masks_agree_with_allantools(name, function, statistic):
     for tau in np.geomspace(0.2, 9999, 40):
         expected = getattr(theirs, f"{function}_{statistic}")(tau)
-        assert Mask(full_name(name), statistic).limit(tau) == pytest.approx(expected, rel=1e-9, abs=0)
+        assert LimitMask(full_name(name), statistic).limit(tau) == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 def test_an_mtie_rule_names_the_pairs_that_break_its_mask():
@@ -98,7 +98,7 @@ def brute_force(phase, mask):
 def test_the_mtie_verdict_is_that_of_a_check_at_every_tau(seed, command, tmp_path):
     rng = np.random.default_rng(seed)
     name, count = rng.choice(["G.811", "PRTC-A", "PRTC-B", "ePRTC"]), rng.integers(30, 700)
-    mask, white = Mask(full_name(name), "mtie"), rng.standard_normal((2, count))
+    mask, white = LimitMask(full_name(name), "mtie"), rng.standard_normal((2, count))
     phase = white[0] + rng.uniform(0, 2) * white[1].cumsum() + rng.uniform(0, 0.5) * np.arange(count)
     phase[rng.integers(1, count - 1, seed % 4)] = np.nan
     ratio = 1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-6, -1)

@@ -14,13 +14,13 @@ pytestmark = pytest.mark.usefixtures("no_bounds")
 COUNT, PAIR = 2000, wired("star", 2)
 
 
-@pytest.mark.parametrize("shape", [PAIR, triangle()], ids=["pair", "triangle"])
+@pytest.mark.parametrize("topology", [PAIR, triangle()], ids=["pair", "triangle"])
 @pytest.mark.parametrize("wild", [[0], [-1], [0, 1], [0, -1], [-2]], ids=str)
-def test_a_wild_reading_at_an_end_does_not_count(shape, wild):
-    phases = clock_phases(len(shape.clocks), COUNT)
-    rows = readings(shape, phases, counter=1e-12)
+def test_a_wild_reading_at_an_end_does_not_count(topology, wild):
+    phases = clock_phases(len(topology.clocks), COUNT)
+    rows = readings(topology, phases, counter=1e-12)
     rows[0, wild] += 2e-10
-    mean = snapshot_of(shape, rows).drift["A-B"].mean_frequency
+    mean = snapshot_of(topology, rows).drift["A-B"].mean_frequency
     first, last = round(mean.first), round(mean.last)
     true = np.diff((phases[0] - phases[1])[[first, last]]).item() / (last - first)
     assert first < 4 and last > COUNT - 5 and abs(mean.value - true) < 1.5 * mean.half_width95 < 1e-14

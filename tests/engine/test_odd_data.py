@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from tests.support.monitors import examined
 from tests.support.shapes import triangle
 from tricorn.engine.align.aligner import Aligner
-from tricorn.engine.align.channel import Channel
-from tricorn.engine.align.diagnosis import closure_faults
-from tricorn.engine.align.placing import Instant
-from tricorn.engine.align.wiring import Wiring
-from tricorn.engine.epochs import Epochs
-from tricorn.engine.monitor import HatMonitor
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.analysis import Analysis
+from tricorn.engine.diagnose.wiring import closure_faults
+from tricorn.model.channel import Channel
+from tricorn.model.epochs import Epochs
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Instant
+from tricorn.model.wiring import Wiring
 from tricorn.publish import stability_tables, tables
 from tricorn.publish.curves import Curves
 from tricorn.publish.figures.history import history
@@ -43,14 +43,14 @@ def test_odd_values_and_tags_raise_nothing(seed):
     plan = HatPlan("lab", triangle(rows), 1.0, (int(rng.choice([4, 40, 200])),), "octave", *flags.tolist())
     options = [{}, {}, {"wrap": 1.0}, {"unit": "fractional"}][rng.integers(4)]
     aligner = Aligner(
-        plan, Wiring(plan.shape, [Channel(str(row), "ti", row, **options) for row in rows]), 0.0
+        plan, Wiring(plan.topology, [Channel(str(row), "ti", row, **options) for row in rows]), 0.0
     )
     for row in rows:
         times = START + np.arange(COUNT, dtype=float)
         times[rng.random(COUNT) < 0.02] += rng.choice([-START, -5, 0.5, 3000, 1e9, 1e30])
         aligner.add(str(row), Readings("ti", odd_values(rng), times), Instant(START + COUNT, 0.0))
     runs = [change for change in aligner.flush() if isinstance(change, Epochs)]
-    monitor = HatMonitor(plan, aligner.grid)
+    monitor = Analysis(plan, aligner.grid)
     for piece in (piece for run in runs for piece in run.pieces(90)):
         events, (snapshot,) = examined(monitor, piece), monitor.snapshots()
         closure_faults(plan, None, monitor.recent_phase(512))

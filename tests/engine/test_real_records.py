@@ -5,9 +5,10 @@ import tricorn
 from tests.support.data import record
 from tests.support.noise import pairs_of
 from tests.support.shapes import triangle
-from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.monitor import HatMonitor
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.analysis import Analysis
+from tricorn.model.epochs import Epochs
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
 
 TABLES = {"avar": "oadev", "mvar": "mdev", "tvar": "tdev", "hvar": "ohdev"}
 
@@ -25,7 +26,7 @@ def test_pair_deviations_match_stable32(folder, phase_file, table_name):
     phase = np.loadtxt(folder / phase_file)
     tables = {statistic: np.loadtxt(folder / table_name(name)) for statistic, name in TABLES.items()}
     factors = tuple({int(m) for table in tables.values() for m in table[:, 0]})
-    monitor = HatMonitor(HatPlan("hat", triangle(), 1.0, (len(phase),), taus=factors), Grid(1.0))
+    monitor = Analysis(HatPlan("hat", triangle(), 1.0, (len(phase),), taus=factors), Grid(1.0))
     monitor.put(Epochs(0, np.outer([1, -1, 0], phase)))
     found = {(entry.statistic, entry.tau): entry for entry in monitor.snapshots()[0].stability}
     for statistic, table in tables.items():

@@ -10,12 +10,13 @@ from tests.support.lab import Lab
 from tests.support.monitors import asked
 from tests.support.shapes import triangle
 from tests.support.streams import noise
-from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.monitor import HatMonitor
-from tricorn.engine.numbering import Numbering
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.schedule import Schedule
+from tricorn.engine.analysis import Analysis
+from tricorn.engine.live.numbering import Numbering
+from tricorn.engine.live.schedule import Schedule
 from tricorn.engine.windows.sums import Sums
+from tricorn.model.epochs import Epochs
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
 
 
 def tasks(schedule, readings, until, behind=False):
@@ -73,7 +74,7 @@ def test_costly_estimates_leave_time_to_catch_up():
 
 def test_a_long_window_is_estimated_and_sent_seldom_and_still_equals_the_batch():
     phase, numbering, sent = noise(30_060), Numbering(), []
-    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (30_000, 600)), Grid(1.0))
+    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (30_000, 600)), Grid(1.0))
     monitor.put(Epochs(0, phase[:, :30_000]))
     for piece in Epochs(30_000, phase[:, 30_000:]).pieces(1):
         monitor.put(piece)
@@ -88,7 +89,7 @@ def test_a_long_window_is_estimated_and_sent_seldom_and_still_equals_the_batch()
 
 def test_a_window_that_nobody_watches_is_estimated_seldom_and_still_equals_the_batch():
     phase, ends = noise(1040), set()
-    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0))
+    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0))
     monitor.put(Epochs(0, phase[:, :1000]))
     for piece in Epochs(1000, phase[:, 1000:]).pieces(1):
         monitor.put(piece)
@@ -103,7 +104,7 @@ def test_a_window_that_nobody_watches_is_estimated_seldom_and_still_equals_the_b
 
 def test_each_window_is_estimated_at_its_own_pace():
     phase, ends = noise(50_061), [set(), set(), set()]
-    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (3600, 10_000, 100_000)), Grid(1.0))
+    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (3600, 10_000, 100_000)), Grid(1.0))
     monitor.put(Epochs(0, phase[:, :50_000]))
     for piece in Epochs(50_000, phase[:, 50_000:]).pieces(1):
         monitor.put(piece)
@@ -118,7 +119,7 @@ def test_each_window_is_estimated_at_its_own_pace():
 
 def test_sums_that_an_error_has_left_incomplete_are_made_again():
     phase = noise(1001)
-    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0))
+    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0))
     monitor.put(Epochs(0, phase[:, :1000]))
     asked(monitor)
     monitor.put(Epochs(1000, phase[:, 1000:]))

@@ -10,13 +10,14 @@ from tests.support.data import record
 from tests.support.monitors import Summed
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import triangle, wired
+from tricorn.engine.analysis import Analysis
 from tricorn.engine.batch import CYCLIC
-from tricorn.engine.epochs import Break, Epochs, Grid
-from tricorn.engine.monitor import HatMonitor
-from tricorn.engine.plan import HatPlan
+from tricorn.model.epochs import Break, Epochs
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
 from tricorn.stats.separation.intervals import clock_intervals
 from tricorn.stats.variances.edf import pure_edf
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import TermSeries
 
 ALL = ("mvar", "pvar", "mtie")
 
@@ -70,7 +71,7 @@ def test_the_parabolic_edf_is_that_of_the_real_scatter(alpha, m):
     variances = ((sliding_window_view(phase[:, m:] - phase[:, :-m], m, axis=1) @ weights)[:, :-1] ** 2).mean(
         1
     )
-    assert pure_edf(Series("pvar", m), 6 * m, alpha) == pytest.approx(
+    assert pure_edf(TermSeries("pvar", m), 6 * m, alpha) == pytest.approx(
         2 * variances.mean() ** 2 / variances.var(), rel=0.17
     )
 
@@ -118,18 +119,18 @@ def test_a_loss_of_5_per_cent_biases_no_pair_and_no_closure_by_2(alpha):
 
 @pytest.mark.parametrize("layout", ["phases", "all"])
 def test_an_ensemble_is_not_biased_either(layout):
-    shape, clocks = wired(layout, 4), power_law(2, (4, 60_000), np.random.default_rng(0))
+    topology, clocks = wired(layout, 4), power_law(2, (4, 60_000), np.random.default_rng(0))
     phase = (
         clocks
-        if shape.keeps_clocks
-        else shape.differences(clocks) + np.random.default_rng(1).standard_normal((6, 60_000))
+        if topology.keeps_clocks
+        else topology.differences(clocks) + np.random.default_rng(1).standard_normal((6, 60_000))
     )
     phase[:, np.random.default_rng(2).random(60_000) < 0.05] = np.nan
-    monitor = HatMonitor(HatPlan("lab", shape, 1.0, (60_000,), (32,), statistics=("tvar",)), Grid(1.0))
+    monitor = Analysis(HatPlan("lab", topology, 1.0, (60_000,), (32,), statistics=("tvar",)), Grid(1.0))
     monitor.put(Epochs(0, phase))
     (entry,) = monitor.snapshots()[0].stability
     assert 32 * np.mean([one.gcov for one in entry.clocks.values()]) == pytest.approx(1, rel=0.06)
-    assert shape.keeps_clocks or 32 * entry.counter_variance == pytest.approx(1, rel=0.06)
+    assert topology.keeps_clocks or 32 * entry.counter_variance == pytest.approx(1, rel=0.06)
 
 
 @pytest.mark.parametrize(("share", "piece"), [(0.0, 997), (0.02, 997), (0.02, 30_000)])
@@ -138,7 +139,7 @@ def test_rolling_equals_batch_after_a_year_with_a_frequency_offset(share, piece)
     first, count = 31_536_000, 60_000
     phase = thinned(lab(count), share) + np.outer([1e-7, -1e-7, 0], first + np.arange(count))
     phase[:, 49_990:50_200] = np.nan if share else phase[:, 49_990:50_200]
-    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (10_000, 40_000), statistics=ALL), Grid(1.0))
+    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (10_000, 40_000), statistics=ALL), Grid(1.0))
     for part in Epochs(first, phase).pieces(piece):
         monitor.put(part)
     for snapshot in monitor.snapshots():
@@ -154,7 +155,7 @@ def test_mtie_passes_over_gaps_and_stops_at_breaks(seed):
     phase, breaks = thinned(lab(count, seed=seed), 0.1), sorted(rng.integers(count, size=seed).tolist())
     phase[:, (start := rng.integers(count - 6000)) : start + 3000] = np.nan
     phase += np.searchsorted(breaks, np.arange(count), "right")
-    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (20_000,), statistics=("mtie",)), Grid(1.0))
+    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (20_000,), statistics=("mtie",)), Grid(1.0))
     for part in (record := Epochs(0, phase, tuple(map(Break, breaks)))).pieces(int(rng.integers(300, 9000))):
         monitor.put(part)
     monitor.put(record.between(count - 900, count))
@@ -185,7 +186,7 @@ def test_the_mean_frequency_is_as_sure_as_the_counters_are():
 
 
 def test_across_a_break_there_is_no_mean_frequency():
-    monitor = HatMonitor(HatPlan("lab", triangle(), 1.0, (300,)), Grid(1.0))
+    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (300,)), Grid(1.0))
     monitor.put(Epochs(0, lab(300), (Break(100),)))
     assert monitor.snapshots()[0].drift["A-B"].mean_frequency is None
 

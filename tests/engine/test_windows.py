@@ -8,16 +8,17 @@ from tests.support.batch import assert_equals_batch
 from tests.support.lab import without_bounds
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import triangle
-from tricorn.engine.epochs import Break, Epochs, Grid
+from tricorn.engine.analysis import Analysis
 from tricorn.engine.estimates import bounds
-from tricorn.engine.monitor import HatMonitor
-from tricorn.engine.plan import HatPlan
 from tricorn.engine.windows import filing, long_sums, sums, term_maker
+from tricorn.model.epochs import Break, Epochs
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
 from tricorn.stats.variances import terms
 
 
 def monitor_of(windows, tau0=1.0, **options):
-    return HatMonitor(HatPlan("hat", triangle(), tau0, tuple(windows), **options), Grid(tau0))
+    return Analysis(HatPlan("hat", triangle(), tau0, tuple(windows), **options), Grid(tau0))
 
 
 def measured(count, rng, scale=1e-12):
@@ -158,7 +159,7 @@ def test_a_posterior_is_kept_for_0_15_standard_deviations_of_every_estimate(trut
     pairs = clocks - np.roll(clocks, -1, 0)
     gcovs = -(pairs * np.roll(pairs, 1, 0)).mean(2)
     to_estimates = np.vstack((np.eye(3), np.eye(3) + np.roll(np.eye(3), 1, 1)))
-    kept = bounds.Bounds().of(terms.Series("avar", 1), list(truth), 0.0, 200.0)
+    kept = bounds.Bounds().of(terms.TermSeries("avar", 1), list(truth), 0.0, 200.0)
     for move in (gcovs.T - truth)[:200]:
         move /= np.abs(to_estimates @ move / (to_estimates @ gcovs).std(1)).max()
         assert [kept.still_fits(truth + size * move, 0.0, 200.0, 0.0) for size in (0.135, 0.165)] == [

@@ -5,9 +5,9 @@ from tests.support.daemon import hat, tricorn
 from tests.support.noise import pairs_of, power_law
 from tests.support.shapes import triangle, wired
 from tests.support.streams import COLUMNS, TABLE, noise, rows
-from tricorn.engine.align.channel import Channel
-from tricorn.engine.align.diagnosis import closure_faults
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.diagnose.wiring import closure_faults
+from tricorn.model.channel import Channel
+from tricorn.model.plan import HatPlan
 
 pytestmark = pytest.mark.usefixtures("no_bounds")
 
@@ -43,20 +43,20 @@ def scaled(phase, row, factor):
 )
 def test_a_fault_is_named_with_its_pair_and_its_fix(row, spoil, amount, problem, advice):
     (fault,) = closure_faults(PLAN, CHANNELS, spoil(noise(60), row, amount))
-    assert (fault.problem, fault.pair) == (problem, PLAN.shape.pair_names[row])
+    assert (fault.problem, fault.pair) == (problem, PLAN.topology.pair_names[row])
     assert advice in fault.message
 
 
 @pytest.mark.parametrize("row", [0, 4])
 def test_a_wrong_sign_is_named_in_an_ensemble(row):
-    shape, rng = wired("all", 4), np.random.default_rng(0)
-    phase = shape.differences(1e-10 * power_law(0, (4, 60), rng)) + 1e-12 * rng.standard_normal((6, 60))
+    topology, rng = wired("all", 4), np.random.default_rng(0)
+    phase = topology.differences(1e-10 * power_law(0, (4, 60), rng)) + 1e-12 * rng.standard_normal((6, 60))
     channels = [Channel(f"tic{one}", "ti", one) for one in range(6)]
-    plan = HatPlan("lab", shape, 1.0, (100,))
+    plan = HatPlan("lab", topology, 1.0, (100,))
     assert closure_faults(plan, channels, phase) == []
     phase[row] *= -1
     found = closure_faults(plan, channels, phase)
-    assert [(fault.problem, fault.pair) for fault in found] == [("sign", shape.pair_names[row])]
+    assert [(fault.problem, fault.pair) for fault in found] == [("sign", topology.pair_names[row])]
 
 
 def test_a_computed_pair_is_reported():

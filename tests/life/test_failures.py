@@ -6,29 +6,29 @@ import pytest
 
 from tests.support.lab import HOUR
 from tests.support.offline import assert_events_agree
-from tricorn.engine.alerts.events import Jumps
-from tricorn.engine.align.diagnosis import WiringWatch
+from tricorn.engine.alerts.events import JumpsRule
+from tricorn.engine.diagnose.wiring import WiringCheck
 from tricorn.engine.estimates.drift import DriftEstimator
 from tricorn.engine.estimates.stability import StabilityEstimator
-from tricorn.engine.events.lasting.watch import ChangeWatch
-from tricorn.engine.events.outages import OutageWatch
-from tricorn.engine.events.scale import Scale
-from tricorn.engine.windows.attendance import Attendance
-from tricorn.engine.windows.history import History
+from tricorn.engine.events.changes.detector import ChangeDetector
+from tricorn.engine.events.sudden.outages import OutageCheck
+from tricorn.engine.events.sudden.scale import Scale
+from tricorn.engine.history.history import History
+from tricorn.engine.windows.coverage import InputCoverage
 from tricorn.engine.windows.sums import Sums
 
 STAGES = [
     (History, "put"),
     (Scale, "candidates"),
-    (OutageWatch, "due"),
-    (ChangeWatch, "look"),
-    (Attendance, "_count"),
+    (OutageCheck, "due"),
+    (ChangeDetector, "look"),
+    (InputCoverage, "_count"),
     (Sums, "count"),
     (Sums, "file"),
     (StabilityEstimator, "measured"),
     (DriftEstimator, "estimates"),
-    (WiringWatch, "update"),
-    (Jumps, "findings"),
+    (WiringCheck, "update"),
+    (JumpsRule, "findings"),
 ]
 
 

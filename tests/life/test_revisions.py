@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.lab import HOUR, MASERS
 from tests.support.offline import assert_events_agree, assert_numbers_agree
-from tricorn.engine.epochs import Epochs
+from tricorn.model.epochs import Epochs
 
 
 def jumps(lab):
@@ -67,7 +67,7 @@ def test_a_stop_in_a_backlog_hides_no_event(lab_with):
 def test_an_event_that_is_withdrawn_is_cut_out_no_more(lab_with):
     lab = lab_with(hat={"exclude_events": True}, after=[2 * HOUR])
     lab.snapshots()
-    monitor = lab.hat._monitor
+    monitor = lab.hat._analysis
     first, phase = monitor.end - 200, monitor.recent_phase(200).copy()
     spoilt = phase.copy()
     spoilt[0, 100] += 1e-9

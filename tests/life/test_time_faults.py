@@ -10,7 +10,7 @@ import pytest
 from tests.support.lab import BEGINNING, DAY, HOUR, MINUTE, YEAR
 from tests.support.lives import assert_healed
 from tests.support.streams import noise
-from tricorn.engine.epochs import Epochs
+from tricorn.model.epochs import Epochs
 from tricorn.storage.format import FILE_NAME, packed
 
 ONE, ALL = (1,), (0, 1, 2)

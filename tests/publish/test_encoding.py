@@ -5,7 +5,7 @@ import pytest
 
 import tricorn
 from tests.support.streams import noise
-from tricorn.engine.estimates.snapshot import Snapshot
+from tricorn.model.snapshot import Snapshot
 from tricorn.stats.separation import triangle
 
 

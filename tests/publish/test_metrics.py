@@ -6,9 +6,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.support.daemon import PUBLISH, SIMULATED, hat, simulated
 from tests.support.shapes import triangle
 from tests.support.streams import STORAGE, noise
-from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.monitor import HatMonitor
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.analysis import Analysis
+from tricorn.model.epochs import Epochs
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
 from tricorn.publish.exposition import Families
 from tricorn.publish.metrics import MetricsSettings, scrape
 from tricorn.publish.status import Results, Status
@@ -26,7 +27,7 @@ def test_users_choose_what_is_exported(daemon):
 
 def test_three_full_windows_stay_under_3000_series():
     plan = HatPlan("lab", triangle(), 1.0, (3600, 86400, 30 * 86400))
-    monitor = HatMonitor(plan, Grid(1.0))
+    monitor = Analysis(plan, Grid(1.0))
     monitor.put(Epochs(0, noise(30 * 86400)))
     status = Status(version="", time=0, started=0, sources={}, hats={}, archive=None)
     board = SimpleNamespace(

@@ -10,9 +10,9 @@ from tricorn.publish.curves import Curves
 from tricorn.wording import duration
 
 
-def curves_of(shape, counter=1e-14):
-    rows = readings(shape, clock_phases(len(shape.clocks), 300), counter)
-    return Curves(snapshot_of(shape, rows, taus=(1, 4)), "avar")
+def curves_of(topology, counter=1e-14):
+    rows = readings(topology, clock_phases(len(topology.clocks), 300), counter)
+    return Curves(snapshot_of(topology, rows, taus=(1, 4)), "avar")
 
 
 def every_table(curves):
@@ -51,9 +51,9 @@ def test_an_ensembles_table_has_one_reference_and_all_three_frequencies():
 
 
 def test_warnings_of_several_clocks_name_their_taus_once():
-    shape, phases = wired("phases", 8), clock_phases(8, 2000)
+    topology, phases = wired("phases", 8), clock_phases(8, 2000)
     phases[:4] += 2 * clock_phases(2, 2000, seed=5).repeat(2, 0)
-    curves = Curves(snapshot_of(shape, readings(shape, phases), taus=(1, 2, 4)), "avar")
+    curves = Curves(snapshot_of(topology, readings(topology, phases), taus=(1, 2, 4)), "avar")
     doubled = [one.model_copy(update={"warnings": one.warnings * 2}) for one in curves.entries]
     cautions = Curves(curves.snapshot.model_copy(update={"stability": doubled}), "avar").cautions()
     assert cautions and all(one.startswith("At a tau of 1 to 4 s: ") for one in cautions)

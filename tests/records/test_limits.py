@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.streams import START, noise
 from tests.support.tables import PHASE, TIMES, table
-from tricorn.engine.epochs import Epochs
+from tricorn.model.epochs import Epochs
 from tricorn.records.join import grid
 from tricorn.records.read import files
 from tricorn.storage.export import as_csv

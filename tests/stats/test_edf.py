@@ -6,13 +6,13 @@ import tricorn
 from tests.support import batch
 from tests.support.noise import pairs_of, power_law
 from tricorn.stats.variances.edf import deviation_factors, pure_edf
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import TermSeries
 
 ALPHAS = [2, 1, 0, -1, -2]
 
 
 def test_the_worked_mvar_example():
-    edf = pure_edf(Series("mvar", 128), 1025 - 3 * 128 + 1, alpha=2)
+    edf = pure_edf(TermSeries("mvar", 128), 1025 - 3 * 128 + 1, alpha=2)
     low, high = deviation_factors(np.array(edf))[3:]
     assert edf == pytest.approx(6.9617, abs=1e-4)
     assert [low - 1, high - 1] == pytest.approx([-0.3394, 1.0406], abs=1e-4)
@@ -22,7 +22,7 @@ def test_the_worked_mvar_example():
 @pytest.mark.parametrize("kernel", ["avar", "hvar"])
 @pytest.mark.parametrize(("samples", "m"), [(1025, 1), (1025, 3), (1025, 16), (1025, 128), (100_000, 4096)])
 def test_edf_agrees_with_greenhall(kernel, alpha, samples, m):
-    series = Series(kernel, m)
+    series = TermSeries(kernel, m)
     expected = allantools.edf_greenhall(alpha, series.order, m, samples, overlapping=True)
     assert pure_edf(series, samples - series.reach, alpha) == pytest.approx(expected, rel=0.02)
 
@@ -57,4 +57,4 @@ def test_gaps_lower_the_edf():
 def test_a_record_too_short_to_identify_gets_the_fewest_edf():
     phase = pairs_of(power_law(2, (3, 14), np.random.default_rng(4)))
     entry = entries_of(phase)[1]
-    assert entry.edf == pytest.approx(min(pure_edf(Series("avar", 2), 10, alpha) for alpha in ALPHAS))
+    assert entry.edf == pytest.approx(min(pure_edf(TermSeries("avar", 2), 10, alpha) for alpha in ALPHAS))

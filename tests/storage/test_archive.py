@@ -12,7 +12,8 @@ from tests.support.batch import assert_equals_batch
 from tests.support.daemon import ONE_TAU, PUBLISH, SIMULATED, hat, simulated, tricorn
 from tests.support.data import REFERENCE
 from tests.support.streams import START, STORAGE, archived
-from tricorn.engine.epochs import Epochs, Grid
+from tricorn.model.epochs import Epochs
+from tricorn.model.time import Grid
 from tricorn.storage.database import Database, SeriesKey
 
 FORMAT_1 = REFERENCE / "archive-format-1"

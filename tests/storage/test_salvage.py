@@ -10,7 +10,7 @@ import pytest
 
 from tests.support.daemon import SIMULATED, hat, simulated
 from tests.support.streams import KEY, START, STORAGE, archived, noise
-from tricorn.engine.epochs import Break, Epochs
+from tricorn.model.epochs import Break, Epochs
 from tricorn.storage.database import Database
 from tricorn.storage.format import FILE_NAME
 from tricorn.storage.pages import Pages

@@ -12,8 +12,8 @@ import pytest
 from tests.support.daemon import ONE_TAU, SIMULATED, TRICORN, hat, simulated, tricorn
 from tests.support.data import REFERENCE
 from tests.support.streams import KEY, START, STORAGE, archived, noise
-from tricorn.engine.changes import Rewound, SetApart
-from tricorn.engine.epochs import Epochs
+from tricorn.model.edits import Rewound, SetApart
+from tricorn.model.epochs import Epochs
 from tricorn.storage.database import Database
 from tricorn.storage.format import FILE_NAME, VERSION
 from tricorn.storage.writer import Writer

@@ -3,11 +3,12 @@
 import numpy as np
 
 from tests.support.shapes import names, wired
-from tricorn.engine.epochs import Epochs, Grid
 from tricorn.engine.events.detector import EventDetector
-from tricorn.engine.events.event import CHANGES, take_in
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows.history import History
+from tricorn.engine.history.history import History
+from tricorn.model.epochs import Epochs
+from tricorn.model.event import CHANGES, take_in
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
 from tricorn_adapters.simulator.lab import Lab, LabSettings
 from tricorn_adapters.units import DAY
 
@@ -19,14 +20,14 @@ class Watched:
         noise = {"clocks": dict(zip(names(len(clocks)), clocks, strict=True))}
         noise["counters"] = counters or {"white_pm": 2e-12}
         self.lab = Lab(LabSettings(seed=seed, interval=tau0, measure=measure, **noise))
-        self.shape = wired("chain" if len(clocks) == 2 else measure, len(clocks))
+        self.topology = wired("chain" if len(clocks) == 2 else measure, len(clocks))
         self._order = [
             list(self.lab.parts)[len(clocks) :].index(name)
-            for name in self.shape.pair_names
+            for name in self.topology.pair_names
             if measure != "phases"
         ]
-        self.plan = HatPlan("lab", self.shape, tau0, (round(DAY / tau0),))
-        self.history = History(len(self.shape.row_names), self.plan.windows[0])
+        self.plan = HatPlan("lab", self.topology, tau0, (round(DAY / tau0),))
+        self.history = History(len(self.topology.row_names), self.plan.windows[0])
         self.detector = EventDetector(self.plan, Grid(tau0), self.history, 0)
         self.told, self.events, self._loss, self._rng = [], [], loss, np.random.default_rng(seed)
 

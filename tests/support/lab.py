@@ -12,21 +12,21 @@ import numpy as np
 
 from tests.support.batch import assert_equals_batch
 from tricorn.config.loading import from_table
+from tricorn.daemon.keeper import Archiver
+from tricorn.daemon.recall import recall
 from tricorn.engine.alerts.noise import NoiseRule
-from tricorn.engine.align.placing import Instant
-from tricorn.engine.changes import Remark
 from tricorn.engine.estimates.bounds import Bounds, Posterior
-from tricorn.engine.estimates.snapshot import Exclusion
-from tricorn.engine.events.event import take_in
-from tricorn.engine.hat import Hat
-from tricorn.engine.past import Past
-from tricorn.engine.plan import variance_of
-from tricorn.stats.variances.terms import Series
+from tricorn.engine.live.hat import Hat
+from tricorn.model.edits import Remark
+from tricorn.model.event import take_in
+from tricorn.model.past import Past
+from tricorn.model.plan import variance_of
+from tricorn.model.snapshot import Exclusion
+from tricorn.model.time import Instant
+from tricorn.stats.variances.terms import TermSeries
 from tricorn.storage.export import as_readings
 from tricorn.storage.format import setup_of
-from tricorn.storage.keeper import Keeper
 from tricorn.storage.reader import Reader
-from tricorn.storage.recall import recall
 from tricorn.storage.writer import Writer
 from tricorn_adapters.readings import Readings
 from tricorn_adapters.simulator import lab as simulator
@@ -128,7 +128,7 @@ class Lab:
         self.plan, self.wiring = self.config.hats["lab"].plan, self.config.hats["lab"].wiring
         self._with_bounds = with_bounds
         self._judged = {
-            Series(variance_of(rule.statistic).replace("tvar", "mvar"), m)
+            TermSeries(variance_of(rule.statistic).replace("tvar", "mvar"), m)
             for rule in self.config.rules.values()
             for m in self.plan.factors
             if isinstance(rule, NoiseRule) and rule.limit_at(m * tau0, tau0)
@@ -137,7 +137,7 @@ class Lab:
         self.tau0, self._tagged, self._speed, self._every, self.folder = tau0, tagged, speed, every, folder
         self.host_error, self._elapsed = 0.0 if speed == 1 else 10.0 * YEAR, 0.0
         self.hat = self._writer = None
-        self._rng, self._orders = np.random.default_rng(seed), self.config.orders_for("lab")
+        self._rng, self._settings = np.random.default_rng(seed), self.config.settings_for("lab")
         self.events, self.notices, self.remarks = [], [], []
         if start:
             self.start()
@@ -173,19 +173,19 @@ class Lab:
         past = Past()
         if self.folder:
             self._writer, self._reader = Writer(self.folder, self.config.kept_epochs), Reader(self.folder)
-            self._keeper = Keeper(self._writer, self.plan, self.wiring)
+            self._keeper = Archiver(self._writer, self.plan, self.wiring)
             past = recall(
                 self._reader, self.plan, self._reader.latest("lab", setup_of(self.plan, self.wiring))
             )
-        self.hat = Hat(self.plan, self.wiring, self._orders, self._every, self.now, past)
+        self.hat = Hat(self.plan, self.wiring, self._settings, self._every, self.now, past)
         self._work()
 
     def exclude(self, *spans):
         """In place of the earlier ones. Each is the first and the last time."""
         exclusions = [Exclusion(from_=first, to=last, note="") for first, last in spans]
-        self._orders = replace(self._orders, exclusions=exclusions)
+        self._settings = replace(self._settings, exclusions=exclusions)
         if self.hat:
-            self.hat.orders = self._orders
+            self.hat.settings = self._settings
 
     def stop(self, *, at_once=False):
         """`at_once`, the analysis may be behind with what has come."""
@@ -323,11 +323,11 @@ class Lab:
     def archive(self):
         if self.hat:
             self._writer.commit(self.now.monotonic)
-        return Archived(self.folder, len(self.plan.shape.row_names))
+        return Archived(self.folder, len(self.plan.topology.row_names))
 
     def _rows(self):
         """Each logger's row in the record, its sign there, and that row's name."""
-        names = self.plan.shape.row_names
+        names = self.plan.topology.row_names
         return [
             (one.row, one.sign, names[one.row], logger)
             for one, logger in zip(self.wiring.channels, self.loggers, strict=False)
@@ -369,7 +369,7 @@ class Lab:
     def assert_snapshots_equal_the_archive(self):
         snapshots, archive = self.snapshots(), self.archive()
         for snapshot in snapshots:
-            if snapshot.span.epochs and not self.plan.shape.is_ensemble:
+            if snapshot.span.epochs and not self.plan.topology.is_ensemble:
                 times = np.arange(snapshot.span.first, snapshot.span.last + self.tau0 / 2, self.tau0)
                 starts = np.append(archive.breaks, [one.to + self.tau0 for one in snapshot.exclusions])
                 breaks = np.rint((starts - times[0]) / self.tau0).astype(int)

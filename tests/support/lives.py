@@ -107,7 +107,7 @@ def apply(lab, faults, epoch):
         logger.off, logger.delayed, logger.stuck = ("outage" in own, "backlog" in own, "stuck" in own)
         logger.error = own["tags"].size if "tags" in own else 0.0
         logger.live_first = own["backlog"].size < 0.3 if "backlog" in own else logger.live_first
-    jumped, clocks = set(), lab.plan.shape.clocks
+    jumped, clocks = set(), lab.plan.topology.clocks
     for fault in (fault for fault in faults if fault.start == epoch):
         for row in fault.rows if fault.kind == "duplicates" else ():
             lab.repeat(row, fault.end - fault.start)

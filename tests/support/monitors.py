@@ -1,12 +1,13 @@
 """The analysis of one hat, driven with no pause and no aligner."""
 
-from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.analysis import Analysis
 from tricorn.engine.estimates.assembly import SnapshotEstimator
 from tricorn.engine.events.log import EventLog
-from tricorn.engine.monitor import HatMonitor
+from tricorn.engine.history.history import History
 from tricorn.engine.steps import finished
-from tricorn.engine.windows.history import History
 from tricorn.engine.windows.window import Window
+from tricorn.model.epochs import Epochs
+from tricorn.model.time import Grid
 
 
 def examined(monitor, epochs):
@@ -27,7 +28,7 @@ def caught_up(monitor):
 
 def restarted(monitor, stored, examined_until=None):
     """A new one that has the old one's events, and what it tells of the `stored` epochs."""
-    new = HatMonitor(monitor.plan, monitor.grid, EventLog(monitor.log.events))
+    new = Analysis(monitor.plan, monitor.grid, EventLog(monitor.log.events))
     new.resume(stored.end if examined_until is None else examined_until, stored.end)
     return new, examined(new, stored)
 
@@ -43,7 +44,7 @@ class Summed:
     """The plan's first window alone, without the cost of drift and events."""
 
     def __init__(self, plan, record=None):
-        self._history = History(len(plan.shape.row_names), 2 * plan.windows[0])
+        self._history = History(len(plan.topology.row_names), 2 * plan.windows[0])
         self._window = Window(plan, self._history, plan.windows[0])
         self._estimator = SnapshotEstimator(plan, Grid(plan.tau0), self._history, self._window)
         if record is not None:

@@ -5,9 +5,9 @@ from contextlib import closing
 from unittest import mock
 
 from tests.support.lab import without_bounds
-from tricorn.engine.events.log import OF_READINGS
-from tricorn.engine.monitor import HatMonitor
-from tricorn.engine.plan import USUAL_STATISTICS
+from tricorn.engine.analysis import Analysis
+from tricorn.model.event import OF_READINGS
+from tricorn.model.plan import USUAL_STATISTICS
 from tricorn.records.analysis import Request, analysed
 from tricorn.records.record import Options
 from tricorn.storage.export import as_csv
@@ -21,33 +21,33 @@ def analysis_of(lab, since=None, finds_events=False, absent=()):
     Of a triangle, `analyze` demands an epoch with all pairs, so those that are `absent` are left out too.
     """
     lab.archive()
-    shape = lab.plan.shape
+    topology = lab.plan.topology
     with closing(Reader(lab.folder)) as reader:
         series = reader.series("lab")[-1]
         text = "".join(as_csv(series, reader.epochs(series, since or series.first, series.end)))
     header = text.partition("\n")[0]
     (path := lab.folder / "export.csv").write_text(text)
-    absent = absent if shape.is_triangle else ()
+    absent = absent if topology.is_triangle else ()
     titles = header.split(",")[1:]
     titles = [
-        title if row in shape.inputs and title not in absent else "_" for row, title in enumerate(titles)
+        title if row in topology.inputs and title not in absent else "_" for row, title in enumerate(titles)
     ]
-    clocks = None if {*absent} & {*shape.clocks} else shape.clocks
+    clocks = None if {*absent} & {*topology.clocks} else topology.clocks
     form = FORMATS["columns"](columns=("time", *titles)) if "_" in titles else FORMATS["auto"]()
     request = Request([[path]], form, Options(lab.tau0, clocks=clocks), USUAL_STATISTICS, finds_events)
 
     def with_exclusions(*arguments):
-        (monitor := HatMonitor(*arguments)).exclude(lab.hat.orders.exclusions)
+        (monitor := Analysis(*arguments)).exclude(lab.hat.settings.exclusions)
         return monitor
 
-    with without_bounds(), mock.patch("tricorn.engine.batch.HatMonitor", with_exclusions):
+    with without_bounds(), mock.patch("tricorn.engine.batch.Analysis", with_exclusions):
         return analysed(request, [], lambda *_: int)
 
 
 def assert_numbers_agree(lab):
     """Once the data pause, the daemon's figures depend on the record alone."""
     lab.snapshots()
-    monitor = lab.hat._monitor
+    monitor = lab.hat._analysis
     for live, results in zip(monitor.snapshots(afresh=True), monitor._windows, strict=True):
         if live.stability:
             offline = analysis_of(lab, results.window.frame.first, absent=live.absent).snapshot

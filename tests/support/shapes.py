@@ -3,7 +3,7 @@
 from itertools import combinations
 from string import ascii_letters
 
-from tricorn.engine.shape import Shape
+from tricorn.model.topology import Topology
 
 
 def names(count):
@@ -11,13 +11,13 @@ def names(count):
 
 
 def triangle(measured=(0, 1, 2)):
-    return Shape.of_pairs("ABC", [(row, (row + 1) % 3) for row in measured])
+    return Topology.of_pairs("ABC", [(row, (row + 1) % 3) for row in measured])
 
 
 def wired(layout, count):
     """By "phases", or by measured pairs in a "star", a "chain", a "ring", or "all" of them."""
     if layout == "phases":
-        return Shape.of_clocks(names(count))
+        return Topology.of_clocks(names(count))
     chain = [(clock, clock + 1) for clock in range(count - 1)]
     pairs = {
         "star": [(clock, count - 1) for clock in range(count - 1)],
@@ -25,4 +25,4 @@ def wired(layout, count):
         "ring": [*chain, (count - 1, 0)],
         "all": list(combinations(range(count), 2)),
     }
-    return Shape.of_pairs(names(count), pairs[layout])
+    return Topology.of_pairs(names(count), pairs[layout])

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from tests.support.noise import pairs_of
-from tricorn.engine.epochs import Grid
+from tricorn.model.time import Grid
 from tricorn.storage.database import SeriesKey
 from tricorn.storage.reader import Reader
 

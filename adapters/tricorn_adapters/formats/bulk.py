@@ -61,7 +61,7 @@ def without_dates(lines: bytes) -> Dated | None:
     )
 
 
-def _hour(cell: str, sample: str, found: dates.Found, clock: re.Match[str]) -> dates.Moment | None:
+def _hour(cell: str, sample: str, found: dates.FoundDate, clock: re.Match[str]) -> dates.Moment | None:
     """If it is laid out like the `sample`, and ends in the same separator."""
     own, own_clock = dates.find(cell), SECONDS_OF_HOUR.search(cell)
     is_alike = own and own_clock and (own[:2], own_clock.span()) == (found[:2], clock.span())

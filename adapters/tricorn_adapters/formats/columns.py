@@ -18,7 +18,7 @@ from tricorn_adapters.formats.layout import (
     COMMENT_MARKS,
     NO_CHANNELS,
     TIME,
-    Column,
+    ColumnLayout,
     Layout,
     is_data,
     layout_of,
@@ -84,7 +84,7 @@ class ColumnsParser(Parser):
         self._zero_is_gap = isinstance(self._settings, Stable32)
         self._decimal_comma = self._settings.decimal_comma
         self._delimiter: str | None = None
-        self._read_columns: list[Column] = []
+        self._read_columns: list[ColumnLayout] = []
 
     def feed(self, data: bytes) -> Parsed:
         parsed = super().feed(data)
@@ -300,14 +300,14 @@ class ColumnsParser(Parser):
                 self.value(column.channel, math.nan)
 
 
-def _value(column: Column, row: list[str]) -> float | None:
+def _value(column: ColumnLayout, row: list[str]) -> float | None:
     """One that comes with another unit than the first row's is no reading of this column."""
     if column.unit_follows and [*map(unit_named, row[column.index_ + 1 :][:1])] != [column.unit]:
         return None
     return cells.number(row[column.index_]) if column.index_ < len(row) else None
 
 
-def _is_flagged(column: Column, row: list[str]) -> bool:
+def _is_flagged(column: ColumnLayout, row: list[str]) -> bool:
     flag = column.flag
     return flag is not None and flag.index_ < len(row) and flag.refuses(row[flag.index_])
 

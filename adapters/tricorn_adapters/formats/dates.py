@@ -85,7 +85,7 @@ class Moment(NamedTuple):
         return None if day is None else day + self.seconds
 
 
-class Found(NamedTuple):
+class FoundDate(NamedTuple):
     start: int
     end: int
     moment: Moment
@@ -101,7 +101,7 @@ def midnight(fields: tuple[int, int, int], order: Order) -> float | None:
         return None
 
 
-def find(text: str, start: int = 0) -> Found | None:
+def find(text: str, start: int = 0) -> FoundDate | None:
     """The first date, with the time of day beside it, also if that is in a cell of its own."""
     match = _DATE.search(text, start)
     if (ordinal := _ORDINAL.search(text, start)) and (match is None or ordinal.start() <= match.start()):
@@ -118,24 +118,24 @@ def find(text: str, start: int = 0) -> Found | None:
         end = (status or clock).end()
     elif clock is None and (clock := _CLOCK_BEFORE.search(text, max(start, first - 48), first)):
         first = clock.start()
-    return Found(first, end, _moment(parts, seconds_of_day(clock) if clock else 0.0))
+    return FoundDate(first, end, _moment(parts, seconds_of_day(clock) if clock else 0.0))
 
 
-def _of_ordinal(match: re.Match[str]) -> Found:
+def _of_ordinal(match: re.Match[str]) -> FoundDate:
     year, number = int(match[1]), int(match[2])
     day = date(year, 1, 1) + timedelta(number - 1)
     clock = CLOCK.match(match.string, match.end())
     # A day that the year lacks is no date.
     fields = (year, day.month, day.day) if day.year == year else (year, 0, 0)
-    return Found(
+    return FoundDate(
         match.start(), (clock or match).end(), Moment(fields, seconds_of_day(clock) if clock else 0.0)
     )
 
 
-def time_alone(text: str) -> Found | None:
+def time_alone(text: str) -> FoundDate | None:
     """A time of day with its seconds, in a cell of its own."""
     match = _TIME_ALONE.search(text)
-    return Found(*match.span(), Moment((0, 0, 0), seconds_of_day(match), ())) if match else None
+    return FoundDate(*match.span(), Moment((0, 0, 0), seconds_of_day(match), ())) if match else None
 
 
 def _moment(parts: dict[str, str], seconds: float) -> Moment:

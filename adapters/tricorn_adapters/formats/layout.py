@@ -23,7 +23,7 @@ LEAD_IN = re.compile(r"^(?:the )?(?:columns?|fields|format)(?: are:?|:) *", re.I
 STAMP = re.compile(r"\d+[.,]\d{9,}")
 
 
-class Column(NamedTuple):
+class ColumnLayout(NamedTuple):
     """`remark` is an unknown unit. With `unit_follows`, each row has the unit in the next cell."""
 
     index_: int
@@ -45,7 +45,7 @@ class Layout:
     width: int
     time: int | None
     time_unit: str | None
-    columns: list[Column]
+    columns: list[ColumnLayout]
     titles: list[Title] | None
     dates: int = 0
     second: int | None = None
@@ -169,13 +169,13 @@ def _as_given(titles: list[Title] | None, row: Sequence[str], given: Sequence[st
         titles = None
     time = given.index(TIME) if TIME in given else None
     columns = [
-        Column(index, name, 1, *(titles[index][1:] if titles else ())) for index, name in named.items()
+        ColumnLayout(index, name, 1, *(titles[index][1:] if titles else ())) for index, name in named.items()
     ]
     second = given.index(SECOND) if SECOND in given else None
     return Layout(len(given), time, _time_unit(titles, time), columns, titles, second=second)
 
 
-def _with_unit_beside(column: Column, row: Sequence[str]) -> Column:
+def _with_unit_beside(column: ColumnLayout, row: Sequence[str]) -> ColumnLayout:
     unit = unit_named(row[column.index_ + 1]) if column.index_ + 1 < len(row) else None
     return column._replace(unit=unit, unit_follows=True) if unit in UNITS and not column.unit else column
 
@@ -206,7 +206,9 @@ def _discovered(titles: list[Title] | None, row: Sequence[str], wanted: Sequence
         index for index in usable if STAMP.fullmatch(row[index])
     ]
     found = [
-        Column(index, titles[index].name, 1, *titles[index][1:]) if titles else Column(index, str(place))
+        ColumnLayout(index, titles[index].name, 1, *titles[index][1:])
+        if titles
+        else ColumnLayout(index, str(place))
         for place, index in enumerate(usable, 1)
     ]
     # Two columns with one title must stay apart.
@@ -269,7 +271,7 @@ def _time_unit(titles: list[Title] | None, time: int | None) -> str | None:
     return "mjd" if "mjd" in titles[time].name.casefold() else titles[time].unit
 
 
-def _column_named(name: str, found: list[Column]) -> Column | None:
+def _column_named(name: str, found: list[ColumnLayout]) -> ColumnLayout | None:
     for sign in (1, -1):
         for column in found:
             if names.direction(column.channel, name) == sign:

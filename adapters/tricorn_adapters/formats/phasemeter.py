@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tricorn_adapters.formats.layout import Column, Layout
+from tricorn_adapters.formats.layout import ColumnLayout, Layout
 from tricorn_adapters.readings import Parsed, Readings
 
 SET, IN_PHASE, QUADRATURE = HELPERS = ("Set Frequency", "I", "Q")
@@ -24,13 +24,13 @@ class Phasemeter:
         self._signs: dict[str, int] = {}
         # By channel: the time and the cycles that were added by then.
         self._added: dict[str, tuple[float, float]] = {}
-        self.columns: list[Column] = []
+        self.columns: list[ColumnLayout] = []
         for column in layout.columns if titles and layout.time is not None else ():
             stem = titles[column.index_].removesuffix("Phase")
             if column.unit == "cycles" and all(stem + helper in titles for helper in HELPERS):
                 self._signs[column.channel] = column.sign
                 self.columns += [
-                    Column(titles.index(stem + one), _helper(column.channel, one)) for one in HELPERS
+                    ColumnLayout(titles.index(stem + one), _helper(column.channel, one)) for one in HELPERS
                 ]
 
     def correct(self, parsed: Parsed) -> None:

@@ -12,7 +12,7 @@ from pydantic_core import to_json
 
 from tricorn import blas, memory
 from tricorn.cli.common import StatisticOption, clocks_of, duration_of, fail, say
-from tricorn.engine.plan import (
+from tricorn.model.plan import (
     MOST_TAUS,
     SHORTEST_TAU0,
     SPACINGS,

@@ -12,7 +12,7 @@ def check(path: ConfigPath) -> None:
     print(f"{path} is valid.")
     for plan in plans:
         windows = ", ".join(duration(plan.seconds(length)) for length in plan.windows)
-        clocks, tau0 = ", ".join(plan.shape.clocks), duration(plan.tau0)
+        clocks, tau0 = ", ".join(plan.topology.clocks), duration(plan.tau0)
         print(f"Hat {plan.name}: clocks {clocks}; tau0 {tau0}; windows {windows}")
     print(f"Alert rules: {', '.join(name for name, rule in config.rules.items() if rule.enabled) or 'none'}")
     print(f"Expected memory: about {_size(memory_bytes(plans))}")

@@ -10,7 +10,7 @@ from typing import Annotated, Literal, NoReturn
 
 import typer
 
-from tricorn.engine.shape import checked_clocks
+from tricorn.model.topology import checked_clocks
 from tricorn.wording import printable
 from tricorn_adapters.settings import seconds
 

@@ -16,7 +16,7 @@ from tricorn.config.loading import DEFAULT_HTTP, DEFAULT_ZEROMQ, Config, from_ta
 from tricorn.daemon.logs import set_up_logging
 from tricorn.daemon.process import serve
 from tricorn.daemon.service import Daemon
-from tricorn.engine.shape import FEWEST_CLOCKS, MOST_CLOCKS, TRIANGLE, default_names
+from tricorn.model.topology import FEWEST_CLOCKS, MOST_CLOCKS, TRIANGLE, default_names
 from tricorn.publish import terminal
 from tricorn_adapters.settings import SettingsError
 

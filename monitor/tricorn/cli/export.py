@@ -16,7 +16,7 @@ import typer
 from tricorn.cli.common import fail, say
 from tricorn.cli.configured import ConfigPath, archive_folder, loaded
 from tricorn.config.loading import Config
-from tricorn.engine.changes import SetApart
+from tricorn.model.edits import SetApart
 from tricorn.storage.export import as_csv, as_doubtful_csv, as_readings, as_stable32
 from tricorn.storage.format import FILE_NAME, ArchiveError, DamagedArchive, Series, setup_of
 from tricorn.storage.reader import Reader
@@ -74,7 +74,7 @@ def export(
             if file_format == "csv":
                 _write(as_csv(chosen, epochs()), output, f"{hat}.csv")
             for row in _rows(chosen, pair, output) if file_format == "stable32" else ():
-                name = f"{hat}_{row + 1}_{chosen.shape.pair_names[row]}.dat"
+                name = f"{hat}_{row + 1}_{chosen.topology.pair_names[row]}.dat"
                 _write(as_stable32(chosen, row, first, end, epochs()), output, name)
 
     try:
@@ -154,7 +154,7 @@ def _time(option: str, text: str) -> float:
 
 
 def _rows(series: Series, pair: str | None, output: Path | None) -> list[int]:
-    pairs = series.shape.pair_names
+    pairs = series.topology.pair_names
     if pair is not None:
         return [pairs.index(pair)] if pair in pairs else fail(f"--pair: choose one of {', '.join(pairs)}")
     if output is None:

@@ -1,8 +1,8 @@
 """The option `--mask`, as the rules that it stands for."""
 
 from tricorn.cli.common import fail
-from tricorn.engine.alerts.by_tau import Mtie, TauRule
-from tricorn.engine.alerts.noise import Deviation
+from tricorn.engine.alerts.by_tau import MtieRule, TauRule
+from tricorn.engine.alerts.noise import DeviationRule
 from tricorn_adapters.settings import SettingsError, validated
 
 
@@ -12,9 +12,9 @@ def rules_of(mask: str, statistic: str) -> list[TauRule]:
     given, measures = (points, [statistic]) if ":" in mask else (mask, ["tdev", "mtie"])
     try:
         return [
-            validated(Mtie, {"kind": "mtie", "mask": given})
+            validated(MtieRule, {"kind": "mtie", "mask": given})
             if measure == "mtie"
-            else validated(Deviation, {"kind": "deviation", "mask": given, "statistic": measure})
+            else validated(DeviationRule, {"kind": "deviation", "mask": given, "statistic": measure})
             for measure in measures
         ]
     except SettingsError as error:

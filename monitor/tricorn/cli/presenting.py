@@ -8,24 +8,25 @@ from pathlib import Path
 from rich.console import Console
 
 from tricorn.cli.common import fail
-from tricorn.engine.alerts.by_tau import TauRule, Verdict
-from tricorn.engine.plan import variance_of
+from tricorn.engine.alerts.by_tau import TauRule
+from tricorn.model.alert import LimitVerdict
+from tricorn.model.plan import variance_of
 from tricorn.publish import tables, terminal
 from tricorn.publish.report import report
 from tricorn.publish.stability_tables import verdict_of
-from tricorn.records.analysis import Analysis
+from tricorn.records.analysis import FileResults
 from tricorn.records.record import Options
 
 
-def _judged(found: Analysis, rules: list[TauRule]) -> dict[str, list[Verdict]]:
-    judged: dict[str, list[Verdict]] = {name: [] for name in found.plan.statistics}
+def _judged(found: FileResults, rules: list[TauRule]) -> dict[str, list[LimitVerdict]]:
+    judged: dict[str, list[LimitVerdict]] = {name: [] for name in found.plan.statistics}
     for rule in rules:
         title = rule.mask if isinstance(rule.mask, str) else "the mask"
         judged[variance_of(rule.measure)].append(rule.verdict(title, found.plan, found.snapshot))
     return judged
 
 
-def print_tables(found: Analysis, rules: list[TauRule], statistic: str | None) -> None:
+def print_tables(found: FileResults, rules: list[TauRule], statistic: str | None) -> None:
     """Without a `statistic`, all events instead."""
     console = Console(width=None if Console().is_terminal else terminal.WIDE_FROM + 50)
     for line in found.assumptions:
@@ -52,7 +53,12 @@ def print_tables(found: Analysis, rules: list[TauRule], statistic: str | None) -
 
 
 def write_report(
-    path: Path, found: Analysis, rules: list[TauRule], files: list[Path], options: Options, notes: list[str]
+    path: Path,
+    found: FileResults,
+    rules: list[TauRule],
+    files: list[Path],
+    options: Options,
+    notes: list[str],
 ) -> None:
     try:
         about = _about(files, found.assumptions, options)

@@ -14,10 +14,10 @@ from rich.live import Live
 
 from tricorn.cli.common import StatisticOption, duration_of, fail, say, secret_cautions
 from tricorn.config.loading import DEFAULT_ZEROMQ
-from tricorn.engine.alerts.alert import Alert
-from tricorn.engine.estimates.snapshot import Snapshot
-from tricorn.engine.monitor import STALEST
-from tricorn.engine.plan import variance_of
+from tricorn.engine.analysis import STALEST
+from tricorn.model.alert import Alert
+from tricorn.model.plan import variance_of
+from tricorn.model.snapshot import Snapshot
 from tricorn.publish import terminal
 from tricorn.publish.zeromq import REPEAT_ALERTS_EVERY
 from tricorn_adapters.transports.zeromq import use_curve

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable
 
-from tricorn.engine.align.ledger import backlog_length
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows.blocks import BLOCKS, longest_span
-from tricorn.engine.windows.history import SHORTEST, capacity
+from tricorn.engine.align.closed_epochs import backlog_length
+from tricorn.engine.history.history import SHORTEST, capacity
 from tricorn.engine.windows.long_sums import PIECE
+from tricorn.model.plan import BLOCKS, HatPlan, longest_span
 from tricorn.stats.variances.terms import KERNELS
 
 # Python with its libraries, and the queues between threads when they are full.
@@ -24,9 +23,9 @@ def memory_bytes(plans: Iterable[HatPlan]) -> float:
     total = BASE_BYTES
     for plan in plans:
         longest, factors = longest_span(max(plan.windows)), plan.factors | plan.octaves
-        shape, parts = plan.shape, PARTS if plan.shape.is_ensemble else 1
+        topology, parts = plan.topology, PARTS if plan.topology.is_ensemble else 1
         partial_sums = parts * sum(min(m, PIECE) for m in factors if 3 * m <= longest)
-        epoch = READING_BYTES * len(shape.row_names)
+        epoch = READING_BYTES * len(topology.row_names)
         total += epoch * (capacity(max(longest, SHORTEST)) + partial_sums)
         # The aligner remembers the last epochs, and outages for as long as a backlog may fill them.
         total += epoch * backlog_length(plan.tau0)
@@ -36,13 +35,13 @@ def memory_bytes(plans: Iterable[HatPlan]) -> float:
             total += (2 * epoch + 3 * READING_BYTES) * sum(
                 min(m, PIECE) for m in plan.factors if 2 * m < longest
             )
-        tau = TAU_BYTES * (len(shape.clocks) + len(shape.pairs)) / 2
-        if shape.is_ensemble:
-            tau += parts * len(KERNELS) * BLOCKS * READING_BYTES * len(shape.clocks) ** 2
-        total += WATCH_BYTES * (len(shape.clocks) + len(shape.loops))
+        tau = TAU_BYTES * (len(topology.clocks) + len(topology.pairs)) / 2
+        if topology.is_ensemble:
+            tau += parts * len(KERNELS) * BLOCKS * READING_BYTES * len(topology.clocks) ** 2
+        total += WATCH_BYTES * (len(topology.clocks) + len(topology.loops))
         total += tau * sum(2 * m < length for length in plan.windows for m in factors)
     return total
 
 
 def archive_bytes_per_day(plans: Iterable[HatPlan]) -> float:
-    return sum(READING_BYTES * len(plan.shape.row_names) * 86400 / plan.tau0 for plan in plans)
+    return sum(READING_BYTES * len(plan.topology.row_names) * 86400 / plan.tau0 for plan in plans)

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from tricorn.engine.estimates.snapshot import Exclusion
+from tricorn.model.snapshot import Exclusion
 from tricorn_adapters.formats.dates import unix_time
 from tricorn_adapters.settings import Settings, SettingsError
 

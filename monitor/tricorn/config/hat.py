@@ -7,9 +7,8 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from tricorn.config.exclusions import Excluded
-from tricorn.engine.align.channel import Channel
-from tricorn.engine.align.wiring import Wiring, WiringKind
-from tricorn.engine.plan import (
+from tricorn.model.channel import Channel
+from tricorn.model.plan import (
     MOST_TAUS,
     SHORTEST_TAU0,
     USUAL_STATISTICS,
@@ -19,7 +18,8 @@ from tricorn.engine.plan import (
     Taus,
     checked_statistics,
 )
-from tricorn.engine.shape import Shape, checked_clocks
+from tricorn.model.topology import Topology, checked_clocks
+from tricorn.model.wiring import Wiring, WiringKind
 from tricorn.stats.separation.graph import groups
 from tricorn.wording import in_seconds
 from tricorn_adapters.settings import Duration, Positive, Seconds, Settings, SettingsError, seconds
@@ -118,7 +118,7 @@ class HatSettings(Settings):
             raise SettingsError("pairs", "give one of pairs, stamps and phases")
         kind: WiringKind = "pairs" if self.pairs else "stamps" if self.stamps else "phases"
         try:
-            shape, channels = (
+            topology, channels = (
                 self._pair_channels(sources) if self.pairs else self._clock_channels(kind, sources)
             )
         except SettingsError:
@@ -129,7 +129,7 @@ class HatSettings(Settings):
             raise SettingsError(kind, "one channel is used twice; each needs its own")
         plan = HatPlan(
             name,
-            shape,
+            topology,
             self.tau0,
             self._lengths(),
             taus=self._factors(),
@@ -140,7 +140,7 @@ class HatSettings(Settings):
             if self.reference is None
             else self.clocks[self._index(self.reference, "reference")],
         )
-        return plan, Wiring(shape, channels, kind, self.timeout or max(5.0, 3 * self.tau0))
+        return plan, Wiring(topology, channels, kind, self.timeout or max(5.0, 3 * self.tau0))
 
     def _lengths(self) -> tuple[int, ...]:
         lengths = tuple(round(window / self.tau0) for window in self.windows)
@@ -168,15 +168,15 @@ class HatSettings(Settings):
             raise SettingsError(key, f'no clock "{clock}"; the clocks are {", ".join(self.clocks)}')
         return self.clocks.index(clock)
 
-    def _pair_channels(self, sources: Mapping[str, SourceSettings]) -> tuple[Shape, list[Channel]]:
+    def _pair_channels(self, sources: Mapping[str, SourceSettings]) -> tuple[Topology, list[Channel]]:
         if self.timebase is not None:
             raise SettingsError("timebase", "goes with stamps or phases, not with pairs; remove it")
         wired = self._wired_pairs()
-        shape, channels = Shape.of_pairs(self.clocks, wired), []
+        topology, channels = Topology.of_pairs(self.clocks, wired), []
         for index, (pair, clocks) in enumerate(zip(self.pairs, wired, strict=True)):
             located = _located(pair.channel, sources, f"pairs[{index}].channel")
-            channels.append(pair.wired(*located, *shape.placed(*clocks), self.tau0))
-        return shape, channels
+            channels.append(pair.wired(*located, *topology.placed(*clocks), self.tau0))
+        return topology, channels
 
     def _wired_pairs(self) -> list[tuple[int, int]]:
         wired: list[tuple[int, int]] = []
@@ -196,7 +196,9 @@ class HatSettings(Settings):
             raise SettingsError("pairs", f"{cause}; add a pair that joins them, or list fewer clocks")
         return wired
 
-    def _clock_channels(self, key: str, sources: Mapping[str, SourceSettings]) -> tuple[Shape, list[Channel]]:
+    def _clock_channels(
+        self, key: str, sources: Mapping[str, SourceSettings]
+    ) -> tuple[Topology, list[Channel]]:
         tables: Mapping[str, Stamp] = self.stamps or self.phases
         timebase = None if self.timebase is None else self._index(self.timebase, "timebase")
         channels = []
@@ -209,7 +211,7 @@ class HatSettings(Settings):
             raise SettingsError("timebase", f"names a clock that has {key}; remove one or the other")
         if absent := [clock for clock in self.clocks if clock not in tables and clock != self.timebase]:
             raise SettingsError(key, f"clock {absent[0]} needs a channel, or must be the timebase")
-        return Shape.of_clocks(self.clocks, timebase), channels
+        return Topology.of_clocks(self.clocks, timebase), channels
 
 
 def _located(reference: str, sources: Mapping[str, SourceSettings], key: str) -> tuple[str, str]:

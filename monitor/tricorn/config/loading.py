@@ -14,12 +14,11 @@ from tricorn.config.cost import memory_bytes
 from tricorn.config.hat import HatSettings
 from tricorn.engine.alerts.book import DEFAULT_JUMPS, ON_BY_DEFAULT, RULES
 from tricorn.engine.alerts.rule import Rule
-from tricorn.engine.align.wiring import Wiring
-from tricorn.engine.estimates.snapshot import Exclusion
-from tricorn.engine.hat import Orders
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.shape import checked_name
-from tricorn.engine.windows.blocks import longest_span
+from tricorn.engine.live.hat import OperatorSettings
+from tricorn.model.plan import HatPlan, longest_span
+from tricorn.model.snapshot import Exclusion
+from tricorn.model.topology import checked_name
+from tricorn.model.wiring import Wiring
 from tricorn.publish.metrics import MetricsSettings
 from tricorn_adapters.settings import (
     Address,
@@ -97,8 +96,8 @@ class Config:
     unused_sources: tuple[str, ...]
     exclusions: dict[str, tuple[Exclusion, ...]]
 
-    def orders_for(self, hat: str) -> Orders:
-        return Orders(self.rules, self.exclusions[hat])
+    def settings_for(self, hat: str) -> OperatorSettings:
+        return OperatorSettings(self.rules, self.exclusions[hat])
 
     def channels_of(self, source: str) -> list[str]:
         channels = (channel for hat in self.hats.values() for channel in hat.wiring.channels)
@@ -186,8 +185,8 @@ def _rules(tables: Tables, plans: list[HatPlan]) -> dict[str, Rule]:
 def check_rule(rule: Rule, plans: list[HatPlan]) -> None:
     for key, known in (
         ("hats", [plan.name for plan in plans]),
-        ("clocks", [c for plan in plans for c in plan.shape.clocks]),
-        ("pairs", [name for plan in plans for name in plan.shape.pair_names]),
+        ("clocks", [c for plan in plans for c in plan.topology.clocks]),
+        ("pairs", [name for plan in plans for name in plan.topology.pair_names]),
     ):
         if unknown := [name for name in getattr(rule, key, None) or () if name not in known]:
             raise SettingsError(key, f'no "{unknown[0]}"; the {key} are {", ".join(dict.fromkeys(known))}')

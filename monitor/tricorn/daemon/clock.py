@@ -2,7 +2,7 @@
 
 import time
 
-from tricorn.engine.align.placing import Instant
+from tricorn.model.time import Instant
 
 
 def now() -> Instant:

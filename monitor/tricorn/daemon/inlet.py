@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from tricorn.daemon.clock import now
-from tricorn.engine.align.placing import Instant
-from tricorn.engine.changes import Change
-from tricorn.engine.intake import Intake
+from tricorn.engine.live.intake import Intake
+from tricorn.model.edits import RecordEdit
+from tricorn.model.time import Instant
 from tricorn_adapters.readings import Readings
 
 
 class Inlet:
-    def __init__(self, intake: Intake, on_changes: Callable[[list[Change]], None]) -> None:
+    def __init__(self, intake: Intake, on_changes: Callable[[list[RecordEdit]], None]) -> None:
         """`on_changes` is called under the lock, so that it gets them in order."""
         self.intake, self._on_changes = intake, on_changes
         self._lock = threading.Lock()

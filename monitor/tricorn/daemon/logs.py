@@ -5,7 +5,7 @@ import os
 import sys
 import time
 
-from tricorn.engine.alerts.alert import Alert
+from tricorn.model.alert import Alert
 from tricorn.wording import printable
 
 PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3, logging.CRITICAL: 2}
@@ -29,7 +29,7 @@ class _Formatter(logging.Formatter):
         return "\n".join(prefix + line for line in lines)
 
 
-class _Handler(logging.Handler):
+class _LogHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         try:
             # Looked up each time, because a live table takes standard error over while it is shown.
@@ -40,7 +40,7 @@ class _Handler(logging.Handler):
 
 def set_up_logging(level: int = logging.INFO) -> None:
     status = os.fstat(sys.stderr.fileno())
-    handler = _Handler()
+    handler = _LogHandler()
     handler.setFormatter(_Formatter(os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("tricorn").setLevel(level)

@@ -12,10 +12,10 @@ from tricorn.config.loading import Config
 from tricorn.daemon.clock import now
 from tricorn.daemon.inlet import Inlet
 from tricorn.daemon.reader import SourceReader
-from tricorn.engine.align.diagnosis import closure_faults
-from tricorn.engine.changes import Change
-from tricorn.engine.epochs import Epochs, joined
-from tricorn.engine.intake import Intake
+from tricorn.engine.diagnose.wiring import closure_faults
+from tricorn.engine.live.intake import Intake
+from tricorn.model.edits import RecordEdit
+from tricorn.model.epochs import Epochs, joined
 from tricorn.publish.status import SourceStatus
 
 ENOUGH_EPOCHS = 64
@@ -33,7 +33,7 @@ class Diagnosis:
 def probe(config: Config, seconds: float) -> Diagnosis:
     """Nothing is published or stored."""
     stopping, shared = threading.Event(), dict[str, Any]()
-    closed: dict[str, list[Change]] = {name: [] for name in config.hats}
+    closed: dict[str, list[RecordEdit]] = {name: [] for name in config.hats}
     inlets = {
         name: Inlet(Intake(hat.plan, hat.wiring, now()), closed[name].extend)
         for name, hat in config.hats.items()
@@ -67,26 +67,30 @@ def probe(config: Config, seconds: float) -> Diagnosis:
     return diagnosis
 
 
-def _diagnose(config: Config, name: str, intake: Intake, changes: list[Change], diagnosis: Diagnosis) -> None:
+def _diagnose(
+    config: Config, name: str, intake: Intake, changes: list[RecordEdit], diagnosis: Diagnosis
+) -> None:
     hat, epochs = config.hats[name], intake.tally.epochs
     faults = [fault.message for fault in intake.health.wiring]
     faults += [fault.message for fault in intake.health.faults if fault.message]
     runs = list(joined(change for change in changes if isinstance(change, Epochs)))
-    phase = _longest_segment(runs, len(hat.plan.shape.row_names))
-    in_closure = closure_faults(hat.plan, hat.wiring.channels, phase) if hat.plan.shape.has_closure else []
+    phase = _longest_segment(runs, len(hat.plan.topology.row_names))
+    in_closure = closure_faults(hat.plan, hat.wiring.channels, phase) if hat.plan.topology.has_closure else []
     faults += [fault.message for fault in in_closure or ()]
     if not faults and (in_closure is None or not epochs):
         faults.append(f"{epochs} complete epochs are too few to check the wiring; try a longer --seconds.")
     diagnosis.faults.extend(f"Hat {name}: {fault}" for fault in faults)
-    if not faults and hat.plan.shape.has_closure:
-        closures, names = hat.plan.shape.loops @ phase, hat.plan.shape.loop_names
+    if not faults and hat.plan.topology.has_closure:
+        closures, names = hat.plan.topology.loops @ phase, hat.plan.topology.loop_names
         worst = int(np.nanstd(closures, axis=1).argmax())
         size = f"{np.nanmean(closures[worst]):.3g} s with a scatter of {np.nanstd(closures[worst]):.2g} s"
         which = f"noisiest of {len(names)} closures, {names[worst]}," if len(names) > 1 else "closure"
         diagnosis.findings.append(f"Hat {name}: no fault found in {epochs} epochs. The {which} is {size}.")
     elif not faults:
         reason = (
-            "It closes by construction" if hat.plan.shape.is_triangle else "It has no loop of measured pairs"
+            "It closes by construction"
+            if hat.plan.topology.is_triangle
+            else "It has no loop of measured pairs"
         )
         diagnosis.findings.append(
             f"Hat {name}: {epochs} epochs at the right rate. {reason}, so sign, lag "

@@ -7,19 +7,21 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from functools import partial
 
 from tricorn.config.loading import Config
 from tricorn.daemon.clock import now
 from tricorn.daemon.inlet import Inlet
+from tricorn.daemon.keeper import Archiver
 from tricorn.daemon.logs import Brake, log_alert
-from tricorn.engine.changes import Amended, Change, Remark
-from tricorn.engine.epochs import Epochs
-from tricorn.engine.estimates.traces import Traces
-from tricorn.engine.hat import Hat, News, Orders
-from tricorn.engine.past import Past
+from tricorn.engine.alerts.by_tau import verdicts
+from tricorn.engine.live.hat import Hat, OperatorSettings, StepResult
+from tricorn.model.edits import Amended, RecordEdit, Remark
+from tricorn.model.epochs import Epochs
+from tricorn.model.past import Past
+from tricorn.model.traces import Traces
 from tricorn.publish.status import HatStatus, Results
 from tricorn.publish.zeromq import Publisher, snapshot_topic
-from tricorn.storage.keeper import Keeper
 from tricorn.storage.writer import Writer
 
 log = logging.getLogger(__name__)
@@ -42,8 +44,8 @@ class HatRunner:
     ) -> None:
         """`wake` is called when there is work for `step`."""
         plan, wiring = config.hats[name].plan, config.hats[name].wiring
-        self._hat = Hat(plan, wiring, config.orders_for(name), config.publish.every, now(), past)
-        self._keeper = Keeper(writer, plan, wiring) if writer else None
+        self._hat = Hat(plan, wiring, config.settings_for(name), config.publish.every, now(), past)
+        self._keeper = Archiver(writer, plan, wiring) if writer else None
         self._publisher, self._wake, self._stale_after = publisher, wake, wiring.timeout + plan.tau0
         self._brake, self._seconds = Brake(log, burst=10), 0.0
         # Other threads ask the analysis for what they need, since it alone may touch the hat.
@@ -71,9 +73,9 @@ class HatRunner:
             cpu_seconds=self._seconds,
         )
 
-    def give(self, orders: Orders) -> None:
+    def give(self, settings: OperatorSettings) -> None:
         """From any thread."""
-        self._hat.orders = orders
+        self._hat.settings = settings
         self._wake()
 
     def traces(self, window: int) -> Traces | None:
@@ -118,7 +120,7 @@ class HatRunner:
         self._seconds += time.thread_time() - began
         return hat.is_busy
 
-    def _distribute(self, changes: list[Change]) -> None:
+    def _distribute(self, changes: list[RecordEdit]) -> None:
         if not changes:
             return
         plan, grid = self._hat.plan, self._hat.intake.grid
@@ -133,7 +135,7 @@ class HatRunner:
                 self._brake.say("remark", f"hat {plan.name}: {change.text}", logging.INFO)
         self._wake()
 
-    def _tell(self, news: News) -> None:
+    def _tell(self, news: StepResult) -> None:
         name = self._hat.plan.name
         if self._keeper:
             self._keeper.keep_news(self._hat, news)
@@ -165,6 +167,6 @@ class HatRunner:
             tuple(hat.alerts.firing),
             tuple(hat.events),
             hat.wiring_faults,
-            hat.alerts.rules,
+            partial(verdicts, hat.alerts.rules, hat.plan),
             hat.unexamined,
         )

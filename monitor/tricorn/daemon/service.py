@@ -16,18 +16,18 @@ from tricorn.config.loading import Config, WiredHat
 from tricorn.daemon.clock import now
 from tricorn.daemon.logs import log_alert
 from tricorn.daemon.reader import SourceReader
+from tricorn.daemon.recall import recall
 from tricorn.daemon.runner import LONGEST_WAIT, HatRunner
-from tricorn.engine.alerts.book import AlertBook
+from tricorn.engine.alerts.book import Alerting
 from tricorn.engine.alerts.rule import Evidence
-from tricorn.engine.estimates.traces import Traces
-from tricorn.engine.past import Past
+from tricorn.model.past import Past
+from tricorn.model.traces import Traces
 from tricorn.publish.http import HttpServer
 from tricorn.publish.routes import routes
 from tricorn.publish.status import ArchiveStatus, Results, Status
 from tricorn.publish.zeromq import HEARTBEAT_EVERY, REPEAT_ALERTS_EVERY, Publisher
 from tricorn.storage.format import setup_of
 from tricorn.storage.reader import Reader
-from tricorn.storage.recall import recall
 from tricorn.storage.writer import Writer
 from tricorn_adapters.settings import SettingsError
 
@@ -95,7 +95,7 @@ class Daemon:
             )
             for name, hat in config.hats.items()
         }
-        self._alerts = AlertBook(None, config.rules, archive.alerts("") if archive else ())
+        self._alerts = Alerting(None, config.rules, archive.alerts("") if archive else ())
         self._own = Results(None, self._alerts.states, alerts=tuple(self._alerts.firing))
         shared: dict[str, Any] = {}
         self._sources = {
@@ -178,7 +178,7 @@ class Daemon:
             self._config, rules=fresh.rules, exclusions=self._config.exclusions | fresh.exclusions
         )
         for name, hat in self._hats.items():
-            hat.give(self._config.orders_for(name))
+            hat.give(self._config.settings_for(name))
 
     def healthy(self) -> bool:
         return (

@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tricorn.arrays import Floats
-from tricorn.engine.epochs import Epochs, Grid
-from tricorn.engine.estimates.snapshot import Snapshot
-from tricorn.engine.monitor import HatMonitor
-from tricorn.engine.plan import USUAL_STATISTICS, HatPlan, checked_statistics
-from tricorn.engine.shape import FEWEST_CLOCKS, MOST_CLOCKS, Shape, checked_clocks, default_names
+from tricorn.engine.analysis import Analysis
+from tricorn.model.epochs import Epochs
+from tricorn.model.plan import USUAL_STATISTICS, HatPlan, checked_statistics
+from tricorn.model.snapshot import Snapshot
+from tricorn.model.time import Grid
+from tricorn.model.topology import FEWEST_CLOCKS, MOST_CLOCKS, Topology, checked_clocks, default_names
 
 # Squares of sums of larger values would overflow.
 LARGEST_PHASE = 1e60
-CYCLIC = Shape.of_pairs("ABC", [(0, 1), (1, 2), (2, 0)])
+CYCLIC = Topology.of_pairs("ABC", [(0, 1), (1, 2), (2, 0)])
 
 
 def analyze(
@@ -52,11 +53,15 @@ def analyze_clocks(
     if len(clocks) != len(phase):
         raise ValueError(f"names must hold one name for each of the {len(phase)} rows, not {len(clocks)}")
     try:
-        shape = Shape.of_clocks(checked_clocks(clocks))
+        topology = Topology.of_clocks(checked_clocks(clocks))
     except ValueError as error:
         raise ValueError(f"names: {error}") from None
     return _snapshot(
-        shape, phase if shape.keeps_clocks else shape.differences(phase), tau0, remove_drift, statistics
+        topology,
+        phase if topology.keeps_clocks else topology.differences(phase),
+        tau0,
+        remove_drift,
+        statistics,
     )
 
 
@@ -70,12 +75,12 @@ def _checked(name: str, values: ArrayLike, tau0: float) -> Floats:
 
 
 def _snapshot(
-    shape: Shape, record: Floats, tau0: float, remove_drift: bool, statistics: Sequence[str]
+    topology: Topology, record: Floats, tau0: float, remove_drift: bool, statistics: Sequence[str]
 ) -> Snapshot:
     windows = (max(record.shape[1], 1),)
     plan = HatPlan(
         "record",
-        shape,
+        topology,
         float(tau0),
         windows,
         remove_drift=remove_drift,
@@ -92,13 +97,13 @@ def whole_record(
     *,
     only_to_count: bool = False,
     advance: Callable[[int], object] = int,
-) -> HatMonitor:
-    """It has been examined for events, as in `HatMonitor.examine_all`. `advance` is told of each stride."""
-    monitor, done = HatMonitor(plan, grid), None
+) -> Analysis:
+    """It has been examined for events, as in `Analysis.examine_all`. `advance` is told of each stride."""
+    analysis, done = Analysis(plan, grid), None
     for run in runs:
-        monitor.put(run)
+        analysis.put(run)
         done = run.first if done is None else done
-    for epoch in monitor.examine_all(only_to_count=only_to_count):
+    for epoch in analysis.examine_all(only_to_count=only_to_count):
         advance(epoch - (done or 0))
         done = epoch
-    return monitor
+    return analysis

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from tricorn.engine.estimates.snapshot import ClockStability, Interval, Snapshot, Stability, WarningKind
+from tricorn.model.snapshot import ClockStability, Interval, Snapshot, Stability, WarningKind
 from tricorn.wording import in_seconds, listed, seconds_label
 
 # More bands than this on one plot cannot be read.

@@ -3,8 +3,8 @@
 import math
 from typing import Literal, get_args
 
-from tricorn.engine.alerts.alert import Figures
-from tricorn.engine.estimates.snapshot import Estimate, Snapshot, Stability, Statistic
+from tricorn.model.alert import Figures
+from tricorn.model.snapshot import Estimate, Snapshot, Stability, Statistic
 from tricorn.publish.exposition import Families, Labels
 from tricorn.publish.status import Board, Results, Status
 from tricorn.wording import seconds_label

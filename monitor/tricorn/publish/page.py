@@ -4,9 +4,9 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from tricorn.engine.alerts.by_tau import Verdict, verdicts
-from tricorn.engine.estimates.traces import Traces
-from tricorn.engine.shape import TRIANGLE
+from tricorn.model.alert import LimitVerdict
+from tricorn.model.topology import TRIANGLE
+from tricorn.model.traces import Traces
 from tricorn.publish import stability_tables, tables
 from tricorn.publish.curves import MOST_AT_FIRST, Curves
 from tricorn.publish.figures.history import history
@@ -57,7 +57,7 @@ def content(board: Board, query: dict[str, str]) -> dict[str, Any]:
     if results.snapshots:
         curves = Curves(results.snapshots[index], statistic)
         _add_results(page, curves, board.traces(plan.name, index), results, query)
-        _add_statistic(page, curves, verdicts(results.limits, plan, curves.snapshot, statistic), query)
+        _add_statistic(page, curves, results.verdicts(curves.snapshot, statistic), query)
         page["tables"]["windows"] = tables.windows(results.snapshots)
     return page
 
@@ -94,7 +94,7 @@ def _add_results(
 
 
 def _add_statistic(
-    page: dict[str, Any], curves: Curves, judged: list[Verdict], query: dict[str, str]
+    page: dict[str, Any], curves: Curves, judged: list[LimitVerdict], query: dict[str, str]
 ) -> None:
     picked = page["curves"]["picked"] if page["curves"] else curves.names
     if curves.statistic == "mtie":

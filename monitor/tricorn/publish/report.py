@@ -5,11 +5,11 @@ from html import escape
 
 from pydantic_core import to_json
 
-from tricorn.engine.alerts.by_tau import Verdict
-from tricorn.engine.estimates.snapshot import STATISTICS, Snapshot
-from tricorn.engine.estimates.traces import Traces
-from tricorn.engine.events.event import Event
-from tricorn.engine.shape import TRIANGLE
+from tricorn.model.alert import LimitVerdict
+from tricorn.model.event import Event
+from tricorn.model.snapshot import STATISTICS, Snapshot
+from tricorn.model.topology import TRIANGLE
+from tricorn.model.traces import Traces
 from tricorn.publish import stability_tables, tables
 from tricorn.publish.curves import Curves
 from tricorn.publish.figures.history import history
@@ -33,7 +33,7 @@ def report(
     unexamined: Sequence[str],
     about: Sequence[Table],
     notes: Sequence[str],
-    judged: Mapping[str, Sequence[Verdict]],
+    judged: Mapping[str, Sequence[LimitVerdict]],
 ) -> str:
     """`about` are tables of the settings and inputs. `judged` has the masks of each statistic to show."""
     allan, *others = every = [Curves(snapshot, statistic) for statistic in STATISTICS if statistic in judged]
@@ -111,7 +111,7 @@ def _mtie(snapshot: Snapshot) -> str:
     return f'<section class="wide"><h2>{table.title}</h2>{plot}{_table(table)}</section>'
 
 
-def _verdict(statistic: str, verdict: Verdict) -> str:
+def _verdict(statistic: str, verdict: LimitVerdict) -> str:
     words = escape(stability_tables.verdict_of(statistic, verdict))
     return f'<p class="banner {"stale" if verdict.fails else "wait"}">{words}</p>'
 

@@ -5,7 +5,7 @@ from http import HTTPStatus
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from pydantic_core import to_json
 
-from tricorn.engine.estimates.snapshot import Snapshot
+from tricorn.model.snapshot import Snapshot
 from tricorn.publish import page
 from tricorn.publish.http import Response, Routes
 from tricorn.publish.metrics import MetricsSettings, scrape

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from tricorn.engine.alerts.by_tau import Verdict
-from tricorn.engine.estimates.snapshot import Snapshot, Stability
+from tricorn.model.alert import LimitVerdict
+from tricorn.model.snapshot import Snapshot, Stability
 from tricorn.publish.curves import Curves, Point
 from tricorn.publish.tables import ABSENT, Table
 from tricorn.stats.variances.power_law import ALPHAS, NAMES
@@ -64,7 +64,7 @@ def by_clock(curves: Curves, most_taus: int | None = None) -> Table:
     )
 
 
-def verdict_of(statistic: str, verdict: Verdict) -> str:
+def verdict_of(statistic: str, verdict: LimitVerdict) -> str:
     title = TITLES[statistic].removesuffix(" (s)")
     return f"{title} against {verdict.name}: {verdict.words}. {verdict.details}".strip()
 

@@ -1,16 +1,15 @@
 """What the daemon shows of itself. Publishers read this, and nothing else."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
-from tricorn.engine.alerts.alert import Alert, RuleState
-from tricorn.engine.alerts.rule import Rule
-from tricorn.engine.align.diagnosis import WiringFault
-from tricorn.engine.estimates.snapshot import Frozen, Snapshot
-from tricorn.engine.estimates.traces import Traces
-from tricorn.engine.events.event import Event
-from tricorn.engine.plan import HatPlan
+from tricorn.model.alert import Alert, LimitVerdict, RuleState
+from tricorn.model.event import Event
+from tricorn.model.health import WiringFault
+from tricorn.model.plan import HatPlan
+from tricorn.model.snapshot import Frozen, Snapshot
+from tricorn.model.traces import Traces
 
 
 class SourceStatus(Frozen):
@@ -64,7 +63,7 @@ class Status(Frozen):
 class Results:
     """One hat's latest, replaced as a whole. Without a `plan`, they are the daemon's own alerts.
 
-    `limits` are the rules themselves. `unexamined` says where no event could have been found.
+    `verdicts` judges a statistic by the rules. `unexamined` says where no event could have been found.
     """
 
     plan: HatPlan | None
@@ -73,7 +72,7 @@ class Results:
     alerts: tuple[Alert, ...] = ()
     events: tuple[Event, ...] = ()
     wiring: tuple[WiringFault, ...] = ()
-    limits: Mapping[str, Rule] = field(default_factory=dict)
+    verdicts: Callable[[Snapshot, str], list[LimitVerdict]] = lambda snapshot, statistic: []
     unexamined: Sequence[str] = ()
 
 

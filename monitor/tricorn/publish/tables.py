@@ -4,10 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from tricorn.engine.alerts.alert import RuleState
-from tricorn.engine.estimates.snapshot import ClockDrift, ClosureDrift, Estimate, PairDrift, Snapshot
-from tricorn.engine.events.event import Event
-from tricorn.engine.events.unexamined import NOT_EXAMINED
+from tricorn.model.alert import RuleState
+from tricorn.model.event import NOT_EXAMINED, Event
+from tricorn.model.snapshot import ClockDrift, ClosureDrift, Estimate, PairDrift, Snapshot
 from tricorn.publish.status import SourceStatus
 from tricorn.wording import date, duration, listed, roughly
 from tricorn_adapters.units import DAY

@@ -7,8 +7,8 @@ from rich import box
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from tricorn.engine.alerts.alert import Alert
-from tricorn.engine.estimates.snapshot import Snapshot
+from tricorn.model.alert import Alert
+from tricorn.model.snapshot import Snapshot
 from tricorn.publish import stability_tables, tables
 from tricorn.publish.curves import Curves
 from tricorn.wording import duration, printable

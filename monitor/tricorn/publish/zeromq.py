@@ -11,12 +11,13 @@ import zmq
 from pydantic_core import to_json
 from zmq.auth.thread import ThreadAuthenticator
 
-from tricorn.engine.alerts.alert import Alert
-from tricorn.engine.epochs import EVERY_ROW, Break, Epochs, Grid
-from tricorn.engine.estimates.snapshot import Snapshot
-from tricorn.engine.events.event import Event
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.shape import Shape
+from tricorn.model.alert import Alert
+from tricorn.model.epochs import EVERY_ROW, Break, Epochs
+from tricorn.model.event import Event
+from tricorn.model.plan import HatPlan
+from tricorn.model.snapshot import Snapshot
+from tricorn.model.time import Grid
+from tricorn.model.topology import Topology
 from tricorn.wording import seconds_label
 from tricorn_adapters.transports.zeromq import read_key_pair
 
@@ -42,10 +43,10 @@ def _times_of(breaks: Iterable[Break], grid: Grid) -> list[float]:
     return sorted({grid.time(one.epoch) for one in breaks})
 
 
-def _rows_by_name(shape: Shape) -> dict[str, tuple[int, ...]]:
+def _rows_by_name(topology: Topology) -> dict[str, tuple[int, ...]]:
     """The rows of the record that each pair or clock of a message is made of."""
-    pairs = dict(zip(shape.pair_names, shape.pairs, strict=True))
-    return pairs | {name: (row,) for row, name in enumerate(shape.row_names)}
+    pairs = dict(zip(topology.pair_names, topology.pairs, strict=True))
+    return pairs | {name: (row,) for row, name in enumerate(topology.row_names)}
 
 
 class Publisher:
@@ -105,7 +106,7 @@ class Publisher:
                 self._send(topic, to_json(snapshot))
 
     def epochs(self, plan: HatPlan, grid: Grid, run: Epochs, *, amended: bool = False) -> None:
-        topic, shape = f"{'amended' if amended else 'epochs'}/{plan.name}/", plan.shape
+        topic, topology = f"{'amended' if amended else 'epochs'}/{plan.name}/", plan.topology
         with self._lock:
             if not self._wanted(topic):
                 self._sequences[topic] += -(-len(run) // EPOCHS_IN_MESSAGE)
@@ -115,15 +116,17 @@ class Publisher:
                 "hat": plan.name,
                 "first": grid.time(piece.first),
                 "tau0": plan.tau0,
-                "pairs": dict(zip(shape.pair_names, shape.pairs_from(piece.phase).tolist(), strict=True)),
+                "pairs": dict(
+                    zip(topology.pair_names, topology.pairs_from(piece.phase).tolist(), strict=True)
+                ),
                 "segment_starts": _times_of(piece.breaks, grid),
             }
-            if shape.keeps_clocks:
-                body["phases"] = dict(zip(shape.clocks, piece.phase.tolist(), strict=True))
-            if shape.is_ensemble and piece.breaks:
+            if topology.keeps_clocks:
+                body["phases"] = dict(zip(topology.clocks, piece.phase.tolist(), strict=True))
+            if topology.is_ensemble and piece.breaks:
                 body["segment_starts_of"] = {
                     name: _times_of((one for one in piece.breaks if one.row in (EVERY_ROW, *rows)), grid)
-                    for name, rows in _rows_by_name(shape).items()
+                    for name, rows in _rows_by_name(topology).items()
                 }
             self._numbered(topic, body)
 

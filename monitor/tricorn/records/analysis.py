@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tricorn.engine.batch import whole_record
-from tricorn.engine.estimates.snapshot import Snapshot
-from tricorn.engine.estimates.traces import Traces
-from tricorn.engine.events.event import Event
-from tricorn.engine.masks import Mask
-from tricorn.engine.plan import Computed, HatPlan, Spacing, Taus
+from tricorn.model.event import Event
+from tricorn.model.masks import LimitMask
+from tricorn.model.plan import Computed, HatPlan, Spacing, Taus
+from tricorn.model.snapshot import Snapshot
+from tricorn.model.traces import Traces
 from tricorn.records.check import sense
 from tricorn.records.check.assumptions import assumptions
 from tricorn.records.choose.matching import match
-from tricorn.records.choose.series import File, first_columns, series_among
+from tricorn.records.choose.series import RecordFile, first_columns, series_among
 from tricorn.records.date.columns import dated_columns
 from tricorn.records.join.files import joined_columns
 from tricorn.records.join.grid import Record, on_one_grid
@@ -39,11 +39,11 @@ class Request:
     finds_events: bool
     reference: str | None = None
     taus: Sequence[float] | Spacing = "octave"
-    masks: Sequence[Mask] = ()
+    masks: Sequence[LimitMask] = ()
 
 
 @dataclass(frozen=True)
-class Analysis:
+class FileResults:
     plan: HatPlan
     snapshot: Snapshot
     traces: Traces | None
@@ -53,7 +53,7 @@ class Analysis:
     is_in_doubt: bool
 
 
-def analysed(request: Request, notes: list[str], progress: Progress) -> Analysis:
+def analysed(request: Request, notes: list[str], progress: Progress) -> FileResults:
     """It adds to `notes`, also if it then raises InputError."""
     record, assumed = _record(request, notes, progress)
     doubts, apart = sense.doubts(record)
@@ -69,30 +69,30 @@ def analysed(request: Request, notes: list[str], progress: Progress) -> Analysis
     record.columns.clear()
     record.runs.clear()
     advance = progress("Analysing", plan.windows[0])
-    monitor = whole_record(
+    analysis = whole_record(
         plan,
         record.grid,
         (runs.popleft() for _ in range(len(runs))),
         only_to_count=not request.finds_events,
         advance=advance,
     )
-    monitor.check_masks({plan.windows[0]: request.masks})
-    events = sorted(monitor.log.events, key=lambda event: event.time)
-    return Analysis(
+    analysis.check_masks({plan.windows[0]: request.masks})
+    events = sorted(analysis.log.events, key=lambda event: event.time)
+    return FileResults(
         plan,
-        monitor.snapshots()[0],
-        monitor.traces(0),
+        analysis.snapshots()[0],
+        analysis.traces(0),
         events,
-        monitor.unexamined,
+        analysis.unexamined,
         assumed,
         bool(doubts),
     )
 
 
 def _reference(request: Request, plan: HatPlan) -> str | None:
-    if request.reference not in (None, *plan.shape.clocks):
+    if request.reference not in (None, *plan.topology.clocks):
         raise InputError(
-            f"--reference: no clock {request.reference!r}; the clocks are {', '.join(plan.shape.clocks)}"
+            f"--reference: no clock {request.reference!r}; the clocks are {', '.join(plan.topology.clocks)}"
         )
     return request.reference
 
@@ -113,7 +113,7 @@ def _record(request: Request, notes: list[str], progress: Progress) -> tuple[Rec
     options, paths = request.options, [path for own in request.files for path in own]
     advance = progress("Reading", sum(path.stat().st_size for path in paths if path.is_file()))
     files = [
-        File(dated_columns(read_file(path, request.form, options, advance), options, notes), argument)
+        RecordFile(dated_columns(read_file(path, request.form, options, advance), options, notes), argument)
         for argument, own in enumerate(request.files)
         for path in own
     ]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tricorn.config.loading import WiredHat
-from tricorn.engine.shape import TRIANGLE, default_names
+from tricorn.model.topology import TRIANGLE, default_names
 from tricorn.setting_up.listening import Heard, Unheard
 from tricorn.wording import duration, in_seconds, listed
 from tricorn_adapters import names
@@ -50,17 +50,17 @@ def draft(
 
 def assumptions(hat: WiredHat, heard: Sequence[Heard]) -> list[str]:
     """What the draft takes for granted."""
-    shape, wiring = hat.plan.shape, hat.wiring
+    topology, wiring = hat.plan.topology, hat.wiring
     if wiring.kind == "pairs":
         ends = [
-            (one.label, *(shape.clocks[end] for end in shape.pairs[one.row][:: one.sign]))
+            (one.label, *(topology.clocks[end] for end in topology.pairs[one.row][:: one.sign]))
             for one in wiring.channels
         ]
         taken = listed([f"{label} is the pair {start}-{stop}" for label, start, stop in ends])
         taken += ". The first clock starts the counter. If each is one clock, list them under `phases`"
     else:
-        taken = listed([f"{one.label} is clock {shape.clocks[one.row]}" for one in wiring.channels])
-        timebase = [name for row, name in enumerate(shape.clocks) if row not in wiring.rows]
+        taken = listed([f"{one.label} is clock {topology.clocks[one.row]}" for one in wiring.channels])
+        timebase = [name for row, name in enumerate(topology.clocks) if row not in wiring.rows]
         reference = f"clock {timebase[0]} as the timebase" if timebase else "a reference that is none of them"
         taken += f", against {reference}"
     lines = [f"Assumed: {taken}.", f"Assumed: a reading every {duration(hat.plan.tau0)}."]

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
-from tricorn.engine.changes import Examined, SetApart
-from tricorn.engine.epochs import EVERY_ROW, Break, Epochs, Grid, joined
-from tricorn.engine.events.event import Event
+from tricorn.model.edits import Examined, SetApart
+from tricorn.model.epochs import EVERY_ROW, Break, Epochs, joined
+from tricorn.model.event import Event
+from tricorn.model.time import Grid
 from tricorn.storage.format import (
     ALL_BREAKS,
     CHUNKS_BETWEEN,

@@ -10,9 +10,9 @@ from typing import Literal
 
 import numpy as np
 
-from tricorn.engine.changes import SetApart
-from tricorn.engine.epochs import EVERY_ROW, Epochs
-from tricorn.engine.shape import Shape
+from tricorn.model.edits import SetApart
+from tricorn.model.epochs import EVERY_ROW, Epochs
+from tricorn.model.topology import Topology
 from tricorn.storage.format import Series
 
 NEW_SEGMENT = "# new segment"
@@ -21,15 +21,17 @@ NEARLY_ZERO = 1e-99
 FORMULA = re.compile(r"(?:^|(?<=[;\t]))(?=[\s\"]*[=+@-])")
 
 
-def titles_of(shape: Shape) -> list[str]:
+def titles_of(topology: Topology) -> list[str]:
     """Of the record's rows."""
-    return [f"{name} - reference" for name in shape.clocks] if shape.keeps_clocks else shape.pair_names
+    return (
+        [f"{name} - reference" for name in topology.clocks] if topology.keeps_clocks else topology.pair_names
+    )
 
 
 def as_csv(series: Series, runs: Iterable[Epochs]) -> Iterator[str]:
     """Full precision. A missing reading is an empty cell, and an epoch without any has no row."""
     header = io.StringIO()
-    titles = ["time", *map(_no_formula, titles_of(series.shape))]
+    titles = ["time", *map(_no_formula, titles_of(series.topology))]
     quoting: Literal[0, 1] = csv.QUOTE_ALL if re.search("[;|]", "".join(titles)) else csv.QUOTE_MINIMAL
     csv.writer(header, lineterminator="\n", quoting=quoting).writerow(titles)
     yield header.getvalue()
@@ -58,15 +60,15 @@ def as_doubtful_csv(readings: Iterable[SetApart]) -> Iterator[str]:
 def as_readings(series: Series, withdrawn: Iterable[Epochs]) -> Iterator[SetApart]:
     for run in withdrawn:
         times = series.grid.times(np.arange(run.first, run.end, dtype=float))
-        for pair, phase in zip(series.shape.row_names, run.phase, strict=True):
+        for pair, phase in zip(series.topology.row_names, run.phase, strict=True):
             yield SetApart(pair, "withdrawn", times, phase)
 
 
 def as_stable32(series: Series, pair: int, first: int, end: int, runs: Iterable[Epochs]) -> Iterator[str]:
     """One value for each epoch from `first` to `end`. The header's date is that of the first, in UTC."""
-    began, shape = datetime.fromtimestamp(series.grid.time(first), UTC), series.shape
+    began, topology = datetime.fromtimestamp(series.grid.time(first), UTC), series.topology
     header = {
-        "File": f"{series.hat} {shape.pair_names[pair]}",
+        "File": f"{series.hat} {topology.pair_names[pair]}",
         "Date": f"{began:%m/%d/%y %H:%M:%S}",
         "Type": "Phase",
         "Points": end - first,
@@ -79,11 +81,11 @@ def as_stable32(series: Series, pair: int, first: int, end: int, runs: Iterable[
         "Tag Offset": "0.000000e+00",
     }
     yield "".join(f"{key}: {value}\r\n" for key, value in header.items()) + "# Header End\r\n"
-    own = {EVERY_ROW, *(shape.pairs[pair] if shape.keeps_clocks else [pair])}
+    own = {EVERY_ROW, *(topology.pairs[pair] if topology.keeps_clocks else [pair])}
     for run, broken in _segments(runs):
         yield from _gaps(run.first - first)
         anew = not own.isdisjoint(broken)
-        phase = shape.pairs_from(run.phase)[pair]
+        phase = topology.pairs_from(run.phase)[pair]
         values = [0.0 if math.isnan(value) else value or NEARLY_ZERO for value in phase.tolist()]
         yield f"{NEW_SEGMENT}\r\n" * anew + ("%.16e\r\n" * len(values)) % tuple(values)
         first = run.end

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from tricorn.engine.align.wiring import Wiring
-from tricorn.engine.epochs import EVERY_ROW, Epochs, Grid
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.shape import Shape
+from tricorn.model.epochs import EVERY_ROW, Epochs
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
+from tricorn.model.topology import Topology
+from tricorn.model.wiring import Wiring
 
 FILE_NAME = "archive.sqlite"
 # A commit writes a few whole pages, so small ones spare the disk. Files with any size can be read.
@@ -113,13 +114,15 @@ class Series:
         return Grid(json.loads(self.setup)["tau0"], self.origin)
 
     @property
-    def shape(self) -> Shape:
+    def topology(self) -> Topology:
         setup = json.loads(self.setup)
         clocks, rows = setup["clocks"], [channel[0] for channel in setup["channels"]]
         if setup["kind"] != "pairs":
-            return Shape.of_clocks(clocks, next((row for row in range(len(clocks)) if row not in rows), None))
-        pairs = setup.get("pairs") or Shape.of_clocks(clocks).pairs
-        return Shape.of_pairs(clocks, [tuple(pairs[row]) for row in rows])
+            return Topology.of_clocks(
+                clocks, next((row for row in range(len(clocks)) if row not in rows), None)
+            )
+        pairs = setup.get("pairs") or Topology.of_clocks(clocks).pairs
+        return Topology.of_pairs(clocks, [tuple(pairs[row]) for row in rows])
 
 
 def setup_of(plan: HatPlan, wiring: Wiring) -> str:
@@ -129,10 +132,10 @@ def setup_of(plan: HatPlan, wiring: Wiring) -> str:
         + ["beat"] * one.beat
         for one in sorted(wiring.channels, key=lambda channel: channel.row)
     ]
-    setup = {"tau0": plan.tau0, "clocks": plan.shape.clocks, "kind": wiring.kind, "channels": channels}
+    setup = {"tau0": plan.tau0, "clocks": plan.topology.clocks, "kind": wiring.kind, "channels": channels}
     # A triangle's pairs follow from its clocks.
-    is_implied = plan.shape.is_triangle or wiring.kind != "pairs"
-    return json.dumps(setup if is_implied else setup | {"pairs": plan.shape.pairs})
+    is_implied = plan.topology.is_triangle or wiring.kind != "pairs"
+    return json.dumps(setup if is_implied else setup | {"pairs": plan.topology.pairs})
 
 
 def checksum(first: int, count: int, data: bytes) -> int:

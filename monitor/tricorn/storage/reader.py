@@ -10,10 +10,11 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from tricorn.engine.alerts.alert import Alert
-from tricorn.engine.changes import Examined, SetApart
-from tricorn.engine.epochs import Break, Epochs, Extent
-from tricorn.engine.events.event import Event
+from tricorn.model.alert import Alert
+from tricorn.model.edits import Examined, SetApart
+from tricorn.model.epochs import Break, Epochs
+from tricorn.model.event import Event
+from tricorn.model.time import Extent
 from tricorn.storage.format import (
     ALL_BREAKS,
     APPLICATION_ID,

@@ -11,21 +11,21 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
 
-from tricorn.engine.alerts.alert import Alert
-from tricorn.engine.changes import (
+from tricorn.model.alert import Alert
+from tricorn.model.edits import (
     Admitted,
     Amended,
-    Change,
     Examined,
     Memory,
+    RecordEdit,
     Reinstated,
     Rewound,
     SetApart,
     bytes_of,
     size_of,
 )
-from tricorn.engine.epochs import Epochs, joined
-from tricorn.engine.events.event import Event
+from tricorn.model.epochs import Epochs, joined
+from tricorn.model.event import Event
 from tricorn.storage.database import Database, SeriesKey
 from tricorn.storage.format import ArchiveError
 from tricorn.storage.lock import FolderLock
@@ -54,7 +54,7 @@ class _Batch:
     The `changes` hold so many `epochs`, and take up the `size` in bytes.
     """
 
-    changes: dict[SeriesKey, list[Change]] = field(default_factory=dict)
+    changes: dict[SeriesKey, list[RecordEdit]] = field(default_factory=dict)
     memory: dict[SeriesKey, Memory] = field(default_factory=dict)
     events: list[tuple[SeriesKey, Event]] = field(default_factory=list)
     void: dict[SeriesKey, float] = field(default_factory=dict)
@@ -69,7 +69,7 @@ class _Batch:
         self.void[key] = min(since, self.void.get(key, since))
         self.events = [(own, event) for own, event in self.events if own != key or event.time < since]
 
-    def count(self, changes: Sequence[Change], sign: int = 1) -> None:
+    def count(self, changes: Sequence[RecordEdit], sign: int = 1) -> None:
         self.epochs += sign * sum(map(size_of, changes))
         self.size += sign * sum(map(bytes_of, changes))
 
@@ -113,7 +113,7 @@ class Writer:
         except OSError as error:
             log.debug("cannot lock the archive yet: %s", error)
 
-    def add(self, key: SeriesKey, changes: Sequence[Change]) -> None:
+    def add(self, key: SeriesKey, changes: Sequence[RecordEdit]) -> None:
         with self._lock:
             incoming = self._incoming
             for change in changes:
@@ -248,8 +248,8 @@ class Writer:
             database.close()
 
 
-def _joined(changes: list[Change]) -> list[Change]:
-    result: list[Change] = []
+def _joined(changes: list[RecordEdit]) -> list[RecordEdit]:
+    result: list[RecordEdit] = []
     for kind, group in groupby(changes, type):
         alike = list(group)
         runs = [run for run in alike if isinstance(run, Epochs)]
@@ -257,7 +257,7 @@ def _joined(changes: list[Change]) -> list[Change]:
     return result
 
 
-def _apply(database: Database, key: SeriesKey, changes: list[Change]) -> None:
+def _apply(database: Database, key: SeriesKey, changes: list[RecordEdit]) -> None:
     for change in changes:
         match change:
             case Epochs():

@@ -4,33 +4,33 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 
-from tricorn.engine.alerts.alert import Alert, Blindness, RuleState
-from tricorn.engine.alerts.by_tau import Mtie
-from tricorn.engine.alerts.events import Changes, Jumps
-from tricorn.engine.alerts.health import Archive, ChannelRule, Gaps, StaleSource, Wiring
-from tricorn.engine.alerts.noise import CounterNoise, Deviation, Model
+from tricorn.engine.alerts.by_tau import MtieRule
+from tricorn.engine.alerts.events import ChangesRule, JumpsRule
+from tricorn.engine.alerts.health import ArchiveRule, ChannelRule, GapsRule, StaleSourceRule, WiringRule
+from tricorn.engine.alerts.noise import CounterNoiseRule, DeviationRule, ModelRule
 from tricorn.engine.alerts.rule import ANY, NO_RESULTS, Evidence, Finding, Rule, WindowRule
-from tricorn.engine.alerts.trends import ClosureDrift, FrequencyDrift, FrequencyOffset, Phase
-from tricorn.engine.align.placing import Instant
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.alerts.trends import ClosureDriftRule, FrequencyDriftRule, FrequencyOffsetRule, PhaseRule
+from tricorn.model.alert import Alert, Blindness, RuleState
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Instant
 
 RULES: dict[str, type[Rule]] = {
-    "frequency_drift": FrequencyDrift,
-    "frequency_offset": FrequencyOffset,
-    "phase": Phase,
-    "deviation": Deviation,
-    "mtie": Mtie,
-    "counter_noise": CounterNoise,
-    "closure_drift": ClosureDrift,
-    "jumps": Jumps,
-    "changes": Changes,
-    "stale_source": StaleSource,
+    "frequency_drift": FrequencyDriftRule,
+    "frequency_offset": FrequencyOffsetRule,
+    "phase": PhaseRule,
+    "deviation": DeviationRule,
+    "mtie": MtieRule,
+    "counter_noise": CounterNoiseRule,
+    "closure_drift": ClosureDriftRule,
+    "jumps": JumpsRule,
+    "changes": ChangesRule,
+    "stale_source": StaleSourceRule,
     "stuck_counter": ChannelRule,
     "time_tags": ChannelRule,
-    "gaps": Gaps,
-    "wiring": Wiring,
-    "model": Model,
-    "archive": Archive,
+    "gaps": GapsRule,
+    "wiring": WiringRule,
+    "model": ModelRule,
+    "archive": ArchiveRule,
 }
 ON_BY_DEFAULT = (
     "changes",
@@ -47,7 +47,7 @@ DEFAULT_JUMPS = {"events": ["phase_jump"], "counters": False}
 FAILED = Finding.nothing_known("an internal error, described in the log")
 
 
-class AlertBook:
+class Alerting:
     def __init__(self, plan: HatPlan | None, rules: Mapping[str, Rule], firing: Iterable[Alert] = ()) -> None:
         self._plan, self._hat = plan, plan.name if plan else ""
         self._firing = {(alert.rule, alert.subject): alert for alert in firing}
@@ -91,7 +91,7 @@ class AlertBook:
     @property
     def heeds_last_reading(self) -> bool:
         """All other rules judge intervals, which a few epochs do not move."""
-        return any(isinstance(rule, Phase) for rule in self.rules.values())
+        return any(isinstance(rule, PhaseRule) for rule in self.rules.values())
 
     def set_rules(self, rules: Mapping[str, Rule]) -> None:
         self.rules = {name: rule for name, rule in rules.items() if rule.applies_to(self._plan)}

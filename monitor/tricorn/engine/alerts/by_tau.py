@@ -3,15 +3,15 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from tricorn.engine import masks
-from tricorn.engine.alerts.alert import Figures
 from tricorn.engine.alerts.rule import ANY, NO_DATA, Finding, Rule, WindowRule
-from tricorn.engine.estimates.snapshot import MaskCheck, Snapshot
-from tricorn.engine.plan import HatPlan, variance_of
+from tricorn.model import masks
+from tricorn.model.alert import Figures, LimitVerdict
+from tricorn.model.plan import HatPlan, variance_of
+from tricorn.model.snapshot import MaskCheck, Snapshot
 from tricorn.wording import duration, in_seconds, listed, seconds_label
 from tricorn_adapters.settings import Duration, Positive, SettingsError
 
@@ -22,19 +22,6 @@ GivenMask = Annotated[
     tuple[tuple[Duration, Positive], ...] | str,
     BeforeValidator(lambda mask: masks.full_name(mask) if isinstance(mask, str) else mask),
 ]
-
-
-class Verdict(NamedTuple):
-    """A rule's `outline` of taus and limits, and in `words` whether one Snapshot keeps to it.
-
-    The `details` say at which taus that was judged, and where it is worst.
-    """
-
-    name: str
-    outline: list[tuple[float, float]]
-    words: str
-    fails: bool
-    details: str
 
 
 class TauRule(WindowRule):
@@ -51,8 +38,8 @@ class TauRule(WindowRule):
         raise NotImplementedError
 
     @property
-    def curve(self) -> masks.Mask:
-        return masks.Mask(self.mask, self.measure)
+    def curve(self) -> masks.LimitMask:
+        return masks.LimitMask(self.mask, self.measure)
 
     @model_validator(mode="after")
     def _one_limit(self) -> Self:
@@ -108,7 +95,7 @@ class TauRule(WindowRule):
         """Nothing if that tau has too few terms."""
         raise NotImplementedError
 
-    def verdict(self, name: str, plan: HatPlan, snapshot: Snapshot) -> Verdict:
+    def verdict(self, name: str, plan: HatPlan, snapshot: Snapshot) -> LimitVerdict:
         findings = self.judge(plan, snapshot)
         failing = list(dict.fromkeys(one.subject for one in findings if one.ratio > 1))
         open_ = (one.subject for one in findings if one.subject != ANY and (one.blind or one.at_most > 1))
@@ -119,7 +106,7 @@ class TauRule(WindowRule):
         parts = parts or ["pass" if any(one.message for one in findings) else "not judged"]
         parts += [one.blind for one in findings if one.subject == ANY]
         title = f"{name} ({self.mask})" if isinstance(self.mask, str) and name != self.mask else name
-        return Verdict(
+        return LimitVerdict(
             title,
             self._outline(plan, snapshot),
             "; ".join(parts),
@@ -152,7 +139,7 @@ class TauRule(WindowRule):
         return [(tau, limit) for tau in sorted(taus) if (limit := self.limit_at(tau, plan.tau0))]
 
 
-class Mtie(TauRule):
+class MtieRule(TauRule):
     pairs: tuple[str, ...] | None = None
 
     @property
@@ -163,7 +150,7 @@ class Mtie(TauRule):
         return super().applies_to(plan) and plan is not None and bool(self._watched(plan))
 
     def _watched(self, plan: HatPlan) -> list[str]:
-        return [name for name in plan.shape.pair_names if self.pairs is None or name in self.pairs]
+        return [name for name in plan.topology.pair_names if self.pairs is None or name in self.pairs]
 
     def _checks(self, snapshot: Snapshot) -> dict[str, MaskCheck]:
         watched = (one for one in snapshot.masks if self.pairs is None or one.pair in self.pairs)
@@ -209,17 +196,19 @@ class Mtie(TauRule):
         return details
 
 
-def mtie_masks(rules: Mapping[str, Rule], plan: HatPlan) -> dict[int, list[masks.Mask]]:
+def mtie_masks(rules: Mapping[str, Rule], plan: HatPlan) -> dict[int, list[masks.LimitMask]]:
     """Those that a hat's rules need, by the length of the window."""
-    found: dict[int, list[masks.Mask]] = {}
+    found: dict[int, list[masks.LimitMask]] = {}
     for rule in rules.values():
-        if isinstance(rule, Mtie) and rule.mask and rule.applies_to(plan):
+        if isinstance(rule, MtieRule) and rule.mask and rule.applies_to(plan):
             own = found.setdefault(rule.window_in(plan), [])
             own += [rule.curve] * (rule.curve not in own)
     return found
 
 
-def verdicts(rules: Mapping[str, Rule], plan: HatPlan, snapshot: Snapshot, statistic: str) -> list[Verdict]:
+def verdicts(
+    rules: Mapping[str, Rule], plan: HatPlan, snapshot: Snapshot, statistic: str
+) -> list[LimitVerdict]:
     """Of the rules on this variance, or on "mtie"."""
     return [
         rule.verdict(name, plan, snapshot)

@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-from tricorn.engine.alerts.alert import About, Figures
 from tricorn.engine.alerts.rule import ANY, NO_RESULTS, Evidence, Finding, Rule
-from tricorn.engine.events.event import CHANGES, ChangeKind, Event
-from tricorn.engine.shape import Shape
+from tricorn.model.alert import About, Figures
+from tricorn.model.event import CHANGES, ChangeKind, Event
+from tricorn.model.topology import Topology
 from tricorn_adapters.settings import Delay, Duration
 from tricorn_adapters.units import DAY
 
@@ -36,13 +36,13 @@ class EventRule(Rule):
             for event in reversed(evidence.events)
             if since < event.detected + self.lasts or event.id in evidence.unjudged
         )
-        return [found for event in latest if (found := self.finding(event, evidence.plan.shape))]
+        return [found for event in latest if (found := self.finding(event, evidence.plan.topology))]
 
-    def finding(self, event: Event, shape: Shape) -> Finding | None:
+    def finding(self, event: Event, topology: Topology) -> Finding | None:
         raise NotImplementedError
 
 
-class Jumps(EventRule):
+class JumpsRule(EventRule):
     """Fires on the events of these kinds whose size is surely above `limit`.
 
     Without `counters`, it passes over those of a counter or cable.
@@ -55,7 +55,7 @@ class Jumps(EventRule):
     limit: Delay = 0.0
     counters: bool = True
 
-    def finding(self, event: Event, shape: Shape) -> Finding | None:
+    def finding(self, event: Event, topology: Topology) -> Finding | None:
         if (
             event.kind not in self.events
             or (event.culprit_kind == "counter" and not self.counters)
@@ -66,7 +66,7 @@ class Jumps(EventRule):
         return Finding(_about(event), event.culprit or "unknown", 2.0, event.message, figures=figures)
 
 
-class Changes(EventRule):
+class ChangesRule(EventRule):
     events: tuple[ChangeKind, ...] = CHANGES
 
     def findings(self, evidence: Evidence) -> list[Finding]:
@@ -74,12 +74,12 @@ class Changes(EventRule):
         is_learning = longest and longest.span.epochs * longest.tau0 < min(LEARNING, longest.window / 2)
         return super().findings(evidence) + [STILL_LEARNING] * bool(is_learning)
 
-    def finding(self, event: Event, shape: Shape) -> Finding | None:
+    def finding(self, event: Event, topology: Topology) -> Finding | None:
         if event.kind not in self.events:
             return None
         about, subject = _about(event), event.culprit or ("counters" if event.culprit_kind else "unknown")
-        if not event.culprit and not shape.is_separable:
-            about, subject = "pair", shape.pair_names[0]
+        if not event.culprit and not topology.is_separable:
+            about, subject = "pair", topology.pair_names[0]
         return Finding(about, subject, 2.0, event.story, figures=_figures(event, None), occasion=event.id)
 
 

@@ -5,17 +5,17 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tricorn.engine.alerts.alert import Figures
 from tricorn.engine.alerts.rule import NO_RESULTS, Evidence, Finding, Rule, WindowRule
-from tricorn.engine.estimates.snapshot import Snapshot
-from tricorn.engine.plan import HatPlan
+from tricorn.model.alert import Figures
+from tricorn.model.plan import HatPlan
+from tricorn.model.snapshot import Snapshot
 from tricorn.wording import duration
 from tricorn_adapters.settings import Duration
 
 FEWEST_EPOCHS = 60
 
 
-class StaleSource(Rule):
+class StaleSourceRule(Rule):
     """`limit` is by default 30 s, or five epochs if that is longer."""
 
     on_data_time = False
@@ -54,7 +54,7 @@ class ChannelRule(Rule):
         ]
 
 
-class Gaps(WindowRule):
+class GapsRule(WindowRule):
     prefers_longest = heeds_changes = False
     limit: Annotated[float, Field(gt=0, lt=1)] = 0.1
 
@@ -65,7 +65,7 @@ class Gaps(WindowRule):
             return [NO_RESULTS]
         share, whose = missing / total, ""
         # The span does not count the gaps of an input that is left out, or that has terms of its own.
-        if snapshot.lacking and (snapshot.absent or plan.shape.is_ensemble):
+        if snapshot.lacking and (snapshot.absent or plan.topology.is_ensemble):
             name = max(snapshot.lacking, key=snapshot.lacking.__getitem__)
             if (own := min(snapshot.lacking[name] / total, 1.0)) > share:
                 share, whose = own, f" of {name}"
@@ -76,7 +76,7 @@ class Gaps(WindowRule):
         return [Finding("hat", "epochs", share / self.limit, message, figures=figures)]
 
 
-class Wiring(Rule):
+class WiringRule(Rule):
     on_data_time = False
 
     def findings(self, evidence: Evidence) -> list[Finding]:
@@ -90,7 +90,7 @@ class Wiring(Rule):
         ]
 
 
-class Archive(Rule):
+class ArchiveRule(Rule):
     on_data_time, about_daemon = False, True
 
     def findings(self, evidence: Evidence) -> list[Finding]:

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import model_validator
 
-from tricorn.engine.alerts.alert import About, Figures
 from tricorn.engine.alerts.by_tau import TauRule
 from tricorn.engine.alerts.rule import (
     NO_DATA,
@@ -18,8 +17,9 @@ from tricorn.engine.alerts.rule import (
     Rule,
     require_closure,
 )
-from tricorn.engine.estimates.snapshot import Interval, Snapshot, Stability
-from tricorn.engine.plan import HatPlan, variance_of
+from tricorn.model.alert import About, Figures
+from tricorn.model.plan import HatPlan, variance_of
+from tricorn.model.snapshot import Interval, Snapshot, Stability
 from tricorn.wording import duration, in_seconds
 from tricorn_adapters.settings import Duration
 from tricorn_adapters.units import DAY
@@ -81,7 +81,7 @@ class NoiseRule(TauRule):
         )
 
 
-class Deviation(NoiseRule):
+class DeviationRule(NoiseRule):
     whose: ClassVar = {"clock": "clock {}", "pair": "the pair {}"}
     clocks: tuple[str, ...] | None = None
 
@@ -89,7 +89,7 @@ class Deviation(NoiseRule):
         return (
             super().applies_to(plan)
             and plan is not None
-            and bool({*(self.clocks or plan.shape.clocks)} & {*plan.shape.clocks})
+            and bool({*(self.clocks or plan.topology.clocks)} & {*plan.topology.clocks})
         )
 
     def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding]:
@@ -99,8 +99,8 @@ class Deviation(NoiseRule):
         return [replace(one, undecided=False) if one.subject in judged else one for one in findings]
 
     def judge_entry(self, plan: HatPlan, snapshot: Snapshot, entry: Stability) -> list[Finding]:
-        if plan.shape.is_separable:
-            names = [name for name in plan.shape.clocks if name in (self.clocks or plan.shape.clocks)]
+        if plan.topology.is_separable:
+            names = [name for name in plan.topology.clocks if name in (self.clocks or plan.topology.clocks)]
             return [self._of_clock(name, snapshot, entry) for name in names]
         # Two clocks cannot be separated, so the limit is their pair's.
         return [
@@ -127,7 +127,7 @@ def _bounds(interval: Interval) -> tuple[float, float, float]:
     return interval.low95, interval.median, interval.high95
 
 
-class Model(Rule):
+class ModelRule(Rule):
     """Fires on warnings that no drift can cause: those of Hadamard variances, or any if drift is removed.
 
     Clocks in one room share its daily cycle, so shared noise between the `ignored_taus` is no fault.
@@ -165,7 +165,7 @@ class Model(Rule):
         )
 
 
-class CounterNoise(NoiseRule):
+class CounterNoiseRule(NoiseRule):
     whose: ClassVar = {"pair": "the counter of {}", "hat": "the average counter"}
 
     def check(self, plan: HatPlan) -> None:
@@ -176,7 +176,7 @@ class CounterNoise(NoiseRule):
         findings = super().judge(plan, snapshot)
         if any(one.about == "pair" and one.ratio > 1 for one in findings):
             findings = [one for one in findings if one.subject != "counters"]
-        absent = [name for name in snapshot.absent if name in plan.shape.pair_names]
+        absent = [name for name in snapshot.absent if name in plan.topology.pair_names]
         findings += [Finding.unknown("pair", name, NO_DATA) for name in absent]
         return findings if snapshot.closure else [Finding.nothing_known(NO_LOOP)]
 

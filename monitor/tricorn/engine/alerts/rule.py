@@ -6,12 +6,11 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
-from tricorn.engine.alerts.alert import About, Figures
-from tricorn.engine.align.diagnosis import WiringFault
-from tricorn.engine.align.health import Health
-from tricorn.engine.estimates.snapshot import Snapshot
-from tricorn.engine.events.event import Event
-from tricorn.engine.plan import HatPlan
+from tricorn.model.alert import About, Figures
+from tricorn.model.event import Event
+from tricorn.model.health import Health, WiringFault
+from tricorn.model.plan import HatPlan
+from tricorn.model.snapshot import Snapshot
 from tricorn.wording import date, in_seconds
 from tricorn_adapters.settings import Delay, Duration, Settings, SettingsError
 
@@ -161,7 +160,7 @@ def _from_few_data(findings: list[Finding]) -> list[Finding]:
 
 
 def require_closure(plan: HatPlan) -> None:
-    if not plan.shape.has_closure:
+    if not plan.topology.has_closure:
         raise SettingsError(
             "hats", f"hat {plan.name!r} has no closure; list only hats with a loop of measured pairs"
         )

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from tricorn.engine.alerts.alert import About, Figures
 from tricorn.engine.alerts.rule import NO_DATA, NO_LOOP, Finding, WindowRule, require_closure
-from tricorn.engine.estimates.snapshot import ClockEstimate, Estimate, Snapshot
-from tricorn.engine.plan import HatPlan
+from tricorn.model.alert import About, Figures
+from tricorn.model.plan import HatPlan
+from tricorn.model.snapshot import ClockEstimate, Estimate, Snapshot
 from tricorn.wording import with_interval
 from tricorn_adapters.settings import Duration, Positive
 from tricorn_adapters.units import DAY
@@ -27,34 +27,38 @@ class PairRule(WindowRule):
     limit: Positive
 
     def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding]:
-        shape = plan.shape
+        topology = plan.topology
         clocks: dict[str, ClockEstimate] = _known(snapshot.clock_departure, self.quantity)
         findings = [self._in_ensemble(name, clocks) for name in clocks]
         known: dict[str, Estimate] = _known(snapshot.drift, self.quantity)
         pairs: Differences = {}
-        for name, (start, stop) in zip(shape.pair_names, shape.pairs, strict=True):
+        for name, (start, stop) in zip(topology.pair_names, topology.pairs, strict=True):
             if pair := known.get(name):
-                pairs[shape.clocks[start], shape.clocks[stop]] = pair
-                pairs[shape.clocks[stop], shape.clocks[start]] = pair.model_copy(
+                pairs[topology.clocks[start], topology.clocks[stop]] = pair
+                pairs[topology.clocks[stop], topology.clocks[start]] = pair.model_copy(
                     update={"value": -pair.value}
                 )
         findings += [
-            self._of_pair(start, stop, pairs, shape.clocks)
+            self._of_pair(start, stop, pairs, topology.clocks)
             for start, stop in list(pairs)[::2]
             if start not in clocks or stop not in clocks
         ]
         if not findings:
             return [Finding.nothing_known("the window has too few data")]
-        unknown = [Finding.unknown("pair", name, NO_DATA) for name in shape.pair_names if name not in known]
+        unknown = [
+            Finding.unknown("pair", name, NO_DATA) for name in topology.pair_names if name not in known
+        ]
         seen = {*clocks, *(start for start, _ in pairs)}
         # Without the referee that named a clock, its pair's fault is no sign that the clock is mended.
         doubted = {one.subject for one in findings if one.about == "pair" and one.ratio > 1}
-        for name, pair_clocks in zip(shape.pair_names, shape.pairs, strict=True) if snapshot.absent else ():
-            seen -= {shape.clocks[clock] for clock in pair_clocks if name in doubted}
+        for name, pair_clocks in (
+            zip(topology.pair_names, topology.pairs, strict=True) if snapshot.absent else ()
+        ):
+            seen -= {topology.clocks[clock] for clock in pair_clocks if name in doubted}
         return (
             findings
             + unknown
-            + [Finding.unknown("clock", name, NO_DATA) for name in shape.clocks if name not in seen]
+            + [Finding.unknown("clock", name, NO_DATA) for name in topology.clocks if name not in seen]
         )
 
     def _finding(self, about: About, subject: str, estimate: Estimate, message: str) -> Finding:
@@ -104,24 +108,24 @@ class PairRule(WindowRule):
         return f"{subject} {self.verb} {size}{against}; the limit is {self.limit:g}{self.unit}"
 
 
-class FrequencyDrift(PairRule):
+class FrequencyDriftRule(PairRule):
     """`limit` is fractional frequency per day."""
 
     quantity, verb, unit, factor = "frequency_drift", "drifts by", "/day", DAY
 
 
-class FrequencyOffset(PairRule):
+class FrequencyOffsetRule(PairRule):
     quantity, verb = "frequency_offset", "is off frequency by"
     prefers_longest = False
 
 
-class Phase(PairRule):
+class PhaseRule(PairRule):
     quantity, verb, unit = "phase", "is off time by", " s"
     prefers_longest = False
     limit: Duration
 
 
-class ClosureDrift(WindowRule):
+class ClosureDriftRule(WindowRule):
     """`limit` is seconds per day."""
 
     limit: Duration

@@ -7,22 +7,23 @@ from itertools import pairwise
 import numpy as np
 
 from tricorn.arrays import Floats, steps_from
-from tricorn.engine.align.arrivals import ArrivalPlacer
-from tricorn.engine.align.ledger import REMEMBERED, Ledger
-from tricorn.engine.align.leg import Leg
+from tricorn.engine.align.closed_epochs import REMEMBERED, ClosedEpochs
 from tricorn.engine.align.panel import LONGEST_DELAY, NEAR_HOST, RELEASED, Panel
-from tricorn.engine.align.placing import Instant, Placed, Timeline
+from tricorn.engine.align.phase.continuity import ContinuityCheck, Doubt
+from tricorn.engine.align.pipeline import ChannelPipeline
+from tricorn.engine.align.placing.arrivals import ArrivalPlacer
+from tricorn.engine.align.placing.stamps import StampScale
+from tricorn.engine.align.placing.tags import TagPlacer
+from tricorn.engine.align.placing.timeline import Placed, Timeline
 from tricorn.engine.align.referee import Referee
-from tricorn.engine.align.seams import Doubt, Seams
-from tricorn.engine.align.stamps import StampScale
-from tricorn.engine.align.tags import TagPlacer
-from tricorn.engine.align.track import Track
-from tricorn.engine.align.wiring import Wiring
+from tricorn.engine.align.tagcheck.state import TagState
 from tricorn.engine.align.wording import is_zone, time_event, time_span
-from tricorn.engine.changes import Change, Memory
-from tricorn.engine.epochs import LONGEST_FILLED_HOLE, Break, Epochs, Grid
-from tricorn.engine.past import Record
-from tricorn.engine.plan import HatPlan
+from tricorn.model.edits import Memory, RecordEdit
+from tricorn.model.epochs import LONGEST_FILLED_HOLE, Break, Epochs
+from tricorn.model.past import StoredRecord
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid, Instant
+from tricorn.model.wiring import Wiring
 from tricorn.stats.variances.terms import second_differences
 from tricorn_adapters.readings import Readings
 
@@ -38,15 +39,15 @@ class Aligner:
         """The tags of a `vetted` record are in order, and no reading waits for a witness."""
         self._plan, self._wiring, self._vetted = plan, wiring, vetted
         self._timeline = timeline = Timeline(plan.tau0)
-        self._ledger = ledger = Ledger(wiring, plan.tau0)
-        self._seams = Seams(plan, wiring, ledger)
+        self._ledger = ledger = ClosedEpochs(wiring, plan.tau0)
+        self._seams = ContinuityCheck(plan, wiring, ledger)
         self._untagged: list[ArrivalPlacer] = []
         self._scale = StampScale(wiring.loses_reference) if wiring.kind == "stamps" else None
         self.legs = [
-            Leg(channel, timeline, ledger, self._seams, self._scale, self._untagged, now)
+            ChannelPipeline(channel, timeline, ledger, self._seams, self._scale, self._untagged, now)
             for channel in wiring.channels
         ]
-        self.tracks = [Track(leg, timeline, ledger) for leg in self.legs]
+        self.tracks = [TagState(leg, timeline, ledger) for leg in self.legs]
         self.panel = Panel(self.tracks, plan, wiring.timeout, timeline, ledger, self._seams)
         self._referee = Referee(self.panel, ledger, plan.tau0)
         timeline.make_room = self.panel.make_room
@@ -58,7 +59,7 @@ class Aligner:
     def grid(self) -> Grid | None:
         return self._timeline.grid
 
-    def resume(self, record: Record) -> None:
+    def resume(self, record: StoredRecord) -> None:
         self._timeline.grid, self._timeline.frontier = record.grid, record.end - 1
         self._ledger.resume(record)
         for track in self.tracks:
@@ -69,7 +70,7 @@ class Aligner:
             if (track.leg.channel.source, track.leg.channel.name) == (source, readings.channel):
                 self._add(track, track.leg.prepared(readings), now)
 
-    def _add(self, track: Track, readings: Readings, now: Instant) -> None:
+    def _add(self, track: TagState, readings: Readings, now: Instant) -> None:
         leg = track.leg
         suitable, restarted = leg.receive(readings, now)
         if not suitable:
@@ -86,7 +87,7 @@ class Aligner:
         else:
             self._referee.offer(track, readings.times, readings.values, now, restarted)
 
-    def _add_vetted(self, track: Track, times: Floats, values: Floats) -> None:
+    def _add_vetted(self, track: TagState, times: Floats, values: Floats) -> None:
         """Only the phase can tell the skipped hour of local time from an outage."""
         tau0, steps = self._plan.tau0, steps_from(track.previous, times)
         leaps = np.flatnonzero(steps > max(LONGEST_DELAY, track.reach)).tolist()
@@ -97,7 +98,7 @@ class Aligner:
             track.leg.add_tagged(times[first:end], values[first:end])
         track.previous = float(times[-1])
 
-    def close(self, now: Instant, *, impatient: bool = False) -> list[Change]:
+    def close(self, now: Instant, *, impatient: bool = False) -> list[RecordEdit]:
         """Closes the epochs that every channel has passed, or that waited in vain for a silent one.
 
         With `impatient`, a channel that talks but does not advance counts as silent.
@@ -120,7 +121,7 @@ class Aligner:
             self._close_through(through)
         return self._changes(now)
 
-    def stop(self, now: Instant) -> list[Change]:
+    def stop(self, now: Instant) -> list[RecordEdit]:
         """At the daemon's end. What a replay has read far ahead is set apart, to be read again."""
         self._referee.finish(now)
         awaited = [one for one in self.panel.talking(now) if not one.held or one.held.forgotten]
@@ -138,22 +139,22 @@ class Aligner:
         self._remembered = (-math.inf, None)
         return self._changes(now)
 
-    def close_passed(self) -> list[Change]:
+    def close_passed(self) -> list[RecordEdit]:
         """In the midst of a record, the epochs that every channel has passed."""
         return self._closed_through(min(leg.passed for leg in self.legs))
 
-    def flush(self) -> list[Change]:
+    def flush(self) -> list[RecordEdit]:
         """Everything, at the end of a record."""
         for leg in self.legs:
             leg.release(all_of_them=True)
         return self._closed_through(max(leg.passed for leg in self.legs))
 
-    def _closed_through(self, epoch: float) -> list[Change]:
+    def _closed_through(self, epoch: float) -> list[RecordEdit]:
         self._close_through(epoch)
         changes, self._ledger.changes = self._ledger.changes, []
         return changes
 
-    def _changes(self, now: Instant) -> list[Change]:
+    def _changes(self, now: Instant) -> list[RecordEdit]:
         changes, self._ledger.changes = self._ledger.changes, []
         landmarks, (when, known) = [track.landmarks for track in self.tracks], self._remembered
         due = when == -math.inf or landmarks != known or (changes and now.monotonic >= when + REMEMBER_EVERY)
@@ -228,9 +229,9 @@ class Aligner:
         times = [known[leg] for leg in order]
         spreads = [times[cut - 1] + (cut > 0) - times[cut] for cut in range(len(order))]
         cut = int(np.argmin(spreads))
-        if spreads[cut] > CLEAR_SPREAD and self._plan.shape.has_closure:
+        if spreads[cut] > CLEAR_SPREAD and self._plan.topology.has_closure:
             rows = [leg.unlagged(leg.waiting.readings) for leg in order]
-            loops = self._plan.shape.loops[:, [leg.channel.row for leg in order]]
+            loops = self._plan.topology.loops[:, [leg.channel.row for leg in order]]
             scatter = [_closure_scatter(rows, loops, option) for option in range(len(order))]
             if math.inf in scatter and max(leg.waiting.size for leg in order) < LONGEST_VOTE:
                 return False

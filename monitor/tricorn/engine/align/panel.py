@@ -3,14 +3,15 @@
 import math
 from collections.abc import Sequence
 
-from tricorn.engine.align.ledger import REMEMBERED, Ledger
-from tricorn.engine.align.placing import LONGEST_PLAIN_STEP, Instant, Timeline
-from tricorn.engine.align.seams import Doubt, Seams
-from tricorn.engine.align.stamps import StampPlacer
-from tricorn.engine.align.stretch import MOST_HELD, Stretch
-from tricorn.engine.align.track import Track
+from tricorn.engine.align.closed_epochs import REMEMBERED, ClosedEpochs
+from tricorn.engine.align.phase.continuity import ContinuityCheck, Doubt
+from tricorn.engine.align.placing.stamps import StampPlacer
+from tricorn.engine.align.placing.timeline import LONGEST_PLAIN_STEP, Timeline
+from tricorn.engine.align.tagcheck.held import MOST_HELD, HeldReadings
+from tricorn.engine.align.tagcheck.state import TagState
 from tricorn.engine.align.wording import advice, is_zone, time_event, time_span
-from tricorn.engine.plan import HatPlan
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Instant
 
 # Seconds. Up to here a logger that is behind may have a slow link. Tags further ahead of the host's date
 # must last as long before they are followed.
@@ -26,21 +27,21 @@ BACKLOG_PAUSE = 2.0
 class Panel:
     def __init__(
         self,
-        tracks: Sequence[Track],
+        tracks: Sequence[TagState],
         plan: HatPlan,
         timeout: float,
         timeline: Timeline,
-        ledger: Ledger,
-        seams: Seams,
+        ledger: ClosedEpochs,
+        seams: ContinuityCheck,
     ) -> None:
         self.tracks, self._plan, self._timeout = tracks, plan, timeout
         self._timeline, self._ledger, self._seams = timeline, ledger, seams
         self._told: dict[str, tuple[float, float]] = {}
 
-    def talking(self, now: Instant) -> list[Track]:
+    def talking(self, now: Instant) -> list[TagState]:
         return [track for track in self.tracks if track.leg.heard > now.monotonic - self._timeout]
 
-    def accuse(self, track: Track, jump: float, now: Instant, *, seen: bool = True) -> None:
+    def accuse(self, track: TagState, jump: float, now: Instant, *, seen: bool = True) -> None:
         """The held readings do not carry on its times. Unless they were `seen` to jump, they are just off."""
         held, source = track.held, track.leg.channel.source
         assert held is not None
@@ -50,7 +51,7 @@ class Panel:
             self._told[source] = (jump, now.monotonic)
             self._tell(f"The time tags of source {source} {self.fault_of(track, now)}.", now, jump)
 
-    def fault_of(self, track: Track, now: Instant) -> str:
+    def fault_of(self, track: TagState, now: Instant) -> str:
         """What is wrong with the held readings' tags, and what to do."""
         held = track.held
         assert held is not None
@@ -69,7 +70,7 @@ class Panel:
         time = grid.time(end - 1) if grid and end > -math.inf else now.wall
         self._ledger.changes.append(time_event(self._plan, time, message, size))
 
-    def offset_from_others(self, track: Track, now: Instant) -> float | None:
+    def offset_from_others(self, track: TagState, now: Instant) -> float | None:
         """How far off it is, if it is wrong. A replay may be anywhere, so it must come in real time."""
         others = [one for one in self.tracks if one is not track and not one.held and one.since is not None]
         if track.newest < 1e8 and (dated := [one for one in others if one.newest > 1e9]):
@@ -88,10 +89,10 @@ class Panel:
                 return offset
         return None
 
-    def _is_near_host(self, track: Track, now: Instant) -> bool:
+    def _is_near_host(self, track: TagState, now: Instant) -> bool:
         return abs(track.skew + now.monotonic - now.wall) <= NEAR_HOST + 2 * self._plan.tau0
 
-    def _has_left_the_host(self, track: Track, now: Instant) -> bool:
+    def _has_left_the_host(self, track: TagState, now: Instant) -> bool:
         """If so, its earlier readings had the right time."""
         return abs(track.ahead) <= NEAR_HOST + 2 * self._plan.tau0 and not self._is_near_host(track, now)
 
@@ -106,12 +107,12 @@ class Panel:
                 continue
             track.leg.withdraw(self._ledger.end)
             track.fall_back()
-            track.held = Stretch(track.previous + self._plan.tau0, offset, now.monotonic, "", track.pace)
+            track.held = HeldReadings(track.previous + self._plan.tau0, offset, now.monotonic, "", track.pace)
             track.held.ticket, track.held.newest = f"{track.leg.channel.label} {now.wall:.6f}", track.previous
             self.accuse(track, offset, now, seen=False)
 
     def believe(
-        self, tracks: Sequence[Track], now: Instant, *, anew: bool = False, doubt: Doubt | None = None
+        self, tracks: Sequence[TagState], now: Instant, *, anew: bool = False, doubt: Doubt | None = None
     ) -> None:
         for track in tracks:
             assert track.held is not None
@@ -154,7 +155,7 @@ class Panel:
                         track.fall_back()
                     self.believe([track], now, anew=True)
 
-    def _is_back_in_step(self, track: Track, held: Stretch, now: Instant) -> bool:
+    def _is_back_in_step(self, track: TagState, held: HeldReadings, now: Instant) -> bool:
         others = [one for one in self.tracks if one is not track and not one.held and one.since is not None]
         if held.pace.is_live:
             # All that have leapt together return together.
@@ -172,7 +173,7 @@ class Panel:
         held.level_since = None if not level else held.level_since or now.monotonic
         return held.level_since is not None and now.monotonic >= held.level_since + self._timeout
 
-    def _follow_all(self, doubted: list[Track], now: Instant) -> bool:
+    def _follow_all(self, doubted: list[TagState], now: Instant) -> bool:
         stretches = [track.held for track in doubted if track.held]
         first, slack = max(held.first for held in stretches), doubted[0].slack(now)
         if first > min(held.newest for held in stretches) + slack:
@@ -208,14 +209,14 @@ class Panel:
             track.followed = held.jump
         return True
 
-    def _was_ahead(self, track: Track, near_host: bool) -> bool:
+    def _was_ahead(self, track: TagState, near_host: bool) -> bool:
         """Whether going back mends an error: it was in the host's future, or had jumped as far ahead."""
         assert track.held is not None
         return (near_host and track.ahead > LONGEST_DELAY) or abs(
             track.followed + track.held.jump
         ) <= NEAR_HOST
 
-    def is_returning(self, track: Track, now: Instant) -> bool:
+    def is_returning(self, track: TagState, now: Instant) -> bool:
         """Whether the held readings come back into the gap that a false leap has left."""
         held, tau0 = track.held, self._plan.tau0
         assert held is not None
@@ -247,7 +248,7 @@ class Panel:
         )
         return outweighs and replayed and not track.adjoins()
 
-    def withdraw_own(self, track: Track, now: Instant) -> None:
+    def withdraw_own(self, track: TagState, now: Instant) -> None:
         """For a channel that returns from a leap of its own. A leap of all is undone for all at once."""
         held = track.held
         assert held is not None and held.hole is not None
@@ -261,7 +262,7 @@ class Panel:
                     self._rewind(int(last) + 1, now, quietly=True)
                 self._acquit(track, now)
 
-    def _acquit(self, track: Track, now: Instant) -> None:
+    def _acquit(self, track: TagState, now: Instant) -> None:
         if track.held and track.held.count and not track.is_behind:
             track.admit(now, doubt=Doubt.TIME)
 

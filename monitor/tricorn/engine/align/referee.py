@@ -10,14 +10,14 @@ from itertools import pairwise
 import numpy as np
 
 from tricorn.arrays import Floats, steps_from
-from tricorn.engine.align.ledger import Ledger
+from tricorn.engine.align.closed_epochs import ClosedEpochs
 from tricorn.engine.align.panel import LONGEST_DELAY, NEAR_HOST, RELEASED, Panel
-from tricorn.engine.align.placing import Instant
-from tricorn.engine.align.seams import Doubt
-from tricorn.engine.align.stretch import Stretch
-from tricorn.engine.align.track import Track
+from tricorn.engine.align.phase.continuity import Doubt
+from tricorn.engine.align.tagcheck.held import HeldReadings
+from tricorn.engine.align.tagcheck.state import TagState
 from tricorn.engine.align.wording import is_zone, time_span
-from tricorn.engine.changes import Remark, SetApart
+from tricorn.model.edits import Remark, SetApart
+from tricorn.model.time import Instant
 from tricorn_adapters.units import DAY
 
 LATEST_TAG = 1e11
@@ -32,10 +32,10 @@ CONCLUSIVE = 1000.0
 
 
 class Referee:
-    def __init__(self, panel: Panel, ledger: Ledger, tau0: float) -> None:
+    def __init__(self, panel: Panel, ledger: ClosedEpochs, tau0: float) -> None:
         self._panel, self._ledger, self._tau0 = panel, ledger, tau0
 
-    def offer(self, track: Track, times: Floats, values: Floats, now: Instant, restarted: bool) -> None:
+    def offer(self, track: TagState, times: Floats, values: Floats, now: Instant, restarted: bool) -> None:
         if not (sane := np.abs(times) < LATEST_TAG).all():
             track.leg.rejects["wild_time"] += int((~sane).sum())
             self._ledger.changes.append(
@@ -64,7 +64,7 @@ class Referee:
                 self._judge_behind(track, track.held, now, track.accepted + self._tau0)
 
     def _take(
-        self, track: Track, times: Floats, values: Floats, now: Instant, anew: bool, last: bool
+        self, track: TagState, times: Floats, values: Floats, now: Instant, anew: bool, last: bool
     ) -> None:
         first, track.previous = float(times[0]), float(times[-1])
         if track.held is None and self._is_plain(track, first, now, last):
@@ -76,7 +76,7 @@ class Referee:
             track.hold(times, values, now, ends_delivery=last).restarts += [first] * anew
         self._settle(now)
 
-    def _is_plain(self, track: Track, first: float, now: Instant, last: bool) -> bool:
+    def _is_plain(self, track: TagState, first: float, now: Instant, last: bool) -> bool:
         if not -self._tau0 / 2 <= first - track.accepted <= track.reach:
             return False
         if track.usual is None:
@@ -98,13 +98,13 @@ class Referee:
             if track.held and track.held.doubted:
                 track.count_rejects()
 
-    def _end(self, track: Track, following: float, now: Instant) -> None:
+    def _end(self, track: TagState, following: float, now: Instant) -> None:
         self._judge(track, now, following)
         # A log that is read again leaps over its own gaps.
         rereading = track.held and track.held.forgotten and track.held.newest < following < track.accepted
         track.give_up(now, keep=not rereading)
 
-    def _judge(self, track: Track, now: Instant, following: float | None = None) -> None:
+    def _judge(self, track: TagState, now: Instant, following: float | None = None) -> None:
         """`following` is the tag that has ended the held readings."""
         if (held := track.held) is None:
             return
@@ -113,7 +113,9 @@ class Referee:
         elif not held.suspect:
             self._judge_ahead(track, held, now, following)
 
-    def _judge_ahead(self, track: Track, held: Stretch, now: Instant, following: float | None) -> None:
+    def _judge_ahead(
+        self, track: TagState, held: HeldReadings, now: Instant, following: float | None
+    ) -> None:
         """They start after the last reading that was believed."""
         panel, slack = self._panel, track.slack(now)
         goes_on = following is not None and following > held.newest
@@ -139,7 +141,7 @@ class Referee:
                     [track], now, doubt=Doubt.TIME if LONGEST_DELAY <= held.jump < math.inf else None
                 )
 
-    def _may_be_a_wrong_clock(self, track: Track, held: Stretch, following: float | None) -> bool:
+    def _may_be_a_wrong_clock(self, track: TagState, held: HeldReadings, following: float | None) -> bool:
         """Readings that are overdue are a backlog only if they come faster than they were made."""
         fell, late = (
             held.shift < 0,
@@ -155,7 +157,9 @@ class Referee:
             or (not fell and (goes_on or track.epoch(held.newest) >= self._ledger.end - 1))
         )
 
-    def _is_borne_out(self, track: Track, held: Stretch, following: float | None, now: Instant) -> bool:
+    def _is_borne_out(
+        self, track: TagState, held: HeldReadings, following: float | None, now: Instant
+    ) -> bool:
         """One tag alone may be wild."""
         is_now = abs(held.first - now.wall) <= max(SMALL_STEP, self._tau0)
         if held.count > 1 or held.jump <= track.reach or is_now:
@@ -164,7 +168,7 @@ class Referee:
             return track.accepted > -math.inf or following - held.first <= LONGEST_FIRST_STEP * self._tau0
         return any(abs(other.accepted - held.first) <= track.reach for other in self._panel.tracks)
 
-    def _phase_refutes(self, track: Track, held: Stretch, now: Instant) -> bool:
+    def _phase_refutes(self, track: TagState, held: HeldReadings, now: Instant) -> bool:
         """Whether the phase goes on as if no time had passed, although it would have moved."""
         held.examined = True
         if not LONGEST_DELAY <= held.jump < math.inf:
@@ -179,14 +183,16 @@ class Referee:
             self._ledger.changes.append(Remark(f"{said}, taken for an outage. {advice}"))
         return False
 
-    def _is_in_the_future(self, track: Track, held: Stretch, now: Instant) -> bool:
+    def _is_in_the_future(self, track: TagState, held: HeldReadings, now: Instant) -> bool:
         """Unless another channel has been there, or the host's date lags behind the record anyway."""
         furthest = max(other.accepted for other in self._panel.tracks)
         if held.first <= max(now.wall + LONGEST_DELAY, furthest + track.reach):
             return False
         return not (track.accepted > now.wall and (held.jump <= DAY or now.wall < RELEASED))
 
-    def _judge_behind(self, track: Track, held: Stretch, now: Instant, following: float | None) -> None:
+    def _judge_behind(
+        self, track: TagState, held: HeldReadings, now: Instant, following: float | None
+    ) -> None:
         """They repeat the record, fill a gap in it, return from a false leap, or come from a wrong clock."""
         panel = self._panel
         track.compare()

@@ -1,7 +1,7 @@
 """How faults of time are put into words."""
 
-from tricorn.engine.events.event import Event
-from tricorn.engine.plan import HatPlan
+from tricorn.model.event import Event
+from tricorn.model.plan import HatPlan
 
 UNITS = (("years", 365.25 * 86400), ("d", 86400.0), ("h", 3600.0), ("min", 60.0))
 # Time zones lie whole or half hours apart, and up to this many seconds from UTC.

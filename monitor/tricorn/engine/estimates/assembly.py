@@ -6,11 +6,18 @@ from typing import TypeVar
 
 import numpy as np
 
-from tricorn.engine.epochs import Extent, Grid
 from tricorn.engine.estimates.drift import DriftEstimator
 from tricorn.engine.estimates.mask_checks import mask_checks
 from tricorn.engine.estimates.serving import served_clocks
-from tricorn.engine.estimates.snapshot import (
+from tricorn.engine.estimates.stability import StabilityEstimator
+from tricorn.engine.history.history import History
+from tricorn.engine.steps import Steps
+from tricorn.engine.windows.filing import Accumulator
+from tricorn.engine.windows.window import Window
+from tricorn.model.masks import LimitMask
+from tricorn.model.part import Part
+from tricorn.model.plan import HatPlan
+from tricorn.model.snapshot import (
     STATISTICS,
     Exclusion,
     Mtie,
@@ -20,15 +27,8 @@ from tricorn.engine.estimates.snapshot import (
     Span,
     Stability,
 )
-from tricorn.engine.estimates.stability import StabilityEstimator
-from tricorn.engine.masks import Mask
-from tricorn.engine.part import Part
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.shape import Shape
-from tricorn.engine.steps import Steps
-from tricorn.engine.windows.filing import Filer
-from tricorn.engine.windows.history import History
-from tricorn.engine.windows.window import Window
+from tricorn.model.time import Extent, Grid
+from tricorn.model.topology import Topology
 
 Figures = TypeVar("Figures")
 
@@ -36,7 +36,7 @@ Figures = TypeVar("Figures")
 class SnapshotEstimator:
     def __init__(self, plan: HatPlan, grid: Grid, history: History, window: Window) -> None:
         self._plan, self._grid, self._history, self._window = plan, grid, history, window
-        self._estimators: dict[Filer, StabilityEstimator] = {}
+        self._estimators: dict[Accumulator, StabilityEstimator] = {}
         self._drift = DriftEstimator(plan, grid, history, window)
 
     def forget(self) -> None:
@@ -48,37 +48,37 @@ class SnapshotEstimator:
         """The record has changed from there on."""
         self._drift.revise(epoch)
 
-    def snapshot(self, exclusions: Sequence[Exclusion], masks: Sequence[Mask]) -> Steps[Snapshot]:
+    def snapshot(self, exclusions: Sequence[Exclusion], masks: Sequence[LimitMask]) -> Steps[Snapshot]:
         """The window must be up to date, and the history must stay as it is meanwhile."""
-        plan, window, shape = self._plan, self._window, self._plan.shape
+        plan, window, topology = self._plan, self._window, self._plan.topology
         stability = yield from self.stability()
         drifts = yield from self._drift.estimates(stability)
         mtie = yield from self._mtie()
         checks = yield from mask_checks(plan, self._history, window, masks, mtie)
-        seconds, fullest = plan.seconds(window.length), next(iter(window.filers.values()))
-        spans = list(filter(None, map(_span, window.filers.values())))
+        seconds, fullest = plan.seconds(window.length), next(iter(window.accumulators.values()))
+        spans = list(filter(None, map(_span, window.accumulators.values())))
         span = Extent(min(one.first for one in spans), max(one.end for one in spans)) if spans else None
         began, ended = map(self._grid.time, (window.frame.first, self._history.end))
         return Snapshot(
             hat=plan.name,
-            clocks=list(shape.clocks),
+            clocks=list(topology.clocks),
             window=int(seconds) if seconds.is_integer() else seconds,
             tau0=plan.tau0,
             sequence=0,
             drift_removed=plan.remove_drift,
             span=self._described(span, int(fullest.sums.epochs_in_block.sum())),
             stability=[entry for entry in stability if entry.statistic in plan.statistics],
-            drift={name: drifts.pairs.get(name) or PairDrift() for name in shape.pair_names},
+            drift={name: drifts.pairs.get(name) or PairDrift() for name in topology.pair_names},
             closure=next(iter(drifts.loops.values()), None),
             absent=window.presence.absent,
             lacking=window.presence.lacking,
-            clock_drift=_in_order(drifts.clocks.clocks, shape.clocks),
-            loops=drifts.loops if shape.is_ensemble else {},
+            clock_drift=_in_order(drifts.clocks.clocks, topology.clocks),
+            loops=drifts.loops if topology.is_ensemble else {},
             mtie=mtie,
             exclusions=[one for one in exclusions if one.to >= began and one.from_ <= ended],
             excluded_epochs=self._excluded(*span) if span else 0,
             reference=drifts.clocks.reference,
-            clock_departure=_in_order(drifts.clocks.departures, shape.clocks),
+            clock_departure=_in_order(drifts.clocks.departures, topology.clocks),
             masks=checks,
             time_scale=plan.time_scale or "UTC",
         )
@@ -87,14 +87,14 @@ class SnapshotEstimator:
         """At the shortest tau, it has all the usual statistics."""
         window, measured = self._window, []
         self._estimators = {
-            filer: self._estimators.get(filer)
-            or StabilityEstimator(self._plan, window.length, filer.sums, filer.selection)
-            for filer in window.filers.values()
+            accumulator: self._estimators.get(accumulator)
+            or StabilityEstimator(self._plan, window.length, accumulator.sums, accumulator.selection)
+            for accumulator in window.accumulators.values()
         }
         for estimator in self._estimators.values():
             measured.append((estimator, estimator.measured()))
             yield
-        parts, entries = list(window.filers), {}
+        parts, entries = list(window.accumulators), {}
         counts = [
             np.where(np.isin(range(len(one.terms)), [*one.wanted]), one.terms, 0.0) for _, one in measured
         ]
@@ -104,24 +104,24 @@ class SnapshotEstimator:
             yield
         if len(parts) == 1 and parts[0].is_whole:
             return entries[parts[0]]
-        return _merged(self._plan.shape, entries, window.presence.absent)
+        return _merged(self._plan.topology, entries, window.presence.absent)
 
     def _mtie(self) -> Steps[list[Mtie]]:
         """Each pair's is the largest that any part has seen, at the taus that fit into unbroken phase."""
         largest: dict[int, dict[str, float]] = {}
-        for filer in self._window.filers.values():
-            if not filer.sums.stretches or not (span := _span(filer)):
+        for accumulator in self._window.accumulators.values():
+            if not accumulator.sums.stretches or not (span := _span(accumulator)):
                 continue
-            cuts = filer.selection.cuts(span.first + 1, span.end - 1)
+            cuts = accumulator.selection.cuts(span.first + 1, span.end - 1)
             longest = max(end - first for first, end in pairwise([span.first, *cuts, span.end]))
-            for m, peaks in zip(filer.sums.stretches, filer.sums.peaks.max(1), strict=True):
+            for m, peaks in zip(accumulator.sums.stretches, accumulator.sums.peaks.max(1), strict=True):
                 if m < longest:
-                    values = np.maximum(peaks, filer.excursions.from_the_start(m, span.first)).tolist()
-                    known, own = largest.setdefault(m, {}), filer.sums.part.hat_pairs
-                    for name, value in zip(filer.selection.shape.pair_names, values, strict=True):
+                    values = np.maximum(peaks, accumulator.excursions.from_the_start(m, span.first)).tolist()
+                    known, own = largest.setdefault(m, {}), accumulator.sums.part.hat_pairs
+                    for name, value in zip(accumulator.selection.topology.pair_names, values, strict=True):
                         known |= {name: value} if name in own and value > known.get(name, 0.0) else {}
                     yield
-        names = self._plan.shape.pair_names
+        names = self._plan.topology.pair_names
         return [
             Mtie(tau=self._plan.seconds(m), pairs=_in_order(own, names))
             for m, own in sorted(largest.items())
@@ -139,22 +139,28 @@ class SnapshotEstimator:
         return sum(max(min(one.end, end) - max(one.first, first), 0) for one in self._history.excluded)
 
 
-def _span(filer: Filer) -> Extent | None:
+def _span(accumulator: Accumulator) -> Extent | None:
     """From its first complete epoch to its last."""
-    frame, filled = filer.sums.frame, np.flatnonzero(filer.sums.epochs_in_block).tolist()
-    return filer.selection.span(frame.start_of(filled[0]), frame.start_of(filled[-1] + 1)) if filled else None
+    frame, filled = accumulator.sums.frame, np.flatnonzero(accumulator.sums.epochs_in_block).tolist()
+    return (
+        accumulator.selection.span(frame.start_of(filled[0]), frame.start_of(filled[-1] + 1))
+        if filled
+        else None
+    )
 
 
-def _merged(shape: Shape, entries: dict[Part, list[Stability]], absent: Sequence[str]) -> list[Stability]:
+def _merged(
+    topology: Topology, entries: dict[Part, list[Stability]], absent: Sequence[str]
+) -> list[Stability]:
     alike: dict[tuple[int, float], dict[Part, Stability]] = {}
     for part, own in entries.items():
         for entry in own:
             alike.setdefault((STATISTICS.index(entry.statistic), entry.tau), {})[part] = entry
-    names = [name for name in shape.pair_names if not (shape.is_ensemble and name in absent)]
-    return [_as_one(shape, alike[key], names) for key in sorted(alike)]
+    names = [name for name in topology.pair_names if not (topology.is_ensemble and name in absent)]
+    return [_as_one(topology, alike[key], names) for key in sorted(alike)]
 
 
-def _as_one(shape: Shape, by_part: dict[Part, Stability], pair_names: Sequence[str]) -> Stability:
+def _as_one(topology: Topology, by_part: dict[Part, Stability], pair_names: Sequence[str]) -> Stability:
     """A part's warning counts if it concerns a clock that takes its figures from there."""
     entries, warnings = list(by_part.values()), []
     clocks = {name: clock for entry in entries for name, clock in entry.clocks.items()}
@@ -165,11 +171,11 @@ def _as_one(shape: Shape, by_part: dict[Part, Stability], pair_names: Sequence[s
     for name in {name for warning in warnings for name in warning.clocks}.intersection(clocks):
         clocks[name] = clocks[name].model_copy(update={"resolved": False, "deviation": None})
     looped = [part for part, entry in by_part.items() if entry.counter_variance is not None]
-    counted = by_part[max(looped, key=lambda part: len(part.shape.loops))] if looped else entries[0]
+    counted = by_part[max(looped, key=lambda part: len(part.topology.loops))] if looped else entries[0]
     return max(entries, key=lambda entry: len(entry.clocks)).model_copy(
         update={
             "pairs": _in_order(_fullest_pairs(by_part), pair_names),
-            "clocks": _in_order(clocks, shape.clocks),
+            "clocks": _in_order(clocks, topology.clocks),
             "warnings": warnings,
             "counter_variance": counted.counter_variance,
             "counter_deviation": counted.counter_deviation,

@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.engine.epochs import Epochs
+from tricorn.engine.history.selection import RowSelection
 from tricorn.engine.steps import Steps
-from tricorn.engine.windows.selection import RowSelection
+from tricorn.model.epochs import Epochs
 from tricorn.stats.trends.trend import Blocks
 
 FEWEST_BLOCKS = 48

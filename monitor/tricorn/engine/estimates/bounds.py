@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from tricorn.engine.estimates.noise_tracker import MOVED_EDF
 from tricorn.engine.estimates.pair_intervals import MOVED_SIGMAS
-from tricorn.engine.estimates.snapshot import Deviation
+from tricorn.model.snapshot import Deviation
 from tricorn.stats.separation.intervals import ClockInterval, clock_intervals
 from tricorn.stats.separation.posterior import method_for
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import TermSeries
 
 BOUNDS = tuple(Deviation.model_fields)
 # Like clocks keep changing sides between the composites, so a triangle often comes back to where it was.
@@ -87,10 +87,10 @@ def _deviation(interval: ClockInterval, factor: float) -> Deviation:
 class Bounds:
     def __init__(self, *, of_ensemble: bool = False) -> None:
         self._of_ensemble, self._most = of_ensemble, KEPT_IN_ENSEMBLES if of_ensemble else 1
-        self._posteriors: dict[Series, list[Posterior]] = {}
+        self._posteriors: dict[TermSeries, list[Posterior]] = {}
 
     def of(
-        self, series: Series, gcov: list[float], noise: float, edf: float, known: float = 0.0
+        self, series: TermSeries, gcov: list[float], noise: float, edf: float, known: float = 0.0
     ) -> Posterior:
         """The arguments are those of `clock_intervals`."""
         if self._of_ensemble and gcov[1] < gcov[2]:

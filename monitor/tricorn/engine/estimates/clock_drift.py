@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 from tricorn.engine.estimates import references
 from tricorn.engine.estimates.end_readings import EndNoise
-from tricorn.engine.estimates.signal import clocks_against
 from tricorn.engine.estimates.signal_fits import SignalFits, figures_of
-from tricorn.engine.estimates.snapshot import ClockDrift, ClockEstimate, ClockMeanFrequency, Estimate
-from tricorn.engine.part import Part
-from tricorn.engine.plan import HatPlan
 from tricorn.engine.steps import Steps
+from tricorn.model.part import Part
+from tricorn.model.plan import HatPlan
+from tricorn.model.signal import clocks_against
+from tricorn.model.snapshot import ClockDrift, ClockEstimate, ClockMeanFrequency, Estimate
 from tricorn.stats.trends.trend import Trend
 
 # What the alert rules judge, by its name in the Snapshot and in a `Trend`.
@@ -32,7 +32,7 @@ class ClockFits:
     def __init__(
         self, plan: HatPlan, signals: SignalFits, group: Part, noise: Sequence[float], fullest: Sequence[int]
     ) -> None:
-        self._plan, self._names, self._signals, self._group = plan, plan.shape.clocks, signals, group
+        self._plan, self._names, self._signals, self._group = plan, plan.topology.clocks, signals, group
         self._noise = noise
         self._fullest = [clock for clock in fullest if clock in group.clocks] or group.clocks
         self._reference: int | None = None

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.engine.epochs import Grid
 from tricorn.engine.estimates.clock_drift import ClockDrifts, ClockFits
 from tricorn.engine.estimates.end_readings import EndNoise
 from tricorn.engine.estimates.references import noise_by_clock
-from tricorn.engine.estimates.signal import pairs_and_loops
 from tricorn.engine.estimates.signal_fits import SignalFits, estimate_of, figures_of
-from tricorn.engine.estimates.snapshot import ClosureDrift, PairDrift, Stability
-from tricorn.engine.part import Part
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.history.history import History
 from tricorn.engine.steps import Steps
-from tricorn.engine.windows.history import History
 from tricorn.engine.windows.window import Window
+from tricorn.model.part import Part
+from tricorn.model.plan import HatPlan
+from tricorn.model.signal import pairs_and_loops
+from tricorn.model.snapshot import ClosureDrift, PairDrift, Stability
+from tricorn.model.time import Grid
 from tricorn.stats.trends.level import FEWEST_BLOCKS, mean_level
 from tricorn.stats.trends.linear_fit import fit_line
 from tricorn.stats.trends.trend import Trend
@@ -69,7 +69,7 @@ class DriftEstimator:
         for group in choice.groups:
             pairs, loops = pairs_and_loops(group)
             closures = {signal: self._loops[name] for name, signal in loops.items()}
-            noise = EndNoise(self._plan.shape, self._grid, stability, closures)
+            noise = EndNoise(self._plan.topology, self._grid, stability, closures)
             ends = yield from self._signals.ends(pairs.values(), group)
             for name, signal in pairs.items():
                 fresh = {
@@ -88,8 +88,8 @@ class DriftEstimator:
         self._pairs, self._loops, self._clocks = {}, {}, {}
         for group in sorted(choice.groups, key=lambda group: -len(group.clocks)):
             yield from self._fit_group(group, SLIGHT_WANDER * counter.median if counter else 0.0)
-            if group.shape.is_ensemble:
-                noise = noise_by_clock(stability, plan.shape.clocks, seconds)
+            if group.topology.is_ensemble:
+                noise = noise_by_clock(stability, plan.topology.clocks, seconds)
                 fits = self._clocks[group] = ClockFits(
                     plan, self._signals, group, noise, choice.parts[0].clocks
                 )

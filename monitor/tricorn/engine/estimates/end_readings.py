@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tricorn.arrays import Floats, Integers
-from tricorn.engine.epochs import Epochs, Extent, Grid
-from tricorn.engine.estimates.signal import Signal, weights_of
-from tricorn.engine.estimates.snapshot import ClosureDrift, Estimate, MeanFrequency, Stability
-from tricorn.engine.shape import Shape
-from tricorn.engine.windows.selection import RowSelection
+from tricorn.engine.history.selection import RowSelection
+from tricorn.model.epochs import Epochs
+from tricorn.model.signal import Signal, weights_of
+from tricorn.model.snapshot import ClosureDrift, Estimate, MeanFrequency, Stability
+from tricorn.model.time import Extent, Grid
+from tricorn.model.topology import Topology
 from tricorn.stats.changes.bridge import Samples
 from tricorn.stats.trends.ends import NEIGHBOURS, sound_readings
 
@@ -81,9 +82,13 @@ class EndNoise:
     """How sure the end readings are, by a window's stability entries and the drift of its closures."""
 
     def __init__(
-        self, shape: Shape, grid: Grid, entries: Sequence[Stability], loops: Mapping[Signal, ClosureDrift]
+        self,
+        topology: Topology,
+        grid: Grid,
+        entries: Sequence[Stability],
+        loops: Mapping[Signal, ClosureDrift],
     ) -> None:
-        self._shape, self._grid, self._slopes = shape, grid, dict[int, float]()
+        self._topology, self._grid, self._slopes = topology, grid, dict[int, float]()
         allan = [entry for entry in entries if entry.statistic == "avar"]
         self._allan = allan[0] if allan else None
         self._time = next((entry for entry in entries if entry.statistic == "tvar"), None)
@@ -108,7 +113,7 @@ class EndNoise:
         if not (ends and ends.rise and (entry := self._allan)):
             return None
         if self._counter and entry.counter_variance and {*signal.rows} <= {*self._slopes}:
-            owns = (entry.pairs.get(self._shape.pair_names[row]) for row in signal.rows)
+            owns = (entry.pairs.get(self._topology.pair_names[row]) for row in signal.rows)
             variances = (
                 own.value if (own := one and one.own_counter_variance) else entry.counter_variance
                 for one in owns
@@ -135,8 +140,8 @@ class EndNoise:
 
     def _whole_noise(self, entry: Stability, signal: Signal, pair: str | None) -> float:
         """The signal's deviation, or 0 if that is not known."""
-        names = [pair] if pair else [self._shape.row_names[row] for row in signal.rows]
-        if self._shape.keeps_clocks and not pair:
+        names = [pair] if pair else [self._topology.row_names[row] for row in signal.rows]
+        if self._topology.keeps_clocks and not pair:
             variances = [max(one.tch, 0.0) for name in names if (one := entry.clocks.get(name))]
         else:
             pairs = (entry.pairs.get(name) for name in names)

@@ -6,15 +6,15 @@ from itertools import pairwise
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.engine.epochs import Extent
-from tricorn.engine.estimates.signal import Signal, pairs_and_loops
-from tricorn.engine.estimates.snapshot import MaskCheck, Mtie
-from tricorn.engine.masks import Mask
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.history.history import History
+from tricorn.engine.history.selection import RowSelection
 from tricorn.engine.steps import Steps
-from tricorn.engine.windows.history import History
-from tricorn.engine.windows.selection import RowSelection
 from tricorn.engine.windows.window import Window
+from tricorn.model.masks import LimitMask
+from tricorn.model.plan import HatPlan
+from tricorn.model.signal import Signal, pairs_and_loops
+from tricorn.model.snapshot import MaskCheck, Mtie
+from tricorn.model.time import Extent
 from tricorn.stats.variances.mtie import ever_worse, mtie
 
 # The worst ratio is found to within this share, in a finished record and in a rolling window.
@@ -22,7 +22,7 @@ EXACTLY, ROUGHLY = 1e-4, 0.05
 
 
 def mask_checks(
-    plan: HatPlan, history: History, window: Window, masks: Sequence[Mask], known: Sequence[Mtie]
+    plan: HatPlan, history: History, window: Window, masks: Sequence[LimitMask], known: Sequence[Mtie]
 ) -> Steps[list[MaskCheck]]:
     """A rolling window takes the `known` values from its sums, and looks further only if it may fail."""
     checks = []
@@ -54,7 +54,7 @@ def _phase(selection: RowSelection, signal: Signal, span: Extent) -> Floats:
 
 
 def _check(
-    plan: HatPlan, mask: Mask, pair: str, segments: Sequence[Floats], known: Mapping[int, float]
+    plan: HatPlan, mask: LimitMask, pair: str, segments: Sequence[Floats], known: Mapping[int, float]
 ) -> Steps[MaskCheck | None]:
     longest = max(map(len, segments)) - 1
     beside = (round(tau / plan.tau0) + step for tau in mask.corners for step in (-1, 0, 1))

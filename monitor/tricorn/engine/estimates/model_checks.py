@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.engine.estimates.snapshot import ModelWarning
 from tricorn.engine.events.resolution import BLOCK, coarsest_step, smallest_steps
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows.selection import Selection
+from tricorn.engine.history.selection import Selection
+from tricorn.model.plan import HatPlan
+from tricorn.model.snapshot import ModelWarning
 from tricorn.stats.changes.bridge import Samples
-from tricorn.stats.separation.checks import Shared, are_apart
+from tricorn.stats.separation.checks import SharedNoise, are_apart
 from tricorn.stats.separation.pairs import PairVariances
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import TermSeries
 from tricorn.wording import listed
 from tricorn_adapters.units import YEAR
 
@@ -35,28 +35,28 @@ def chance_of_error(plan: HatPlan, length: int, series: int) -> float:
     return IN_A_YEAR / (len(plan.windows) * looks * max(series, 1))
 
 
-class Warner:
+class ModelChecks:
     """For one look at a window."""
 
     def __init__(
         self,
         plan: HatPlan,
         selection: Selection,
-        series: Sequence[Series],
+        series: Sequence[TermSeries],
         terms: Floats,
         pairs: PairVariances,
     ) -> None:
         self._plan, self._selection = plan, selection
-        is_apart = selection.shape.has_closure and self._are_apart(series, terms, pairs)
+        is_apart = selection.topology.has_closure and self._are_apart(series, terms, pairs)
         self._apart_below = np.inf if is_apart else OUTGROWN * plan.apart
 
-    def warnings(self, series: Series, tau: float, shared: Sequence[Shared]) -> list[ModelWarning]:
-        shape = self._selection.shape
-        if tau < self._apart_below and shape.is_separable:
-            return [_not_simultaneous(shape.clocks)]
+    def warnings(self, series: TermSeries, tau: float, shared: Sequence[SharedNoise]) -> list[ModelWarning]:
+        topology = self._selection.topology
+        if tau < self._apart_below and topology.is_separable:
+            return [_not_simultaneous(topology.clocks)]
         may_be_drift, found = series.kernel != "hvar" and not self._plan.remove_drift, []
         for clocks, covariance in shared:
-            names = [shape.clocks[clock] for clock in clocks]
+            names = [topology.clocks[clock] for clock in clocks]
             may_be_rounding = covariance < ROUNDING_SUMS * (self._step / tau) ** 2
             found.append(_coarse(names) if may_be_rounding else _correlated(names, may_be_drift))
         return found
@@ -69,7 +69,7 @@ class Warner:
     def _step(self) -> float:
         return coarsest_step(self._selection, self._latest, self._plan.tau0)
 
-    def _are_apart(self, series: Sequence[Series], terms: Floats, pairs: PairVariances) -> bool:
+    def _are_apart(self, series: Sequence[TermSeries], terms: Floats, pairs: PairVariances) -> bool:
         plan = self._plan
         places = [place for place, one in enumerate(series) if one.kernel == "hvar" and one.m in plan.octaves]
         factors = np.array([series[place].m for place in places])

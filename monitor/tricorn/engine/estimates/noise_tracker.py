@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.engine.plan import HatPlan
+from tricorn.model.plan import HatPlan
 from tricorn.stats.separation.freedom import Freedom, NoiseModel
-from tricorn.stats.variances.terms import KERNELS, Series
+from tricorn.stats.variances.terms import KERNELS, TermSeries
 
 # What follows from an EDF is redone when that has moved by this share.
 MOVED_EDF = 0.03
@@ -17,7 +17,7 @@ RENEWED_SHARE = 1 / 32
 
 
 class NoiseTracker:
-    def __init__(self, plan: HatPlan, series: Sequence[Series], telling: slice = slice(None)) -> None:
+    def __init__(self, plan: HatPlan, series: Sequence[TermSeries], telling: slice = slice(None)) -> None:
         """Only a move in the `telling` rows shows that the noise has changed."""
         self._plan, self._series, self._telling = plan, series, telling
         self._model: NoiseModel | None = None

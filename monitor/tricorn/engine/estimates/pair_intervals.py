@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tricorn.engine.estimates.snapshot import Estimate, Interval
+from tricorn.model.snapshot import Estimate, Interval
 from tricorn.stats.separation.freedom import Freedom
 from tricorn.stats.variances.edf import deviation_factors
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tricorn.engine.estimates.snapshot import Stability
+from tricorn.model.snapshot import Stability
 from tricorn.stats.trends.trend import Trend
 
 # The clocks' noise is compared at a tau that fits so many times into the window.

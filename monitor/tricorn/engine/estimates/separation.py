@@ -9,21 +9,21 @@ import numpy as np
 from tricorn.arrays import Floats, Mask
 from tricorn.engine.estimates.bounds import Bounds, Posterior
 from tricorn.engine.estimates.noise_tracker import NoiseTracker
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.shape import Shape
 from tricorn.engine.steps import Steps
+from tricorn.model.plan import HatPlan
+from tricorn.model.topology import Topology
 from tricorn.stats.separation import checks, ensemble, triangle
 from tricorn.stats.separation.freedom import EQUAL_COUNTERS, Freedom, counter_shares
 from tricorn.stats.separation.pairs import PairVariances
 from tricorn.stats.variances.moments import Means
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import TermSeries
 
 # A clock's pairs with its two composites. Their own pair jumps whenever two like clocks change sides.
 OWN_PAIRS = slice(0, 3, 2)
 
 
 @dataclass(frozen=True)
-class Measured:
+class WindowMeans:
     """A window's means as they are `published`, and `raw`, which is with the drift left in.
 
     `wanted` are the places of the series to publish, with the whole terms that theirs are worth.
@@ -43,14 +43,16 @@ class Separated(NamedTuple):
     gcov: list[float]
     tch: list[float]
     posteriors: dict[int, Posterior]
-    shared: list[checks.Shared]
+    shared: list[checks.SharedNoise]
 
 
 class Separation:
     """Of a lone pair, which has none. A check of the model may fail by `chance` at each tau."""
 
-    def __init__(self, plan: HatPlan, shape: Shape, series: Sequence[Series], chance: float) -> None:
-        self._plan, self._shape, self._series, self._chance = plan, shape, series, chance
+    def __init__(
+        self, plan: HatPlan, topology: Topology, series: Sequence[TermSeries], chance: float
+    ) -> None:
+        self._plan, self._topology, self._series, self._chance = plan, topology, series, chance
         self._clock_edfs: dict[tuple[int, int], tuple[Freedom, float]] = {}
         self.noise = NoiseTracker(plan, series)
 
@@ -63,14 +65,14 @@ class Separation:
         return np.minimum(pairs, np.roll(pairs, 1, axis=1))
 
     def separated(
-        self, measured: Measured, pairs: PairVariances, served: Mask
+        self, measured: WindowMeans, pairs: PairVariances, served: Mask
     ) -> Steps[dict[int, Separated]]:
         """By the series' place. Only the clocks that are `served` in a series need a posterior."""
         self._follow_pairs(measured)
         yield
         return dict.fromkeys(measured.wanted, Separated([], [], {}, []))
 
-    def _follow_pairs(self, measured: Measured) -> bool:
+    def _follow_pairs(self, measured: WindowMeans) -> bool:
         raw = self.pair_variances(measured.raw)
         return self.noise.follow(
             measured.end, measured.terms, np.column_stack((raw.pairs, raw.closures.max(1)))
@@ -84,17 +86,19 @@ class Separation:
 
 
 class TriangleSeparation(Separation):
-    def __init__(self, plan: HatPlan, shape: Shape, series: Sequence[Series], chance: float) -> None:
-        super().__init__(plan, shape, series, chance)
+    def __init__(
+        self, plan: HatPlan, topology: Topology, series: Sequence[TermSeries], chance: float
+    ) -> None:
+        super().__init__(plan, topology, series, chance)
         self._bounds, self._counter_shares = Bounds(), EQUAL_COUNTERS
 
     def pair_variances(self, means: Means) -> PairVariances:
-        if self._shape.has_closure:
+        if self._topology.has_closure:
             return PairVariances.of_triangle(means.covariance)
         return PairVariances.without_loops(triangle.pair_variances(means.covariance))
 
     def separated(
-        self, measured: Measured, pairs: PairVariances, served: Mask
+        self, measured: WindowMeans, pairs: PairVariances, served: Mask
     ) -> Steps[dict[int, Separated]]:
         if self._follow_pairs(measured):
             self._counter_shares = counter_shares(self.pair_variances(measured.raw), measured.terms)
@@ -123,33 +127,35 @@ class TriangleSeparation(Separation):
 
 
 class EnsembleSeparation(Separation):
-    def __init__(self, plan: HatPlan, shape: Shape, series: Sequence[Series], chance: float) -> None:
-        super().__init__(plan, shape, series, chance)
-        self._noises = [NoiseTracker(plan, series, OWN_PAIRS) for _ in shape.clocks]
-        self._bounds = [Bounds(of_ensemble=True) for _ in shape.clocks]
+    def __init__(
+        self, plan: HatPlan, topology: Topology, series: Sequence[TermSeries], chance: float
+    ) -> None:
+        super().__init__(plan, topology, series, chance)
+        self._noises = [NoiseTracker(plan, series, OWN_PAIRS) for _ in topology.clocks]
+        self._bounds = [Bounds(of_ensemble=True) for _ in topology.clocks]
         self._factors = np.array([one.m for one in series])
 
     def pair_variances(self, means: Means) -> PairVariances:
         if means.loops:
-            return PairVariances.of_loops(self._shape.graph, means.loops)
-        starts, stops = np.array(self._shape.pairs).T
+            return PairVariances.of_loops(self._topology.graph, means.loops)
+        starts, stops = np.array(self._topology.pairs).T
         return PairVariances.without_loops(ensemble.mutual_variances(means.covariance)[:, starts, stops])
 
     def nearest(self, means: Means) -> Floats:
-        is_own = np.eye(len(self._shape.clocks), dtype=bool)
+        is_own = np.eye(len(self._topology.clocks), dtype=bool)
         nearest: Floats = np.where(is_own, np.inf, ensemble.mutual_variances(means.covariance)).min(2)
         return nearest
 
     def separated(
-        self, measured: Measured, pairs: PairVariances, served: Mask
+        self, measured: WindowMeans, pairs: PairVariances, served: Mask
     ) -> Steps[dict[int, Separated]]:
         self._follow_pairs(measured)
         yield
-        covariance, everyone = measured.published.covariance, np.ones(len(self._shape.clocks), bool)
+        covariance, everyone = measured.published.covariance, np.ones(len(self._topology.clocks), bool)
         # The weights must not wait for the noise model, which is fitted to what they give.
         rough_edf = np.maximum(measured.terms / self._factors, 1.0)
         weights = ensemble.fitted_weights(covariance, rough_edf, np.tile(everyone, (len(covariance), 1)))
-        sides = ensemble.triangle_sides(weights, self._shape.graph)
+        sides = ensemble.triangle_sides(weights, self._topology.graph)
         edfs, kept = yield from self._freedom(measured, ensemble.triangles(measured.raw.covariance, sides))
 
         def allowance(place: int, one: Floats, other: Floats) -> Floats:
@@ -159,13 +165,13 @@ class EnsembleSeparation(Separation):
         yield
         if (redone := ~usable.all(1)).any():
             weights = ensemble.fitted_weights(covariance[redone], rough_edf[redone], usable[redone])
-            sides[redone] = ensemble.triangle_sides(weights, self._shape.graph)
+            sides[redone] = ensemble.triangle_sides(weights, self._topology.graph)
         triangles = ensemble.triangles(covariance, sides)
         seen = triangle.groslambert(triangles)
         tch, counters = seen[..., 0].copy(), np.zeros(edfs.shape)
         known = counters
-        if self._shape.has_closure:
-            counters, scatter, excess = ensemble.counter_part(self._shape.graph, sides, pairs, rough_edf)
+        if self._topology.has_closure:
+            counters, scatter, excess = ensemble.counter_part(self._topology.graph, sides, pairs, rough_edf)
             natural = triangles[..., 0, 0] * triangles[..., 2, 2] + tch**2
             edfs = np.maximum(edfs / (1 + scatter / np.maximum(natural, 1e-300)), 1.0)
             # The posterior knows no negative variance, so what would make one is taken off beforehand.
@@ -184,7 +190,7 @@ class EnsembleSeparation(Separation):
             yield
         return found
 
-    def _freedom(self, measured: Measured, raw: Floats) -> Steps[tuple[Floats, Floats]]:
+    def _freedom(self, measured: WindowMeans, raw: Floats) -> Steps[tuple[Floats, Floats]]:
         """By series and clock: the EDF of its triangle, and `Freedom.kept_of_pairs`."""
         edfs, kept = np.zeros(raw.shape[:2]), np.ones(raw.shape[:2])
         for clock, noise in enumerate(self._noises):
@@ -197,15 +203,21 @@ class EnsembleSeparation(Separation):
 
     def _from_counters(self, pairs: PairVariances, place: int, one: Floats, other: Floats) -> Floats:
         """The most covariance that the counters can give two sums of clocks."""
-        if not self._shape.measured:
+        if not self._topology.measured:
             return np.zeros(len(one))
-        phases, closures = self._shape.graph.phases, pairs.closures[place]
+        phases, closures = self._topology.graph.phases, pairs.closures[place]
         most: Floats = np.where(closures > 0, np.minimum(closures, pairs.pairs[place]), pairs.pairs[place])
         return np.abs((one @ phases) * (other @ phases)) @ most
 
 
-def separation_for(plan: HatPlan, shape: Shape, series: Sequence[Series], chance: float) -> Separation:
+def separation_for(
+    plan: HatPlan, topology: Topology, series: Sequence[TermSeries], chance: float
+) -> Separation:
     kind = (
-        EnsembleSeparation if shape.is_ensemble else TriangleSeparation if shape.is_triangle else Separation
+        EnsembleSeparation
+        if topology.is_ensemble
+        else TriangleSeparation
+        if topology.is_triangle
+        else Separation
     )
-    return kind(plan, shape, series, chance)
+    return kind(plan, topology, series, chance)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tricorn.arrays import Floats, Mask
-from tricorn.engine.part import Part
+from tricorn.model.part import Part
 
 # A part counts as so many times more precise if it rejects the clock's counter noise, and if it has all
 # the terms that any part has for the clock. So partners with gaps are taken only if they are needed.
@@ -19,7 +19,7 @@ def served_clocks(parts: Sequence[Part], terms: Sequence[Floats], nearest: Seque
         return [np.ones((len(terms[0]), len(parts[0].clocks)), bool)]
     size = len(parts), len(terms[0]), len(parts[0].hat.clocks)
     counts, noise = np.zeros(size), np.full(size[1:], np.inf)
-    separable = [(place, part) for place, part in enumerate(parts) if part.shape.is_separable]
+    separable = [(place, part) for place, part in enumerate(parts) if part.topology.is_separable]
     for place, part in separable:
         counts[place][:, part.clocks] = terms[place][:, None]
     # All parts are weighed by the same noise, so that none wins because its estimate came out low.

@@ -7,13 +7,13 @@ import numpy as np
 from tricorn.arrays import Floats
 from tricorn.engine.estimates.block_means import BlockMeans
 from tricorn.engine.estimates.end_readings import Ends, ends_of
-from tricorn.engine.estimates.signal import Signal, pairs_and_loops, weights_of
-from tricorn.engine.estimates.snapshot import Estimate
-from tricorn.engine.part import Part
+from tricorn.engine.history.history import History
+from tricorn.engine.history.selection import RowSelection
 from tricorn.engine.steps import Steps
-from tricorn.engine.windows.history import History
-from tricorn.engine.windows.selection import RowSelection
 from tricorn.engine.windows.window import Window
+from tricorn.model.part import Part
+from tricorn.model.signal import Signal, pairs_and_loops, weights_of
+from tricorn.model.snapshot import Estimate
 from tricorn.stats.trends.trend import Blocks, Figure, Trend, TrendFit, fitted
 
 

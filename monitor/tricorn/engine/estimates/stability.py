@@ -11,8 +11,12 @@ import numpy as np
 from tricorn.arrays import Floats, Mask
 from tricorn.engine.estimates import model_checks
 from tricorn.engine.estimates.pair_intervals import PairIntervals
-from tricorn.engine.estimates.separation import Measured, Separated, separation_for
-from tricorn.engine.estimates.snapshot import (
+from tricorn.engine.estimates.separation import Separated, WindowMeans, separation_for
+from tricorn.engine.history.selection import Selection
+from tricorn.engine.steps import Steps
+from tricorn.engine.windows.sums import Sums
+from tricorn.model.plan import HatPlan
+from tricorn.model.snapshot import (
     STATISTICS,
     ClockStability,
     ModelWarning,
@@ -20,13 +24,9 @@ from tricorn.engine.estimates.snapshot import (
     Stability,
     Statistic,
 )
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.steps import Steps
-from tricorn.engine.windows.selection import Selection
-from tricorn.engine.windows.sums import Sums
 from tricorn.stats.separation.freedom import Freedom
 from tricorn.stats.separation.posterior import method_for
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import TermSeries
 from tricorn.stats.variances.thinning import kept_share
 
 
@@ -45,7 +45,7 @@ class _AtTau(NamedTuple):
 class StabilityEstimator:
     def __init__(self, plan: HatPlan, length: int, sums: Sums, selection: Selection) -> None:
         """For a window of `length` epochs."""
-        self._plan, self._sums, self._selection, self._shape = plan, sums, selection, selection.shape
+        self._plan, self._sums, self._selection, self._topology = plan, sums, selection, selection.topology
         self._divisors = np.array([one.divisor for one in sums.series])
         self._centred = np.array([plan.remove_drift and one.kernel != "hvar" for one in sums.series], bool)
         self._chance = model_checks.chance_of_error(
@@ -63,20 +63,20 @@ class StabilityEstimator:
         self._taus = [plan.seconds(one.m) for one in sums.series]
         looped = sums.part.clocks_on_loops
         self._holds_counter_noise = [clock not in looped for clock in sums.part.clocks]
-        self._pairs: dict[Series, PairIntervals] = {}
+        self._pairs: dict[TermSeries, PairIntervals] = {}
         self.forget()
 
     def forget(self) -> None:
         """Make the next entries depend on the data alone, not on when earlier ones were asked for."""
-        self._separation = separation_for(self._plan, self._shape, self._sums.series, self._chance)
+        self._separation = separation_for(self._plan, self._topology, self._sums.series, self._chance)
 
-    def measured(self) -> Measured:
+    def measured(self) -> WindowMeans:
         plan, all_series, sums = self._plan, self._sums.series, self._sums.moments()
         divisors = self._divisors * plan.tau0**2
-        raw = published = sums.unthinned(sums.means(divisors), all_series, self._shape.is_ensemble)
+        raw = published = sums.unthinned(sums.means(divisors), all_series, self._topology.is_ensemble)
         if plan.remove_drift:
             published = sums.unthinned(
-                sums.means(divisors, self._centred), all_series, self._shape.is_ensemble
+                sums.means(divisors, self._centred), all_series, self._topology.is_ensemble
             )
         # With the mean removed, a single term has nothing left.
         places, losses = (
@@ -87,20 +87,20 @@ class StabilityEstimator:
         wanted = {
             place: math.ceil(counts[place] * kept_share(all_series[place], losses[place])) for place in places
         }
-        return Measured(self._selection.history.end, sums.terms, sums.excluded, wanted, published, raw)
+        return WindowMeans(self._selection.history.end, sums.terms, sums.excluded, wanted, published, raw)
 
-    def nearest(self, measured: Measured) -> Floats:
+    def nearest(self, measured: WindowMeans) -> Floats:
         """As `Separation.nearest`."""
         return self._separation.nearest(measured.published)
 
-    def entries(self, measured: Measured, served: Mask) -> Steps[list[Stability]]:
+    def entries(self, measured: WindowMeans, served: Mask) -> Steps[list[Stability]]:
         """They hold the clocks that are `served`, by series and clock."""
         if not measured.wanted:
             return []
         all_series, wanted = self._sums.series, measured.wanted
         pairs = self._separation.pair_variances(measured.published)
         separated = yield from self._separation.separated(measured, pairs, served)
-        warner = model_checks.Warner(self._plan, self._selection, all_series, measured.terms, pairs)
+        warner = model_checks.ModelChecks(self._plan, self._selection, all_series, measured.terms, pairs)
         table = np.column_stack((pairs.pairs, pairs.counter, pairs.own, pairs.closures))
         rows, is_served = table.tolist(), served.tolist()
         counts, excluded = (one.astype(int).tolist() for one in (measured.terms, measured.excluded))
@@ -116,16 +116,16 @@ class StabilityEstimator:
                 found["tvar"].append(self._entry("tvar", scale, [one * scale for one in rows[place]], common))
         return [entry for entries in found.values() for entry in entries]
 
-    def _intervals(self, series: Series, freedom: Freedom) -> PairIntervals:
+    def _intervals(self, series: TermSeries, freedom: Freedom) -> PairIntervals:
         known = self._pairs.get(series)
         if known is None or known.freedom is not freedom:
-            known = self._pairs[series] = PairIntervals(freedom, len(self._shape.loops))
+            known = self._pairs[series] = PairIntervals(freedom, len(self._topology.loops))
         return known
 
     def _entry(self, statistic: Statistic, scale: float, row: list[float], common: _AtTau) -> Stability:
         """`row` holds the variances of the pairs, of one counter, of each pair's own, and of the closures."""
         tau, terms, excluded, intervals, separated, _, warnings = common
-        names, pair_edfs = self._shape.pair_names, intervals.edf
+        names, pair_edfs = self._topology.pair_names, intervals.edf
         count = len(names)
         deviations, own_noises = intervals.around(statistic, row)
         pairs = {
@@ -152,7 +152,7 @@ class StabilityEstimator:
             edf=edf,
             alpha=intervals.freedom.alpha if edf else None,
             method=method_for(edf) if edf and clocks else None,
-            counter_variance=row[count] if self._shape.has_closure else None,
+            counter_variance=row[count] if self._topology.has_closure else None,
             counter_deviation=deviations[count],
             pairs=pairs,
             clocks=clocks,
@@ -162,7 +162,7 @@ class StabilityEstimator:
     def _clocks(self, common: _AtTau, scale: float) -> dict[str, ClockStability]:
         gcovs, tchs, posteriors, _ = common.separated
         withheld = {name for warning in common.warnings for name in warning.clocks}
-        names, found = self._shape.clocks, {}
+        names, found = self._topology.clocks, {}
         for first, posterior in posteriors.items():
             for clock, (resolved, deviation, edf) in enumerate(posterior.published(scale), first):
                 if common.served[clock]:

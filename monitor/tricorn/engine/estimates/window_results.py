@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from tricorn.engine.epochs import Grid
 from tricorn.engine.estimates.assembly import SnapshotEstimator
-from tricorn.engine.estimates.snapshot import Exclusion, Snapshot
-from tricorn.engine.masks import Mask
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.history.history import History
 from tricorn.engine.steps import Steps
-from tricorn.engine.windows.history import History
 from tricorn.engine.windows.window import Window
+from tricorn.model.masks import LimitMask
+from tricorn.model.plan import HatPlan
+from tricorn.model.snapshot import Exclusion, Snapshot
+from tricorn.model.time import Grid
 
 
 class WindowResults:
@@ -24,7 +24,7 @@ class WindowResults:
         self._plan, self._grid, self._history = plan, grid, history
         self.snapshot: Snapshot | None = None
         self.end: int | None = None
-        self.masks: Sequence[Mask] = ()
+        self.masks: Sequence[LimitMask] = ()
         self._start_with(Window(plan, history, length, since))
 
     def _start_with(self, window: Window) -> None:

@@ -1,11 +1,12 @@
 """Who caused an event. A clock shows in all its pairs and in no closure; a counter in one, and its loops."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from tricorn.arrays import Floats, Mask
-from tricorn.engine.shape import Shape
+from tricorn.model.event import CulpritKind
+from tricorn.model.topology import Topology
 from tricorn.stats.separation.triangle import AFTER, BEFORE
 
 # In chi-square: the most that an explanation may leave, and how much worse a rival may be and still count.
@@ -16,7 +17,6 @@ LEFT_IN_PAIR = 2.0
 SIZE_TOLERANCE = 1e-3
 # Clocks whose scores against each other stay below this agree.
 AGREEING = 4.5
-CulpritKind = Literal["clock", "counter"]
 
 
 class Cause(NamedTuple):
@@ -41,47 +41,47 @@ class PairNoise(NamedTuple):
     counter: float
 
     @classmethod
-    def of(cls, shape: Shape, variances: Floats) -> "PairNoise":
+    def of(cls, topology: Topology, variances: Floats) -> "PairNoise":
         """From those of the pairs and closures. No clock is noisier than its quietest pair."""
-        pairs, closures = np.split(variances, [len(shape.pairs)])
-        counter = float(np.max(closures / np.abs(shape.loops).sum(1), initial=0.0))
-        clocks = np.where(shape.graph.incidence.T, pairs, np.inf).min(1)
-        if shape.is_triangle:
+        pairs, closures = np.split(variances, [len(topology.pairs)])
+        counter = float(np.max(closures / np.abs(topology.loops).sum(1), initial=0.0))
+        clocks = np.where(topology.graph.incidence.T, pairs, np.inf).min(1)
+        if topology.is_triangle:
             clocks = np.clip((pairs + pairs[BEFORE] - pairs[AFTER] - counter) / 2, 0.1 * clocks, clocks)
         return cls(clocks, counter)
 
-    def precision(self, shape: Shape, more: float = 0.0) -> Floats:
+    def precision(self, topology: Topology, more: float = 0.0) -> Floats:
         """The inverse of the pairs' covariance, with `more` variance in each."""
-        covariance = shape.graph.incidence * self.clocks @ shape.graph.incidence.T
+        covariance = topology.graph.incidence * self.clocks @ topology.graph.incidence.T
         # The clocks alone give a singular matrix, so what is added must not be lost to rounding.
         added = max(self.counter + more, 1e-9 * covariance.max(), 1e-200)
         return np.asarray(np.linalg.inv(covariance + added * np.eye(len(covariance))), float)
 
 
-def possible_causes(shape: Shape, is_lasting: bool) -> list[Cause]:
+def possible_causes(topology: Topology, is_lasting: bool) -> list[Cause]:
     """Only a loop can put a change that `is_lasting` down to a counter or cable."""
     causes = [
-        Cause("clock", name, shape.graph.incidence[:, index]) for index, name in enumerate(shape.clocks)
+        Cause("clock", name, topology.graph.incidence[:, index]) for index, name in enumerate(topology.clocks)
     ]
-    counters = np.eye(len(shape.pairs))
-    computed = np.array([row not in shape.measured for row in range(len(counters))], float)
-    if shape.measured and computed.any():
+    counters = np.eye(len(topology.pairs))
+    computed = np.array([row not in topology.measured for row in range(len(counters))], float)
+    if topology.measured and computed.any():
         # Around the triangle, the computed pair makes up for the one that has moved.
-        signs = shape.graph.loops[0]
+        signs = topology.graph.loops[0]
         counters -= np.outer(signs, signs * computed)
     return causes + [
-        Cause("counter", shape.pair_names[row], counters[row])
-        for row in shape.measured
-        if not is_lasting or shape.loops[:, row].any()
+        Cause("counter", topology.pair_names[row], counters[row])
+        for row in topology.measured
+        if not is_lasting or topology.loops[:, row].any()
     ]
 
 
 def explanations(
-    shape: Shape, sizes: Floats, noise: PairNoise, is_lasting: bool, about: float
+    topology: Topology, sizes: Floats, noise: PairNoise, is_lasting: bool, about: float
 ) -> list[Explanation]:
     """All single causes that fit the event's size in each pair, the best first. It is `about` that large."""
-    precision, fits = noise.precision(shape, (SIZE_TOLERANCE * about) ** 2), []
-    for kind, name, signature in possible_causes(shape, is_lasting):
+    precision, fits = noise.precision(topology, (SIZE_TOLERANCE * about) ** 2), []
+    for kind, name, signature in possible_causes(topology, is_lasting):
         weight = float(signature @ precision @ signature)
         size = float(signature @ precision @ sizes) / weight
         left = sizes - size * signature
@@ -90,7 +90,7 @@ def explanations(
     return [cause for left, cause in sorted(fits) if left <= most]
 
 
-def minority(shape: Shape, sizes: Floats, variances: Floats) -> list[Explanation]:
+def minority(topology: Topology, sizes: Floats, variances: Floats) -> list[Explanation]:
     """The clocks that stand apart from the rest, if those agree. `sizes` are how far each clock has moved."""
     agreeing = np.ones(len(sizes), bool)
     while 2 * agreeing.sum() >= len(sizes) and agreeing.sum() > 1:
@@ -101,7 +101,7 @@ def minority(shape: Shape, sizes: Floats, variances: Floats) -> list[Explanation
             if 2 * agreeing.sum() == len(sizes) and _agree(~agreeing, sizes, variances):
                 return []
             return [
-                Explanation("clock", shape.clocks[clock], float(apart[clock]), float(deviations[clock]))
+                Explanation("clock", topology.clocks[clock], float(apart[clock]), float(deviations[clock]))
                 for clock in np.flatnonzero(~agreeing & (scores >= AGREEING)).tolist()
             ]
         # The median is no outlier's, as the mean of a few may be.
@@ -122,30 +122,30 @@ def _agree(group: Mask, sizes: Floats, variances: Floats) -> bool:
 
 
 def several_clocks(
-    shape: Shape, sizes: Floats, noise: PairNoise, is_lasting: bool
+    topology: Topology, sizes: Floats, noise: PairNoise, is_lasting: bool
 ) -> list[list[Explanation]]:
     """For each clock that has moved at once with others, all that would look the same.
 
     `sizes` are those in the pairs, whose loops must have stayed closed.
     """
-    graph, tolerance = shape.graph, (SIZE_TOLERANCE * np.abs(sizes).max()) ** 2
+    graph, tolerance = topology.graph, (SIZE_TOLERANCE * np.abs(sizes).max()) ** 2
     counter = noise.counter + tolerance
     if (
-        not shape.is_ensemble
-        or ((shape.loops @ sizes) ** 2 > AGREEING**2 * counter * np.abs(shape.loops).sum(1)).any()
+        not topology.is_ensemble
+        or ((topology.loops @ sizes) ** 2 > AGREEING**2 * counter * np.abs(topology.loops).sum(1)).any()
     ):
         return []
     variances = noise.clocks + counter * (graph.phases**2).sum(1) + 1e-200
-    causes, found = possible_causes(shape, is_lasting), []
-    for moved in minority(shape, graph.phases @ sizes, variances):
-        own = graph.incidence[:, shape.clocks.index(moved.name)] != 0
+    causes, found = possible_causes(topology, is_lasting), []
+    for moved in minority(topology, graph.phases @ sizes, variances):
+        own = graph.incidence[:, topology.clocks.index(moved.name)] != 0
         alike = [one for one in causes if one.kind == "counter" and np.array_equal(one.signature != 0, own)]
         found.append([moved, *(Explanation(one.kind, one.name, *moved[2:]) for one in alike)])
     return found
 
 
-def moved_by(shape: Shape, causes: list[Explanation]) -> Floats:
+def moved_by(topology: Topology, causes: list[Explanation]) -> Floats:
     """The pairs and closures, if all these have acted."""
-    signatures = {(one.kind, one.name): one.signature for one in possible_causes(shape, is_lasting=False)}
+    signatures = {(one.kind, one.name): one.signature for one in possible_causes(topology, is_lasting=False)}
     pairs = np.sum([one.size * signatures[one.kind, one.name] for one in causes], axis=0)
-    return np.append(pairs, shape.loops @ pairs)
+    return np.append(pairs, topology.loops @ pairs)

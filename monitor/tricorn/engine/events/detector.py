@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tricorn.arrays import Mask
-from tricorn.engine.epochs import Grid
-from tricorn.engine.events.event import Event, take_in
 from tricorn.engine.events.journal import Journal
 from tricorn.engine.events.part_detector import Findings, PartDetector
-from tricorn.engine.part import Part, parts_of
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.shape import TRIANGLE
-from tricorn.engine.windows.history import History
-from tricorn.engine.windows.selection import Selection
+from tricorn.engine.history.history import History
+from tricorn.engine.history.selection import Selection
+from tricorn.model.event import Event, take_in
+from tricorn.model.part import Part, parts_of
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
+from tricorn.model.topology import TRIANGLE
 
 # Who has data is judged after each block of so many epochs, if it holds enough of them.
 STEP, FEWEST_HELD = 64, 8
@@ -35,27 +35,27 @@ class EventDetector:
         history: History,
         start: int,
         known: Sequence[Event] = (),
-        elder: "EventDetector | None" = None,
+        predecessor: "EventDetector | None" = None,
         *,
         with_changes: bool = True,
     ) -> None:
-        """It takes the `known` events before `start` as given, and learns what an `elder` knew by then."""
+        """The `known` events before `start` are given, and so is what a `predecessor` knew by then."""
         self._plan, self._grid, self._history = plan, grid, history
-        self.start, self.position = start, start if elder else history.first
+        self.start, self.position = start, start if predecessor else history.first
         self._findings = Findings(Journal(plan.tau0), with_changes)
         for event in known:
             self._findings.journal.tell(event)
             self._findings.note(event, grid)
-        self._whole = whole = Part.whole(plan.shape)
+        self._whole = whole = Part.whole(plan.topology)
         self._detectors: dict[Part, PartDetector] = {
-            whole: self._detector(whole, start, elder._detectors[whole] if elder else None)
+            whole: self._detector(whole, start, predecessor._detectors[whole] if predecessor else None)
         }
         self._watched, self._judged = [whole], -(-start // STEP) * STEP
         self.examined_rows: set[int] = set()
 
-    def _detector(self, part: Part, start: int, elder: PartDetector | None) -> PartDetector:
+    def _detector(self, part: Part, start: int, predecessor: PartDetector | None) -> PartDetector:
         return PartDetector(
-            self._plan, self._grid, Selection(self._history, part), self._findings, start, elder
+            self._plan, self._grid, Selection(self._history, part), self._findings, start, predecessor
         )
 
     @property
@@ -96,8 +96,8 @@ class EventDetector:
         for part in parts:
             if part not in self._detectors:
                 larger = (one for own, one in self._detectors.items() if {*own.rows} >= {*part.rows})
-                elder = max(larger, key=lambda one: one.seen_until)
-                self._detectors[part] = self._detector(part, max(end - 2 * STEP, self.start), elder)
+                predecessor = max(larger, key=lambda one: one.seen_until)
+                self._detectors[part] = self._detector(part, max(end - 2 * STEP, self.start), predecessor)
                 self._look_until(end, [self._detectors[part]])
         others = [one for one in self._detectors if one not in (self._whole, *parts)]
         waiting = [one for one in others if any({*one.rows} >= {*part.rows} for part in parts)]
@@ -106,12 +106,12 @@ class EventDetector:
 
     def _turns(self, until: int) -> Iterator[tuple[int, list[Part]]]:
         """The end of each block after which other parts are to be watched."""
-        history, shape = self._history, self._plan.shape
+        history, topology = self._history, self._plan.topology
         start, self._judged = self._judged, max(self._judged, until // STEP * STEP)
         for first, end in history.stretches(start, self._judged, STEP):
             rows = history.view(first, end)
-            present = ~np.isnan(rows[list(shape.inputs)]).reshape(len(shape.inputs), -1, STEP)
-            held = shape.holds_a_pair(rows).reshape(-1, STEP).sum(1)
+            present = ~np.isnan(rows[list(topology.inputs)]).reshape(len(topology.inputs), -1, STEP)
+            held = topology.holds_a_pair(rows).reshape(-1, STEP).sum(1)
             is_whole = 2 * present.all(0).sum(1) >= held
             blocks = np.flatnonzero(held >= FEWEST_HELD)
             # Of a run of blocks in which the whole hat has data, only the first can change anything.
@@ -123,24 +123,24 @@ class EventDetector:
 
     def _parts_with_data(self, present: Mask, held: int) -> list[Part]:
         """The rows that have half the epochs. If gaps leave them too few in common, they are split up."""
-        shape = self._plan.shape
-        live = {row: own for row, own in zip(shape.inputs, present, strict=True) if 2 * own.sum() >= held}
-        together, common = parts_of(shape, list(live)), np.logical_and.reduce([*live.values()]).sum()
+        topology = self._plan.topology
+        live = {row: own for row, own in zip(topology.inputs, present, strict=True) if 2 * own.sum() >= held}
+        together, common = parts_of(topology, list(live)), np.logical_and.reduce([*live.values()]).sum()
         # Between a quarter and a half, what is watched stays.
         if 2 * common >= held or (4 * common >= held and together == self._watched):
             return together
         if together != self._watched and {row for part in self._watched for row in part.rows} == {*live}:
             return self._watched
-        return [part for rows in self._split(live, held) for part in parts_of(shape, rows)]
+        return [part for rows in self._split(live, held) for part in parts_of(topology, rows)]
 
     def _split(self, live: dict[int, Mask], held: int) -> list[list[int]]:
         """Into groups that can name a clock, and have half the epochs in common where that allows it."""
         groups: list[list[int]] = [[]]
         for row in live:
             common = np.logical_and.reduce([live[one] for one in (*groups[-1], row)]).sum()
-            if 2 * common < held and len(self._plan.shape.clocks_of(groups[-1])) >= TRIANGLE:
+            if 2 * common < held and len(self._plan.topology.clocks_of(groups[-1])) >= TRIANGLE:
                 groups.append([])
             groups[-1].append(row)
-        if len(groups) > 1 and len(self._plan.shape.clocks_of(groups[-1])) < TRIANGLE:
+        if len(groups) > 1 and len(self._plan.topology.clocks_of(groups[-1])) < TRIANGLE:
             groups[-2:] = [groups[-2] + groups[-1]]
         return groups

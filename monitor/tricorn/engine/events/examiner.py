@@ -4,12 +4,12 @@ import math
 from collections import deque
 from copy import deepcopy
 
-from tricorn.engine.epochs import Extent, Grid
 from tricorn.engine.events.detector import STEP, EventDetector
-from tricorn.engine.events.event import Event
-from tricorn.engine.events.log import OF_READINGS, Entry, EventLog
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows.history import History
+from tricorn.engine.events.log import Entry, EventLog
+from tricorn.engine.history.history import History
+from tricorn.model.event import OF_READINGS, Event
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Extent, Grid
 from tricorn_adapters.units import DAY
 
 # A new detector begins this long before the epochs that it must judge, which brings back the daily habits.
@@ -43,11 +43,11 @@ class Examiner:
 
     def __init__(self, plan: HatPlan, grid: Grid, history: History, log: EventLog) -> None:
         self._plan, self._grid, self._history, self._log = plan, grid, history, log
-        signals = len(plan.shape.pairs) + len(plan.shape.loops)
+        signals = len(plan.topology.pairs) + len(plan.topology.loops)
         self._piece = min(max(LIVE_READINGS // signals, STEP), LIVE_PIECE) if plan.rolling else WHOLE_PIECE
         self._detector: EventDetector | None = None
         # What the next new detector learns from.
-        self._elder: EventDetector | None = None
+        self._predecessor: EventDetector | None = None
         self._saved: deque[EventDetector] = deque(maxlen=SAVED)
         self._review: Review | None = None
         self._failed_before = self._given_up_before = -math.inf
@@ -74,7 +74,7 @@ class Examiner:
             review = self._review = self._review or Review(first, log.examined)
             review.first, log.examined = min(review.first, first), min(log.examined, epoch)
         if self._detector and epoch < self._detector.position:
-            self._elder = self._detector
+            self._predecessor = self._detector
             self._go_back_to(epoch)
 
     def rewind(self, end: int) -> None:
@@ -96,7 +96,7 @@ class Examiner:
         while self._saved and not self._history.first <= self._saved[-1].position <= epoch:
             self._saved.pop()
         self._detector = self._copied(self._saved[-1]) if self._saved else None
-        self._elder = None if self._detector else self._elder
+        self._predecessor = None if self._detector else self._predecessor
         if self._review:
             self._review.found = {one.id: one for one in self._detector.standing} if self._detector else {}
 
@@ -144,12 +144,12 @@ class Examiner:
         return min(first + self._piece, end, max(self._review.end, position) if self._review else end)
 
     def _new_detector(self) -> EventDetector:
-        examined, elder, self._elder = self._log.examined, self._elder, None
+        examined, predecessor, self._predecessor = self._log.examined, self._predecessor, None
         earliest = -math.inf if examined is None else examined - run_up(self._plan.tau0)
         start = int(max(self._history.first, earliest, self._given_up_before))
         time = self._grid.time(start)
         known = [one for one in self._log.events if one.detected < time and one.kind not in OF_READINGS]
-        return EventDetector(self._plan, self._grid, self._history, start, known, elder)
+        return EventDetector(self._plan, self._grid, self._history, start, known, predecessor)
 
     def _is_out_of_sight(self, event: Event) -> bool:
         """Whether the detector could not have found it: where it did not look, or at a segment's start."""
@@ -164,11 +164,11 @@ class Examiner:
         history, log = self._history, self._log
         first = history.first if log.examined is None else log.examined
         if first >= self._failed_before:
-            self._failed_before, self._elder = history.end, None
+            self._failed_before, self._predecessor = history.end, None
             self._review = self._review or (None if log.examined is None else Review(first, first))
             self._go_back_to(first)
             return
         self.miss(Extent(max(first, history.first), history.end))
         self._saved.clear()
-        self._detector = self._elder = self._review = None
+        self._detector = self._predecessor = self._review = None
         self._given_up_before = log.examined = history.end

@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Iterator
 from itertools import islice
 
-from tricorn.engine.events.event import CHANGES, Event
-from tricorn.engine.events.scale import GROUP, GROUPS
-from tricorn.engine.events.shapes import CLEAR
+from tricorn.engine.events.sudden.scale import GROUP, GROUPS
+from tricorn.engine.events.sudden.shapes import CLEAR
+from tricorn.model.event import CHANGES, Event
 
 REMEMBERED = 1024
 # Only so many of the latest events can be mistaken for one another.

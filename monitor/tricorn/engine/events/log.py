@@ -3,12 +3,10 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from tricorn.engine.events.event import CHANGES, Event
+from tricorn.model.event import CHANGES, OF_READINGS, Event
 
 # The latest so many are listed, however old they are. Beyond those, it keeps up to the second number.
 LISTED, MOST_KEPT = 200, 20_000
-# These kinds are not found in the record, but by the checks on the readings.
-OF_READINGS = ("wiring", "time_tags")
 
 
 class Entry(NamedTuple):

@@ -4,23 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tricorn.engine.epochs import EVERY_ROW, Grid
 from tricorn.engine.events.culprit import possible_causes
-from tricorn.engine.events.event import Event
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows.history import History
-from tricorn.engine.windows.marks import Marks
+from tricorn.engine.history.history import History
+from tricorn.engine.history.marks import Marks
+from tricorn.model.epochs import EVERY_ROW
+from tricorn.model.event import Event
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
 
 
 class Marker:
     def __init__(self, plan: HatPlan, grid: Grid, history: History) -> None:
-        self._plan, self._grid, self._history, shape = plan, grid, history, plan.shape
+        self._plan, self._grid, self._history, topology = plan, grid, history, plan.topology
         # The rows of the record that each clock or counter moves.
         self._rows = {
-            cause.name: [shape.clocks.index(cause.name)]
-            if shape.keeps_clocks
+            cause.name: [topology.clocks.index(cause.name)]
+            if topology.keeps_clocks
             else np.flatnonzero(cause.signature).tolist()
-            for cause in possible_causes(shape, is_lasting=False)
+            for cause in possible_causes(topology, is_lasting=False)
         }
 
     def replace(self, old: Event | None, new: Event | None) -> int | None:

@@ -9,25 +9,27 @@ from typing import NamedTuple
 import numpy as np
 
 from tricorn.arrays import Floats, Mask
-from tricorn.engine.epochs import Epochs, Grid
+from tricorn.engine.events.changes.detector import ChangeDetector
 from tricorn.engine.events.culprit import moved_by
-from tricorn.engine.events.event import Event, causes_of, described
+from tricorn.engine.events.describing import causes_of, described
 from tricorn.engine.events.journal import Journal
-from tricorn.engine.events.lasting.watch import ChangeWatch
-from tricorn.engine.events.outages import Blemish, Outage, OutageWatch
 from tricorn.engine.events.resolution import BLOCK, BLOCKS, COARSEST, UNWRAPPED, Resolution, stands_still
-from tricorn.engine.events.scale import AFTER, GROUP, Candidate, Scale, Suspect
-from tricorn.engine.events.shapes import SHAPES, Match, Shape, effects, matches
-from tricorn.engine.part import Part
-from tricorn.engine.plan import HatPlan
-from tricorn.engine.windows.selection import Selection
-from tricorn.immutable import Immutable
+from tricorn.engine.events.sudden.outages import KnownEvent, Outage, OutageCheck
+from tricorn.engine.events.sudden.scale import AFTER, GROUP, Candidate, Scale, Suspect
+from tricorn.engine.events.sudden.shapes import SHAPES, EventShape, Match, effects, matches
+from tricorn.engine.history.selection import Selection
+from tricorn.model.epochs import Epochs
+from tricorn.model.event import Event
+from tricorn.model.immutable import Immutable
+from tricorn.model.part import Part
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid
 
 SCALES = (1, 4, 16, 64, 256, 1024)
 REMEMBERED = 512
 # The latest events are enough to tell what spoils the readings around an outage.
-BLEMISHES = 64
-BLEMISH_SHAPES: dict[str, Shape] = {
+KNOWN_EVENTS = 64
+SHAPE_OF_KIND: dict[str, EventShape] = {
     "outlier": "outlier",
     "phase_jump": "phase_jump",
     "frequency_step": "frequency_step",
@@ -41,7 +43,7 @@ UNEXPLAINED = 100
 
 
 @dataclass(frozen=True)
-class Found(Immutable):
+class SuddenEvent(Immutable):
     """`m` is the scale that found it, and so about the uncertainty of its epoch. It is 0 behind an outage.
 
     It was `detected` at that epoch, and has `moved` the pairs and closures by these sizes.
@@ -54,9 +56,9 @@ class Found(Immutable):
     moved: Floats
 
     @classmethod
-    def of(cls, matched: Match, m: int, part: Part, detected: int) -> "Found":
-        causes = [own[0] for own in causes_of(part.shape, matched)]
-        return cls(matched, m, part, detected, moved_by(part.shape, causes) if causes else matched.sizes)
+    def of(cls, matched: Match, m: int, part: Part, detected: int) -> "SuddenEvent":
+        causes = [own[0] for own in causes_of(part.topology, matched)]
+        return cls(matched, m, part, detected, moved_by(part.topology, causes) if causes else matched.sizes)
 
     @property
     def lasts_until(self) -> float:
@@ -72,13 +74,13 @@ class Findings:
 
     journal: Journal
     with_changes: bool
-    known: deque[Found] = field(default_factory=lambda: deque(maxlen=REMEMBERED))
-    blemishes: deque[Blemish] = field(default_factory=lambda: deque(maxlen=BLEMISHES))
+    known: deque[SuddenEvent] = field(default_factory=lambda: deque(maxlen=REMEMBERED))
+    known_events: deque[KnownEvent] = field(default_factory=lambda: deque(maxlen=KNOWN_EVENTS))
 
     def note(self, event: Event, grid: Grid) -> None:
-        if event.kind in BLEMISH_SHAPES:
+        if event.kind in SHAPE_OF_KIND:
             epoch, doubt = grid.position(event.time), (event.time_half_width or 0) / grid.tau0
-            self.blemishes.append(Blemish(BLEMISH_SHAPES[event.kind], round(epoch), round(doubt)))
+            self.known_events.append(KnownEvent(SHAPE_OF_KIND[event.kind], round(epoch), round(doubt)))
 
 
 class Check(NamedTuple):
@@ -112,18 +114,18 @@ class PartDetector:
         selection: Selection,
         findings: Findings,
         start: int,
-        elder: "PartDetector | None",
+        predecessor: "PartDetector | None",
     ) -> None:
         self._plan, self._grid, self._selection, self._history = plan, grid, selection, selection.history
         self._findings, self._start = findings, start
-        self._resolution = Resolution(selection.shape, plan.tau0, by_clock=plan.shape.keeps_clocks)
+        self._resolution = Resolution(selection.topology, plan.tau0, by_clock=plan.topology.keeps_clocks)
         self._learnt = start - BLOCK * BLOCKS
         self._scales = [Scale(selection, m, start) for m in SCALES]
-        self._outages = OutageWatch(selection, start)
-        self._watch: ChangeWatch | None = None
+        self._outages = OutageCheck(selection, start)
+        self._watch: ChangeDetector | None = None
         if findings.with_changes:
-            self._watch = ChangeWatch(
-                plan, grid, selection, findings.journal, start, elder._watch if elder else None
+            self._watch = ChangeDetector(
+                plan, grid, selection, findings.journal, start, predecessor._watch if predecessor else None
             )
 
     @property
@@ -160,17 +162,17 @@ class PartDetector:
     def carry_out(self, check: Check) -> None:
         subject, steps, part = check.subject, self._resolution.steps, self._selection.part
         if isinstance(subject, Outage):
-            if matched := self._outages.look(subject, check.detected + 1, self._findings.blemishes, steps):
-                self._report(Found.of(matched, 0, part, check.detected))
+            if matched := self._outages.look(subject, check.detected + 1, self._findings.known_events, steps):
+                self._report(SuddenEvent.of(matched, 0, part, check.detected))
             return
         own = [one for one in self._findings.known if (one.m, one.part) == (subject.m, part)]
         suspect = subject.suspect(steps, *_known_in(subject, own))
         if suspect and not self._is_explained(suspect, subject.is_late):
-            for matched in matches(suspect, lambda one: len(causes_of(part.shape, one)) or UNEXPLAINED):
+            for matched in matches(suspect, lambda one: len(causes_of(part.topology, one)) or UNEXPLAINED):
                 if matched.is_clear or not any(
                     one.match.epoch <= matched.epoch <= one.lasts_until for one in own
                 ):
-                    self._report(Found.of(matched, subject.m, part, check.detected))
+                    self._report(SuddenEvent.of(matched, subject.m, part, check.detected))
 
     def finish(self, until: int) -> None:
         """After the checks up to there."""
@@ -179,7 +181,7 @@ class PartDetector:
 
     def _unlearnt(self, until: int) -> list[Epochs]:
         stretches = self._history.stretches(self._learnt - 2, until)
-        read = self._selection.record if self._plan.shape.keeps_clocks else self._selection.view
+        read = self._selection.record if self._plan.topology.keeps_clocks else self._selection.view
         return [Epochs(first, read(first, end)) for first, end in stretches]
 
     def _learn_until(self, end: int) -> None:
@@ -188,17 +190,17 @@ class PartDetector:
                 self._resolution.learn(run)
             self._learnt = end
 
-    def _report(self, found: Found) -> None:
+    def _report(self, found: SuddenEvent) -> None:
         """Nothing, if it lies before the start."""
         findings, matched, m, detected = self._findings, found.match, found.m, found.detected
         findings.known.append(found)
-        findings.blemishes.append(Blemish(matched.shape, matched.epoch, m // 2))
+        findings.known_events.append(KnownEvent(matched.shape, matched.epoch, m // 2))
         if matched.epoch >= self._start and not self._is_artefact(found):
-            for event in described(self._plan, found.part.shape, self._grid, matched, detected, m // 2):
+            for event in described(self._plan, found.part.topology, self._grid, matched, detected, m // 2):
                 if not findings.journal.explains(event):
                     findings.journal.tell(event)
 
-    def _is_artefact(self, found: Found) -> bool:
+    def _is_artefact(self, found: SuddenEvent) -> bool:
         matched, detected = found.match, found.detected
         row = np.abs(matched.sizes / matched.deviations).argmax()
         # Readings without any noise show the errors of arithmetic. Their first move is the counter's step,
@@ -231,7 +233,7 @@ class PartDetector:
         return False
 
 
-def _known_in(candidate: Candidate, found: Iterable[Found]) -> tuple[Floats, Mask]:
+def _known_in(candidate: Candidate, found: Iterable[SuddenEvent]) -> tuple[Floats, Mask]:
     """What has been `found` at single epochs in the candidate's terms, and which a disturbance has spoilt."""
     middles, newest = candidate.middles, candidate.middles[2]
     known, spoilt = np.zeros((len(candidate.usual[0]), len(newest))), np.zeros(len(newest), bool)

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from tricorn.arrays import Floats, Mask
-from tricorn.engine.epochs import Epochs
-from tricorn.engine.events.scale import ROUNDING
-from tricorn.engine.shape import Shape
-from tricorn.engine.windows.selection import Selection
+from tricorn.engine.events.sudden.scale import ROUNDING
+from tricorn.engine.history.selection import Selection
+from tricorn.model.epochs import Epochs
+from tricorn.model.topology import Topology
 from tricorn.stats.changes.bridge import Samples
 from tricorn.stats.variances.terms import second_differences
 
@@ -65,9 +65,9 @@ def _bends(phase: Floats, tau0: float) -> tuple[Floats, Mask]:
 class Resolution:
     """It learns from the pairs, or `by_clock` from the clocks' phases, whose counters may differ."""
 
-    def __init__(self, shape: Shape, tau0: float, *, by_clock: bool = False) -> None:
-        self._shape, self._tau0, self._by_clock = shape, tau0, by_clock
-        rows = len(shape.clocks if by_clock else shape.pairs)
+    def __init__(self, topology: Topology, tau0: float, *, by_clock: bool = False) -> None:
+        self._topology, self._tau0, self._by_clock = topology, tau0, by_clock
+        rows = len(topology.clocks if by_clock else topology.pairs)
         self._smallest: list[deque[tuple[int, float]]] = [deque(maxlen=BLOCKS) for _ in range(rows)]
         self._steps: Floats | None = None
 
@@ -101,11 +101,11 @@ class Resolution:
 
     def _combined(self, steps: Floats) -> Floats:
         """What is computed has the errors of its parts."""
-        measured = list(self._shape.measured)
+        measured = list(self._topology.measured)
         if self._by_clock:
-            return np.asarray(np.linalg.norm(self._shape.graph.incidence * steps, axis=1))
+            return np.asarray(np.linalg.norm(self._topology.graph.incidence * steps, axis=1))
         if not measured:
             return steps * math.sqrt(2)
         combined = np.full(len(steps), np.linalg.norm(steps[measured]))
         combined[measured] = steps[measured]
-        return np.append(combined, np.linalg.norm(self._shape.loops * steps, axis=1))
+        return np.append(combined, np.linalg.norm(self._topology.loops * steps, axis=1))

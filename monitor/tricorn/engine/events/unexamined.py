@@ -2,12 +2,12 @@
 
 from collections.abc import Collection, Sequence
 
-from tricorn.engine.epochs import Extent, Grid
-from tricorn.engine.events.scale import AFTER, FIRST_LOOKS
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.events.sudden.scale import AFTER, FIRST_LOOKS
+from tricorn.model.event import NOT_EXAMINED
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Extent, Grid
 from tricorn.wording import date, listed
 
-NOT_EXAMINED = "Not examined"
 LISTED_SPANS = 3
 
 
@@ -20,6 +20,6 @@ def unexamined(plan: HatPlan, grid: Grid, rows: Collection[int], missed: Sequenc
     notes = [f"{NOT_EXAMINED}: {listed(spans)}."] * bool(spans)
     if not rows:
         return notes or [f"{NOT_EXAMINED}: it takes {FIRST_LOOKS[0] + 2} epochs to learn the noise."]
-    if names := [plan.shape.row_names[row] for row in plan.shape.inputs if row not in rows]:
+    if names := [plan.topology.row_names[row] for row in plan.topology.inputs if row not in rows]:
         notes.append(f"{NOT_EXAMINED}: {listed(names)}, for too few readings beside the others.")
     return notes + [f"The last {AFTER} epochs cannot be judged without later ones."] * (not plan.rolling)

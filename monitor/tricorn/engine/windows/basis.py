@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tricorn.arrays import Floats, Mask
-from tricorn.engine.part import Part
-from tricorn.engine.shape import Shape
+from tricorn.model.part import Part
+from tricorn.model.topology import Topology
 
 # Below a hat's terms lie a row to work in and a row of ones.
 SPARE_ROWS = 2
@@ -27,28 +27,28 @@ class Terms(NamedTuple):
         return Terms(np.where(unusable, 0.0, self.rows), self.total, looped)
 
 
-def basis_size(shape: Shape) -> int:
+def basis_size(topology: Topology) -> int:
     """An ensemble's basis is its clocks. Otherwise it is the pairs, and a row for a triangle's closure."""
-    return len(shape.clocks) if shape.is_ensemble else len(shape.pairs) + 1
+    return len(topology.clocks) if topology.is_ensemble else len(topology.pairs) + 1
 
 
 def in_basis(part: Part, room: Floats) -> Terms:
     """`room` holds the terms of the part's `record_rows`, and the spare rows. Their first is written."""
-    shape, terms = part.shape, part.own_record(room[:-SPARE_ROWS])
-    if shape.is_ensemble:
-        return _of_ensemble(shape, terms)
+    topology, terms = part.topology, part.own_record(room[:-SPARE_ROWS])
+    if topology.is_ensemble:
+        return _of_ensemble(topology, terms)
     if not part.is_whole:
         room = np.ones((len(terms) + SPARE_ROWS, terms.shape[1]))
-        room[:-SPARE_ROWS] = terms * shape.graph.loops.T if shape.is_triangle else terms
-    if not shape.is_triangle:
+        room[:-SPARE_ROWS] = terms * topology.graph.loops.T if topology.is_triangle else terms
+    if not topology.is_triangle:
         return Terms(room, room[0])
     closure = np.add(room[0], room[1], out=room[-SPARE_ROWS])
     closure += room[2]
     return Terms(room, closure)
 
 
-def _of_ensemble(shape: Shape, terms: Floats) -> Terms:
-    phases = terms if shape.keeps_clocks else shape.graph.phases @ terms
+def _of_ensemble(topology: Topology, terms: Floats) -> Terms:
+    phases = terms if topology.keeps_clocks else topology.graph.phases @ terms
     # What all rows share cancels in every estimate. With a median taken off, neither a noisy reference
     # nor one wild clock costs the others their digits.
     first, second, third = phases[:3]
@@ -56,5 +56,5 @@ def _of_ensemble(shape: Shape, terms: Floats) -> Terms:
     rows = np.empty((len(phases) + 1, terms.shape[1]))
     np.subtract(phases, median, out=rows[:-1])
     rows[-1] = 1.0
-    looped = np.array([terms, shape.graph.residuals @ terms]) if shape.has_closure else None
+    looped = np.array([terms, topology.graph.residuals @ terms]) if topology.has_closure else None
     return Terms(rows, terms.sum(0), looped)

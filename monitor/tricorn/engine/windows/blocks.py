@@ -3,18 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-# The span is up to one block longer than nominal: 1.6 %.
-BLOCKS = 64
 # A finished record drops none, and fewer are filed faster.
 BLOCKS_OF_RECORD = 8
-
-
-def block_length(length: int, blocks: int = BLOCKS) -> int:
-    return max(1, length // blocks)
-
-
-def longest_span(length: int) -> int:
-    return length + block_length(length) - 1
 
 
 @dataclass

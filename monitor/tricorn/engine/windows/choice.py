@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tricorn.arrays import Floats, Integers
-from tricorn.engine.epochs import EVERY_ROW, Extent
-from tricorn.engine.part import Part, parts_of
-from tricorn.engine.shape import TRIANGLE, Shape
-from tricorn.engine.windows.history import History
+from tricorn.engine.history.history import History
+from tricorn.model.epochs import EVERY_ROW
+from tricorn.model.part import Part, parts_of
+from tricorn.model.time import Extent
+from tricorn.model.topology import TRIANGLE, Topology
 from tricorn.stats.separation.graph import cheapest_loop
 
 # A part may lose this share of the epochs to rows that its clock could do without. Where even the fullest
@@ -39,16 +40,16 @@ class Presence:
     lacking: dict[str, int]
 
     @classmethod
-    def of(cls, shape: Shape, together: Integers) -> "Presence":
+    def of(cls, topology: Topology, together: Integers) -> "Presence":
         counts = together.diagonal().tolist()
         # It takes two clocks to make a pair.
-        fullest = sorted(counts[row] for row in shape.inputs)[-1 - shape.keeps_clocks]
-        rows = [row for row in shape.inputs if 2 * counts[row] >= fullest]
-        clocks = shape.clocks_of(rows)
-        absent = [shape.pair_names[row] for row in shape.measured if row not in rows]
-        absent += [name for clock, name in enumerate(shape.clocks) if clock not in clocks]
+        fullest = sorted(counts[row] for row in topology.inputs)[-1 - topology.keeps_clocks]
+        rows = [row for row in topology.inputs if 2 * counts[row] >= fullest]
+        clocks = topology.clocks_of(rows)
+        absent = [topology.pair_names[row] for row in topology.measured if row not in rows]
+        absent += [name for clock, name in enumerate(topology.clocks) if clock not in clocks]
         lacking = {
-            shape.row_names[row]: fullest - counts[row] for row in shape.inputs if counts[row] < fullest
+            topology.row_names[row]: fullest - counts[row] for row in topology.inputs if counts[row] < fullest
         }
         return cls(rows, absent, lacking)
 
@@ -115,11 +116,11 @@ class Choice:
     losses: Losses | None = None
 
     @classmethod
-    def of(cls, shape: Shape, present: list[int], losses: Losses | None) -> "Choice":
-        groups = parts_of(shape, present)
-        if losses is None or losses.of(shape.inputs) <= SLIGHT:
+    def of(cls, topology: Topology, present: list[int], losses: Losses | None) -> "Choice":
+        groups = parts_of(topology, present)
+        if losses is None or losses.of(topology.inputs) <= SLIGHT:
             return cls(groups, groups)
-        return cls(_Offers(shape, present, losses).parts(groups), groups, losses)
+        return cls(_PartChooser(topology, present, losses).parts(groups), groups, losses)
 
     def rows_for(self, needed: Collection[int], group: Part) -> tuple[int, ...]:
         """The rows whose complete epochs a figure of that group uses. Figures that can, use the same."""
@@ -131,48 +132,50 @@ class Choice:
         )
 
 
-class _Offers:
+class _PartChooser:
     """Works out the parts of an ensemble."""
 
-    def __init__(self, shape: Shape, present: list[int], losses: Losses) -> None:
-        self._shape, self._present, self._losses = shape, present, losses
-        self._ends = np.array([(row, row) for row in shape.inputs] if shape.keeps_clocks else shape.pairs)
+    def __init__(self, topology: Topology, present: list[int], losses: Losses) -> None:
+        self._topology, self._present, self._losses = topology, present, losses
+        self._ends = np.array(
+            [(row, row) for row in topology.inputs] if topology.keeps_clocks else topology.pairs
+        )
         self._parts: list[Part] = []
-        self._served = np.zeros(len(shape.clocks), bool)
+        self._served = np.zeros(len(topology.clocks), bool)
 
     def parts(self, groups: list[Part]) -> list[Part]:
-        shape, losses = self._shape, self._losses
+        topology, losses = self._topology, self._losses
         prices, seeds = _rounded(losses.own), dict[int, int]()
         for row in sorted(self._present, key=lambda row: prices[row]):
             seeds |= {clock: row for clock in self._ends[row].tolist() if clock not in seeds}
         for clock, seed in seeds.items():
-            if len(shape.clocks_of(needed := self._with_partners(seed))) >= TRIANGLE:
+            if len(topology.clocks_of(needed := self._with_partners(seed))) >= TRIANGLE:
                 self._offer(needed, [part for part in self._parts if clock in part.clocks])
         # A loop serves for as long as it was closed, even if a pair of it is absent.
-        links = {row: shape.pairs[row] for row in shape.measured if {*shape.pairs[row]} <= {*seeds}}
-        for clock in seeds if shape.has_closure else ():
+        links = {row: topology.pairs[row] for row in topology.measured if {*topology.pairs[row]} <= {*seeds}}
+        for clock in seeds if topology.has_closure else ():
             if (loop := cheapest_loop(links, prices, clock)) and losses.kept(loop) >= LEAST_KEPT:
                 self._offer(loop, [part for part in self._parts if clock in part.clocks_on_loops])
         self._parts += [
             one for one in groups if one not in self._parts and losses.kept(one.rows) >= LEAST_KEPT
         ]
-        for row, pair in enumerate(shape.pairs):
-            rows = {*pair} if shape.keeps_clocks else {row}
+        for row, pair in enumerate(topology.pairs):
+            rows = {*pair} if topology.keeps_clocks else {row}
             holding = (part for part in self._parts if rows.issubset(part.rows))
             if rows.issubset(self._present) and not any(losses.serves(part, rows) for part in holding):
-                self._parts += parts_of(shape, sorted(rows))
-        return sorted(self._parts, key=lambda part: (not part.shape.is_separable, losses.of(part.rows)))
+                self._parts += parts_of(topology, sorted(rows))
+        return sorted(self._parts, key=lambda part: (not part.topology.is_separable, losses.of(part.rows)))
 
     def _offer(self, needed: list[int], rivals: list[Part]) -> None:
         if not any(self._losses.serves(part, needed) for part in rivals):
             rows = self._grown(needed)
-            self._parts += parts_of(self._shape, rows)
+            self._parts += parts_of(self._topology, rows)
             self._served[self._ends[rows]] = True
 
     def _with_partners(self, seed: int) -> list[int]:
         """The cheapest rows that make a triangle with this one, as far as there are any."""
         rows = [seed]
-        while len(self._shape.clocks_of(rows)) < TRIANGLE:
+        while len(self._topology.clocks_of(rows)) < TRIANGLE:
             if not (choices := [row for row, is_new in self._choices(rows) if is_new]):
                 break
             rows.append(choices[0])
@@ -184,7 +187,7 @@ class _Offers:
         while True:
             costs = self._losses.added[rows].min(0)
             for row, is_new in self._choices(rows):
-                is_partner = is_new and not self._shape.measured and bool(self._served[row])
+                is_partner = is_new and not self._topology.measured and bool(self._served[row])
                 if costs[row] <= left and (partners or not is_partner):
                     rows.append(row)
                     left, partners = left - costs[row], partners - is_partner
@@ -196,7 +199,7 @@ class _Offers:
         """The rows that can join these, the best first, and whether each brings a further clock."""
         reached = np.isin(self._ends, self._ends[list(rows)])
         free = np.array([row for row in self._present if row not in rows], np.int64)
-        if not len(free := free[np.any(reached[free], axis=1) | self._shape.keeps_clocks]):
+        if not len(free := free[np.any(reached[free], axis=1) | self._topology.keeps_clocks]):
             return []
         is_new, costs = ~np.all(reached[free], axis=1), self._losses.added[list(rows)].min(0)[free]
         # Neighbours come first among equals, since they make the hat's pairs.

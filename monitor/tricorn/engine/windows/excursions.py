@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from tricorn.arrays import Floats, Integers
-from tricorn.engine.windows.selection import Selection
+from tricorn.engine.history.selection import Selection
 
 # The extremes of blocks this long are remembered, so that a long tau does not read all its epochs again.
 BLOCK = 4096
@@ -22,7 +22,7 @@ class Excursions:
 
     def __init__(self, selection: Selection) -> None:
         self._selection, self._history = selection, selection.history
-        self._pairs = len(selection.shape.pairs)
+        self._pairs = len(selection.topology.pairs)
         self._blocks: dict[int, Floats] = {}
         self._doubled: tuple[tuple[int, ...], int, Floats] = (), 1, np.empty((0, 0))
 

@@ -5,18 +5,18 @@ import math
 import numpy as np
 
 from tricorn.arrays import Integers, Mask
+from tricorn.engine.history.selection import Selection
 from tricorn.engine.steps import Steps
 from tricorn.engine.windows.basis import SPARE_ROWS, in_basis
 from tricorn.engine.windows.excursions import Excursions
-from tricorn.engine.windows.selection import Selection
 from tricorn.engine.windows.sums import Sums
 from tricorn.engine.windows.term_maker import TermMaker
-from tricorn.stats.variances.terms import CHUNK, Series
+from tricorn.stats.variances.terms import CHUNK, TermSeries
 
 LONG_AGO = -(2**62)
 
 
-class Filer:
+class Accumulator:
     """It leaves out the terms that a gap, a break or an exclusion rules out."""
 
     def __init__(self, selection: Selection, sums: Sums) -> None:
@@ -83,7 +83,7 @@ class Filer:
             self._peaks_due[m] = end
             yield
 
-    def _file(self, series: Series, oldest: int, count: int) -> None:
+    def _file(self, series: TermSeries, oldest: int, count: int) -> None:
         room, losses, has_gaps = np.empty((len(self.selection.rows) + SPARE_ROWS, count)), None, True
         room[-SPARE_ROWS:] = 1.0
         if not series.is_slope:
@@ -105,7 +105,7 @@ class Filer:
         if losses is not None:
             self.sums.file_losses(series, oldest, np.where(unusable, 0.0, losses))
 
-    def _touching_events(self, series: Series, oldest: int, count: int) -> Mask | None:
+    def _touching_events(self, series: TermSeries, oldest: int, count: int) -> Mask | None:
         """Which terms reach an event that is cut out."""
         last = oldest + count - 1 + series.reach
         cuts, outliers = self.selection.cut_events(oldest + 1, last), self.selection.outliers(oldest, last)

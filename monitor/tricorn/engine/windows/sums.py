@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tricorn.arrays import Floats, Integers
-from tricorn.engine.part import Part
 from tricorn.engine.windows.basis import Terms, basis_size
 from tricorn.engine.windows.blocks import Frame
+from tricorn.model.part import Part
 from tricorn.stats.variances.moments import LoopSums, Moments
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import TermSeries
 
 # For this many terms of a few rows, separate dot products beat one thin matrix product.
 DOTS_FROM, MOST_DOTTED_ROWS = 2048, 4
@@ -24,7 +24,7 @@ DOTS_FROM, MOST_DOTTED_ROWS = 2048, 4
 class Contents(NamedTuple):
     """What a window sums. `stretches` are the factors of MTIE. Only `with_means` are plain sums kept up."""
 
-    series: Sequence[Series]
+    series: Sequence[TermSeries]
     stretches: Sequence[int]
     with_means: bool
 
@@ -34,16 +34,16 @@ class Sums:
         series, self.stretches, with_means = contents
         self.part, self.series, self.frame = part, series, frame
         self._places = {one: place for place, one in enumerate(series)}
-        self._size = size = basis_size(part.shape)
+        self._size = size = basis_size(part.topology)
         self._columns = size + with_means
         blocks = (len(series), frame.slots)
         # Products in the upper triangle, and in the last column the sums of the terms.
         self._products = np.zeros((*blocks, size, size + 1))
         self._used, self._excluded, self._losses = np.zeros((3, *blocks))
-        looped = len(part.shape.pairs) * (part.shape.is_ensemble and part.shape.has_closure)
+        looped = len(part.topology.pairs) * (part.topology.is_ensemble and part.topology.has_closure)
         self._looped = np.zeros((*blocks, len(LoopSums._fields), looped))
         self._all = (self._products, self._used, self._excluded, self._losses, self._looped)
-        self.peaks = np.zeros((len(self.stretches), frame.slots, len(part.shape.pairs)))
+        self.peaks = np.zeros((len(self.stretches), frame.slots, len(part.topology.pairs)))
         self.epochs_in_block = np.zeros(frame.slots, np.int64)
 
     def shift(self, slots: int) -> None:
@@ -57,7 +57,7 @@ class Sums:
             (complete_epochs - frame.first) // frame.block, minlength=frame.slots
         )
 
-    def file(self, series: Series, oldest: int, terms: Terms, all_count: bool) -> None:
+    def file(self, series: TermSeries, oldest: int, terms: Terms, all_count: bool) -> None:
         frame, place, size, rows = self.frame, self._places[series], self._size, terms.rows
         products, used = self._products[place], self._used[place]
         done, total = max(frame.first - oldest, 0), rows.shape[1]
@@ -82,7 +82,7 @@ class Sums:
         for slot, inside in self.frame.pieces(oldest, looped.shape[2]):
             blocks[slot] += LoopSums.of(*looped[:, :, inside])
 
-    def file_losses(self, series: Series, oldest: int, losses: Floats) -> None:
+    def file_losses(self, series: TermSeries, oldest: int, losses: Floats) -> None:
         frame, early = self.frame, max(self.frame.first - oldest, 0)
         if early < len(losses):
             slots = np.arange(frame.slot_of(oldest), frame.slot_of(oldest + len(losses) - 1) + 1)
@@ -97,12 +97,12 @@ class Sums:
             starts = oldest.searchsorted(frame.first + slots * frame.block)
             peaks[slots] = np.maximum(peaks[slots], np.maximum.reduceat(excursions, starts, axis=1).T)
 
-    def file_excluded(self, series: Series, oldest: Integers) -> None:
+    def file_excluded(self, series: TermSeries, oldest: Integers) -> None:
         frame = self.frame
         slots = (oldest[oldest >= frame.first] - frame.first) // frame.block
         np.add.at(self._excluded[self._places[series]], slots, 1)
 
-    def clear_from(self, series: Series, slot: int) -> None:
+    def clear_from(self, series: TermSeries, slot: int) -> None:
         for blocks in self._all:
             blocks[self._places[series], slot:] = 0
 

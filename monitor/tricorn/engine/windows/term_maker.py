@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 from tricorn.arrays import Floats, Mask
-from tricorn.engine.epochs import Epochs
+from tricorn.engine.history.selection import RowSelection
 from tricorn.engine.windows.long_sums import LongSums
-from tricorn.engine.windows.selection import RowSelection
+from tricorn.model.epochs import Epochs
 from tricorn.stats.variances import thinning
 from tricorn.stats.variances.terms import (
-    Series,
+    TermSeries,
     moving_sums,
     second_differences,
     third_differences,
@@ -32,15 +32,15 @@ class TermMaker:
 
     def __init__(self, selection: RowSelection) -> None:
         self._selection, self._history = selection, selection.history
-        self._long: dict[Series, LongSums] = {}
-        self._thinned: dict[Series, LongSums] = {}
+        self._long: dict[TermSeries, LongSums] = {}
+        self._thinned: dict[TermSeries, LongSums] = {}
         self._shared = NOTHING_SHARED
 
     def rest(self) -> None:
         """Between additions, nothing large is held for sharing."""
         self._shared = NOTHING_SHARED
 
-    def whole(self, series: Series, oldest: int, out: Floats) -> None:
+    def whole(self, series: TermSeries, oldest: int, out: Floats) -> None:
         """For each row, with NaN where a reading is missing. Not for a slope."""
         m, count, is_long = series.m, out.shape[1], series.is_averaged and series.m > LONGEST_SHORT_SUM
         if 2 * m <= count or (series.is_averaged and not is_long):
@@ -58,7 +58,7 @@ class TermMaker:
             difference = third_differences if series.kernel == "hvar" else second_differences
             difference(*self._selection.spaced(oldest, count, m, series.order), out)
 
-    def thinned(self, series: Series, oldest: int, out: Floats) -> Floats:
+    def thinned(self, series: TermSeries, oldest: int, out: Floats) -> Floats:
         """From the complete epochs. Returns the terms' losses."""
         m, (rows, count), is_modified = series.m, out.shape, series.kernel == "mvar"
         values = partial(self._modified if is_modified else self._parabolic, m)
@@ -75,7 +75,7 @@ class TermMaker:
             out[:, ~is_complete(self._selection.record(end, end + count))] = np.nan
         return losses
 
-    def forget_gaps(self, series: Series) -> None:
+    def forget_gaps(self, series: TermSeries) -> None:
         self._thinned.pop(series, None)
 
     def _differences(self, m: int, end: int, count: int) -> Floats:

@@ -1,17 +1,17 @@
 """One rolling window: who has data in it, and the sums of each part of the hat that it is estimated by."""
 
-from tricorn.engine.epochs import Extent
-from tricorn.engine.part import Part
-from tricorn.engine.plan import HatPlan
+from tricorn.engine.history.history import History
+from tricorn.engine.history.selection import Selection
 from tricorn.engine.steps import Steps
-from tricorn.engine.windows.attendance import Attendance
-from tricorn.engine.windows.blocks import BLOCKS, BLOCKS_OF_RECORD, Frame, block_length, longest_span
+from tricorn.engine.windows.blocks import BLOCKS_OF_RECORD, Frame
 from tricorn.engine.windows.choice import Choice, Losses, Presence
-from tricorn.engine.windows.filing import Filer
-from tricorn.engine.windows.history import History
-from tricorn.engine.windows.selection import Selection
+from tricorn.engine.windows.coverage import InputCoverage
+from tricorn.engine.windows.filing import Accumulator
 from tricorn.engine.windows.sums import Contents, Sums
-from tricorn.stats.variances.terms import KERNELS, Series
+from tricorn.model.part import Part
+from tricorn.model.plan import BLOCKS, HatPlan, block_length, longest_span
+from tricorn.model.time import Extent
+from tricorn.stats.variances.terms import KERNELS, TermSeries
 from tricorn.stats.variances.thinning import LEAST_SHARE
 
 # A new part's sums are made from the whole window, so parts are kept until this share of it is new.
@@ -30,8 +30,8 @@ class Window:
 
     def _start_anew(self) -> None:
         self.frame.first = self.first
-        self._attendance = Attendance(self._history, self.frame)
-        self.filers: dict[Part, Filer] = {}
+        self._coverage = InputCoverage(self._history, self.frame)
+        self.accumulators: dict[Part, Accumulator] = {}
         self.presence, self.choice = Presence([], [], {}), Choice([], [])
         self._chosen_at: int | None = None
 
@@ -46,9 +46,9 @@ class Window:
         """The record has changed from there on."""
         if self.first < self.frame.first:
             self._start_anew()
-        self._attendance.revise(epoch)
-        for filer in self.filers.values():
-            filer.revise(epoch)
+        self._coverage.revise(epoch)
+        for accumulator in self.accumulators.values():
+            accumulator.revise(epoch)
         self.choose_again()
 
     def choose_again(self) -> None:
@@ -57,28 +57,32 @@ class Window:
 
     def update(self) -> Steps[None]:
         """Brings it up to the end of the history. It may be left at any pause, and be called again."""
-        frame, history, shape = self.frame, self._history, self._plan.shape
+        frame, history, topology = self.frame, self._history, self._plan.topology
         if shift := (self.first - frame.first) // frame.block:
-            for filer in self.filers.values():
-                filer.sums.shift(shift)
+            for accumulator in self.accumulators.values():
+                accumulator.sums.shift(shift)
             frame.first = self.first
-        together = yield from self._attendance.together()
-        old, self.presence = self.presence, Presence.of(shape, together)
+        together = yield from self._coverage.together()
+        old, self.presence = self.presence, Presence.of(topology, together)
         if self._is_choice_due(int(together.max())) or old.rows != self.presence.rows:
             losses = (
-                Losses(together, history, Extent(frame.first + 1, history.end)) if shape.is_ensemble else None
+                Losses(together, history, Extent(frame.first + 1, history.end))
+                if topology.is_ensemble
+                else None
             )
-            self.choice, self._chosen_at = Choice.of(shape, self.presence.rows, losses), history.end
-            self.filers = {part: self.filers.get(part) or self._new_filer(part) for part in self.choice.parts}
-        for filer in self.filers.values():
-            yield from filer.file()
+            self.choice, self._chosen_at = Choice.of(topology, self.presence.rows, losses), history.end
+            self.accumulators = {
+                part: self.accumulators.get(part) or self._new_filer(part) for part in self.choice.parts
+            }
+        for accumulator in self.accumulators.values():
+            yield from accumulator.file()
 
     def _is_choice_due(self, epochs: int) -> bool:
         return self._chosen_at is None or self._history.end - self._chosen_at > RENEWED_SHARE * epochs
 
-    def _new_filer(self, part: Part) -> Filer:
+    def _new_filer(self, part: Part) -> Accumulator:
         sums = Sums(part, self.frame, self._contents)
-        return Filer(Selection(self._history, part), sums)
+        return Accumulator(Selection(self._history, part), sums)
 
 
 def _contents(plan: HatPlan, span: int) -> Contents:
@@ -86,7 +90,7 @@ def _contents(plan: HatPlan, span: int) -> Contents:
     factors = sorted(plan.factors | plan.octaves)
     slopes = plan.factors if "pvar" in plan.statistics else ()
     series = [
-        Series(kernel, m)
+        TermSeries(kernel, m)
         for m in factors
         for kernel in (*KERNELS, "pvar")
         if kernel in KERNELS or m in slopes

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.engine.estimates.signal import clocks_against, weights_of
-from tricorn.engine.estimates.snapshot import Snapshot
-from tricorn.engine.estimates.traces import Traces
-from tricorn.engine.events.event import CHANGES, Event
-from tricorn.engine.part import parts_of
-from tricorn.engine.shape import Shape
+from tricorn.model.event import CHANGES, Event
+from tricorn.model.part import parts_of
+from tricorn.model.signal import clocks_against, weights_of
+from tricorn.model.snapshot import Snapshot
+from tricorn.model.topology import Topology
+from tricorn.model.traces import Traces
 from tricorn.publish.figures.style import (
     COLOURS,
     GREY,
@@ -39,7 +39,7 @@ def history(
     layout = new_layout(f"{snapshot.hat} {snapshot.window}", showlegend=False, annotations=[], shapes=[])
     if traces is None:
         return {"data": [], "layout": layout | empty("No epochs yet")}
-    panels, dated = _panels(traces.shape, picked, snapshot), is_date(traces.began)
+    panels, dated = _panels(traces.topology, picked, snapshot), is_date(traces.began)
     stretch, count, data = 1000 if dated else 1, len(panels), []
     layout["xaxis"] = axis(
         snapshot.time_scale if dated else "Time (s)",
@@ -104,24 +104,28 @@ def _shade(layout: Plot, start: float, end: float, note: str) -> None:
         )
 
 
-def _panels(shape: Shape, picked: Sequence[str], snapshot: Snapshot) -> dict[str, Floats]:
+def _panels(topology: Topology, picked: Sequence[str], snapshot: Snapshot) -> dict[str, Floats]:
     """Each as a sum of the record's rows. An ensemble's clocks are against its reference."""
-    rows = np.eye(len(shape.row_names))
-    pairs = dict(zip(shape.pair_names, shape.pairs_from(rows), strict=True))
-    if not shape.is_ensemble:
-        return pairs | ({"closure": shape.loops[0]} if shape.has_closure else {})
+    rows = np.eye(len(topology.row_names))
+    pairs = dict(zip(topology.pair_names, topology.pairs_from(rows), strict=True))
+    if not topology.is_ensemble:
+        return pairs | ({"closure": topology.loops[0]} if topology.has_closure else {})
     panels = {name: pairs[name] for name in picked if name in pairs}
-    live = [row for row in shape.inputs if shape.row_names[row] not in snapshot.absent]
-    for group in parts_of(shape, live):
-        if snapshot.reference in group.shape.clocks:
-            against = clocks_against(group, shape.clocks.index(snapshot.reference))
-            shown = [clock for clock in against if shape.clocks[clock] in picked] or [*against][: not panels]
+    live = [row for row in topology.inputs if topology.row_names[row] not in snapshot.absent]
+    for group in parts_of(topology, live):
+        if snapshot.reference in group.topology.clocks:
+            against = clocks_against(group, topology.clocks.index(snapshot.reference))
+            shown = [clock for clock in against if topology.clocks[clock] in picked] or [*against][
+                : not panels
+            ]
             weights = weights_of([against[clock] for clock in shown], range(len(rows)))
-            names = [f"{shape.clocks[clock]}-{snapshot.reference}" for clock in shown]
+            names = [f"{topology.clocks[clock]}-{snapshot.reference}" for clock in shown]
             panels |= dict(zip(names, weights, strict=True))
     dead = [name in snapshot.absent for name in pairs]
     loops = [
-        (name, loop) for name, loop in zip(shape.loop_names, shape.loops, strict=True) if not loop[dead].any()
+        (name, loop)
+        for name, loop in zip(topology.loop_names, topology.loops, strict=True)
+        if not loop[dead].any()
     ]
     return (panels or dict(list(pairs.items())[:1])) | {f"closure {name}": loop for name, loop in loops[:1]}
 

@@ -2,7 +2,7 @@
 
 import math
 
-from tricorn.engine.estimates.snapshot import Stability
+from tricorn.model.snapshot import Stability
 from tricorn.publish.curves import Curves
 from tricorn.publish.figures.sigma_tau import described
 from tricorn.publish.figures.style import COLOURS, GREY, Plot, axis, empty, minor, new_layout, text

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from tricorn.engine.alerts.by_tau import Verdict
-from tricorn.engine.estimates.snapshot import Snapshot
+from tricorn.model.alert import LimitVerdict
+from tricorn.model.snapshot import Snapshot
 from tricorn.publish.curves import Curves, Point
 from tricorn.publish.figures.style import COLOURS, GREY, Plot, axis, empty, minor, new_layout, text, trace
 from tricorn.publish.stability_tables import TITLES, noise_name, worst_pairs
@@ -27,7 +27,7 @@ class _Curve(NamedTuple):
 
 
 def sigma_tau(
-    curves: Curves, picked: Sequence[str], with_estimates: bool = False, verdicts: Sequence[Verdict] = ()
+    curves: Curves, picked: Sequence[str], with_estimates: bool = False, verdicts: Sequence[LimitVerdict] = ()
 ) -> Plot:
     """Of many clocks, all are drawn faintly as well. The traces of a `picked` one have its name as `meta`."""
     entries = curves.entries
@@ -50,7 +50,7 @@ def sigma_tau(
     return {"data": faint + bands + lines + _masks(verdicts), "layout": layout}
 
 
-def mtie(snapshot: Snapshot, verdicts: Sequence[Verdict]) -> Plot:
+def mtie(snapshot: Snapshot, verdicts: Sequence[LimitVerdict]) -> Plot:
     lines = []
     for style, name in enumerate(worst_pairs(snapshot)):
         points = [(entry.tau, entry.pairs[name]) for entry in snapshot.mtie if name in entry.pairs]
@@ -84,11 +84,11 @@ def _layout(snapshot: Snapshot, statistic: str, taus: list[float], shown: list[f
     return layout
 
 
-def _limits(verdicts: Sequence[Verdict]) -> list[float]:
+def _limits(verdicts: Sequence[LimitVerdict]) -> list[float]:
     return [limit for verdict in verdicts for _, limit in verdict.outline]
 
 
-def _masks(verdicts: Sequence[Verdict]) -> list[Plot]:
+def _masks(verdicts: Sequence[LimitVerdict]) -> list[Plot]:
     look = {
         "line": {"color": MASK, "width": 3, "dash": "longdash"},
         "marker": {"color": MASK, "symbol": "line-ew-open", "size": 24},

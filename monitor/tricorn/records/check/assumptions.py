@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from tricorn.engine.align.sense import duration
+from tricorn.engine.diagnose.sense import duration
 from tricorn.records.choose.matched import Matched
 from tricorn.records.choose.units import Unit
 from tricorn.records.join.grid import Record
@@ -12,7 +12,7 @@ from tricorn_adapters.readings import PICOSECONDS
 
 def assumptions(matched: Matched, record: Record, options: Options) -> list[str]:
     plan, columns = record.plan, dict(zip(matched.rows, record.columns, strict=True))
-    subjects = plan.shape.clocks if matched.by_clock else plan.shape.pair_names
+    subjects = plan.topology.clocks if matched.by_clock else plan.topology.pair_names
     several = len({column.path for column in columns.values()}) > 1 and not record.columns[0].is_a_clock
     taken = [
         f"{subjects[row]} from {_named(columns[row], several)}{', negated' * (sign < 0)}"
@@ -21,9 +21,9 @@ def assumptions(matched: Matched, record: Record, options: Options) -> list[str]
     if not several and all(
         subjects[row] == one.name and sign > 0 for row, (one, sign) in matched.rows.items()
     ):
-        taken = [_once(subjects[row] for row in sorted(columns))] if plan.shape.is_ensemble else taken
+        taken = [_once(subjects[row] for row in sorted(columns))] if plan.topology.is_ensemble else taken
     if matched.by_clock:
-        timebase = [clock for row, clock in enumerate(plan.shape.clocks) if row not in matched.rows]
+        timebase = [clock for row, clock in enumerate(plan.topology.clocks) if row not in matched.rows]
         taken.append(f"each against {timebase[0] if timebase else 'a common reference'}")
     if matched.unused:
         taken.append(f"not used: {_once(column.name for column in matched.unused)}")

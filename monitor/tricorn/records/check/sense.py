@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tricorn.engine.align.channel import Channel
-from tricorn.engine.align.diagnosis import MOST_EPOCHS, closure_faults
-from tricorn.engine.align.sense import Oddity, dead_time, oddity_of
+from tricorn.engine.diagnose.sense import Implausibility, dead_time, oddity_of
+from tricorn.engine.diagnose.wiring import MOST_EPOCHS, closure_faults
+from tricorn.model.channel import Channel
 from tricorn.records.join.grid import Record
 from tricorn.records.join.step import usual_step
 from tricorn.records.record import Column, Options
@@ -22,12 +22,12 @@ LATENCY = 1.5
 
 def remarks(record: Record, options: Options) -> list[str]:
     """On options that had no effect, and on what the readings leave out."""
-    shape, units, found = record.plan.shape, record.units, []
+    topology, units, found = record.plan.topology, record.units, []
     if options.nominal and not any(unit.needs_nominal for unit in units):
         found.append(f"--nominal is not used, as the readings are taken to be in {units[0].name}; see --unit")
     if options.frequency and units[0].name not in FREQUENCY_UNITS:
         found.append(f"--frequency is not used, as the readings are in {units[0].name}; see --unit")
-    for computed in (pair for row, pair in enumerate(shape.pair_names) if row not in shape.inputs):
+    for computed in (pair for row, pair in enumerate(topology.pair_names) if row not in topology.inputs):
         found.append(f"no readings of {computed}, so it is computed, and GCov rejects no counter noise")
     return found
 
@@ -49,7 +49,7 @@ def doubts(record: Record) -> tuple[list[str], float]:
     latest = longest.between(end - MOST_EPOCHS, end)
     *_, latest = latest.segments()
     faults = (
-        closure_faults(plan, None, latest.phase, _reversals(record)) if plan.shape.has_closure else None
+        closure_faults(plan, None, latest.phase, _reversals(record)) if plan.topology.has_closure else None
     ) or []
     found += [fault.message for fault in faults]
     summed = any(channel.unit in FREQUENCY_UNITS for channel in channels)
@@ -65,18 +65,18 @@ def doubts(record: Record) -> tuple[list[str], float]:
 
 def _reversals(record: Record) -> dict[int, str]:
     """For each measured pair, how to say that it runs the other way."""
-    shape = record.plan.shape
+    topology = record.plan.topology
 
     def named(channel: Channel, is_reversed: bool) -> str:
-        ends = shape.pairs[channel.row][:: -channel.sign if is_reversed else channel.sign]
-        return "-".join(shape.clocks[end] for end in ends)
+        ends = topology.pairs[channel.row][:: -channel.sign if is_reversed else channel.sign]
+        return "-".join(topology.clocks[end] for end in ends)
 
     channels = record.channels
     lists = {channel.row: ",".join(named(one, one is channel) for one in channels) for channel in channels}
     return {row: f"give --pairs {shlex.quote(pairs)}" for row, pairs in lists.items()}
 
 
-def _oddity(channel: Channel, column: Column, tau0: float) -> Oddity | None:
+def _oddity(channel: Channel, column: Column, tau0: float) -> Implausibility | None:
     assert column.times is not None
     summed = channel.unit in FREQUENCY_UNITS
     if (

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from tricorn.engine.shape import MOST_CLOCKS, Shape, checked_clocks
+from tricorn.model.topology import MOST_CLOCKS, Topology, checked_clocks
 from tricorn.records.record import Column, InputError
 
 
@@ -12,7 +12,7 @@ from tricorn.records.record import Column, InputError
 class Matched:
     """`rows` holds each pair's column and sign, in the files' order. With `by_clock`, they are clocks."""
 
-    shape: Shape
+    topology: Topology
     rows: dict[int, tuple[Column, int]]
     by_clock: bool = False
     unused: Sequence[Column] = ()
@@ -23,23 +23,25 @@ class Matched:
     @classmethod
     def of_clocks(cls, clocks: Sequence[str], columns: Sequence[Column], sign: int = 1) -> Self:
         """A last clock without a column is the reference."""
-        shape = Shape.of_clocks(_checked(clocks), len(columns) if len(columns) < len(clocks) else None)
-        return cls(shape, {row: (column, sign) for row, column in enumerate(columns)}, by_clock=True)
+        topology = Topology.of_clocks(_checked(clocks), len(columns) if len(columns) < len(clocks) else None)
+        return cls(topology, {row: (column, sign) for row, column in enumerate(columns)}, by_clock=True)
 
     @classmethod
     def of_pairs(cls, clocks: Sequence[str], pairs: Sequence[tuple[tuple[int, int], Column]]) -> Self:
         """Each column comes with the indices of its start and stop clock."""
-        shape = Shape.of_pairs(_checked(clocks), list({frozenset(pair): pair for pair, _ in pairs}.values()))
+        topology = Topology.of_pairs(
+            _checked(clocks), list({frozenset(pair): pair for pair, _ in pairs}.values())
+        )
         rows: dict[int, tuple[Column, int]] = {}
         for pair, column in pairs:
-            row, sign = shape.placed(*pair)
+            row, sign = topology.placed(*pair)
             if row in rows:
-                twice, name = f"{rows[row][0].name!r} and {column.name!r}", shape.pair_names[row]
+                twice, name = f"{rows[row][0].name!r} and {column.name!r}", topology.pair_names[row]
                 raise InputError(
                     f"{column.path}: {twice} are both the pair {name}. Leave one out with _ in --columns."
                 )
             rows[row] = (column, sign)
-        return cls(shape, rows)
+        return cls(topology, rows)
 
 
 def _checked(clocks: Sequence[str]) -> tuple[str, ...]:

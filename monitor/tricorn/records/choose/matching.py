@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tricorn.engine.shape import TRIANGLE, default_names
+from tricorn.model.topology import TRIANGLE, default_names
 from tricorn.records.choose import triangles
 from tricorn.records.choose.matched import Matched
 from tricorn.records.choose.readings import (

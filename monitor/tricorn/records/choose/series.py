@@ -20,7 +20,7 @@ ADJOINING = 3
 
 
 @dataclass(frozen=True)
-class File:
+class RecordFile:
     """Its `columns`, and the `argument` that has named it, by its place."""
 
     columns: list[Column]
@@ -53,9 +53,9 @@ class File:
         return first - step * (len(times) > 2), last + step * (len(times) > 2), step
 
 
-def series_among(files: Sequence[File]) -> list[list[File]]:
+def series_among(files: Sequence[RecordFile]) -> list[list[RecordFile]]:
     """In the order of their first mention. The files of each are in the order of time."""
-    found: list[list[File]] = []
+    found: list[list[RecordFile]] = []
     for file in sorted(files, key=lambda one: one.span[0] if one.span else -math.inf):
         if fitting := [series for series in found if _goes_on(series[-1], file)]:
             max(fitting, key=lambda one: _likeness(one[-1], file)).append(file)
@@ -65,11 +65,11 @@ def series_among(files: Sequence[File]) -> list[list[File]]:
     return sorted(found, key=lambda series: min(places[id(file)] for file in series))
 
 
-def _likeness(earlier: File, file: File) -> tuple[bool, float]:
+def _likeness(earlier: RecordFile, file: RecordFile) -> tuple[bool, float]:
     return earlier.argument == file.argument, SequenceMatcher(None, earlier.name, file.name).ratio()
 
 
-def _goes_on(earlier: File, file: File) -> bool:
+def _goes_on(earlier: RecordFile, file: RecordFile) -> bool:
     """It needs the same columns and a later time, and a sign that they are not another pair's."""
     if all(one.is_a_clock for one in (*earlier.columns, *file.columns)):
         return not earlier.titles.isdisjoint(file.titles)
@@ -86,11 +86,11 @@ def _goes_on(earlier: File, file: File) -> bool:
     return bool(is_one_pattern or is_titled or adjoins or _differ_only_in(DATE, earlier, file))
 
 
-def _differ_only_in(part: re.Pattern[str], one: File, other: File) -> bool:
+def _differ_only_in(part: re.Pattern[str], one: RecordFile, other: RecordFile) -> bool:
     return part.sub("", one.name.removesuffix(".gz")) == part.sub("", other.name.removesuffix(".gz"))
 
 
-def first_columns(series: Sequence[File]) -> list[Column]:
+def first_columns(series: Sequence[RecordFile]) -> list[Column]:
     """Of each title, the first that has readings. They stand for the series while its columns are chosen."""
     found: dict[str, Column] = {}
     for column in (column for file in series for column in file.columns):

@@ -6,7 +6,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from tricorn.engine.shape import TRIANGLE, Shape, default_names
+from tricorn.model.topology import TRIANGLE, Topology, default_names
 from tricorn.records.choose.matched import Matched
 from tricorn.records.choose.readings import are_inputs
 from tricorn.records.choose.titles import are_names
@@ -15,7 +15,7 @@ from tricorn_adapters import names
 from tricorn_adapters.formats.layout import TIME
 
 DEFAULT_CLOCKS = default_names(TRIANGLE)
-CYCLE, PAIRS = Shape.of_clocks(DEFAULT_CLOCKS).pairs, Shape.of_clocks(DEFAULT_CLOCKS).pair_names
+CYCLE, PAIRS = Topology.of_clocks(DEFAULT_CLOCKS).pairs, Topology.of_clocks(DEFAULT_CLOCKS).pair_names
 # Columns whose scatter differs by this factor, and which close no loop, are not all pairs.
 UNLIKE, SAMPLED = 10.0, 10_000
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tricorn.engine.shape import TRIANGLE
+from tricorn.model.topology import TRIANGLE
 from tricorn.records.date import stamps, tags
 from tricorn.records.read.files import FileReadings, require_rows
 from tricorn.records.record import Column, Options

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.engine.align.placing import Instant, Placed, Timeline
-from tricorn.engine.align.sense import edges_in_doubt
-from tricorn.engine.align.stamps import StampPlacer, StampScale
+from tricorn.engine.align.placing.stamps import StampPlacer, StampScale
+from tricorn.engine.align.placing.timeline import Placed, Timeline
+from tricorn.engine.diagnose.sense import edges_in_doubt
+from tricorn.model.time import Instant
 from tricorn.records.choose.readings import is_auxiliary
 from tricorn.records.record import Column, InputError, Options, Stamping
 from tricorn.wording import in_seconds

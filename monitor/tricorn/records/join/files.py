@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.records.choose.series import File
+from tricorn.records.choose.series import RecordFile
 from tricorn.records.date.stamps import on_one_scale
 from tricorn.records.join.step import is_dated, usual_step
 from tricorn.records.record import Column, InputError
 
 
 def joined_columns(
-    chosen: Sequence[Column], all_series: Sequence[Sequence[File]], tau0: float | None, notes: list[str]
+    chosen: Sequence[Column], all_series: Sequence[Sequence[RecordFile]], tau0: float | None, notes: list[str]
 ) -> list[Column]:
     """Each `chosen` one with those that go on with it. Columns of one table still share their times."""
     found: list[Column] = []

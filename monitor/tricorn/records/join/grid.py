@@ -8,12 +8,12 @@ from itertools import pairwise
 import numpy as np
 
 from tricorn.engine.align.aligner import Aligner
-from tricorn.engine.align.channel import Channel
-from tricorn.engine.align.placing import Instant
-from tricorn.engine.align.wiring import Wiring
-from tricorn.engine.epochs import LONGEST_FILLED_HOLE, Epochs, Grid
-from tricorn.engine.events.event import Event
-from tricorn.engine.plan import HatPlan
+from tricorn.model.channel import Channel
+from tricorn.model.epochs import LONGEST_FILLED_HOLE, Epochs
+from tricorn.model.event import Event
+from tricorn.model.plan import HatPlan
+from tricorn.model.time import Grid, Instant
+from tricorn.model.wiring import Wiring
 from tricorn.records.choose.matched import Matched
 from tricorn.records.choose.units import Unit, unit_of
 from tricorn.records.date.stamps import on_one_scale
@@ -45,8 +45,8 @@ def on_one_grid(matched: Matched, columns: list[Column], options: Options, notes
     units = [unit_of(column, options) for column in columns]
     columns, tau0 = step.timed(columns, options.tau0, notes)
     columns = [step.evened(order.in_order(column, tau0, notes), tau0, notes) for column in columns]
-    shape = matched.shape
-    if not shape.is_ensemble:
+    topology = matched.topology
+    if not topology.is_ensemble:
         step.require_overlap(columns)
     channels = [
         Channel(
@@ -63,7 +63,7 @@ def on_one_grid(matched: Matched, columns: list[Column], options: Options, notes
     ]
     plan = HatPlan(
         "record",
-        shape,
+        topology,
         tau0,
         (),
         remove_drift=options.remove_drift,
@@ -72,7 +72,7 @@ def on_one_grid(matched: Matched, columns: list[Column], options: Options, notes
         time_scale=columns[0].time_scale,
     )
     runs, grid = _aligned(
-        plan, Wiring(shape, channels, "phases" if matched.by_clock else "pairs"), columns, notes
+        plan, Wiring(topology, channels, "phases" if matched.by_clock else "pairs"), columns, notes
     )
     holes = (after.first - before.end for before, after in pairwise(runs))
     span = runs[-1].end - runs[0].first
@@ -127,9 +127,9 @@ def _aligned(
     held = [
         run.first + places[[0, -1]]
         for run in runs
-        if len(places := np.flatnonzero(plan.shape.holds_a_pair(run.phase)))
+        if len(places := np.flatnonzero(plan.topology.holds_a_pair(run.phase)))
     ]
-    is_joined = held if plan.shape.is_ensemble else any(run.complete.any() for run in runs)
+    is_joined = held if plan.topology.is_ensemble else any(run.complete.any() for run in runs)
     if not is_joined or aligner.grid is None:
         raise InputError(
             "no epoch has a reading of every pair; check that the time tags overlap, and see --time"

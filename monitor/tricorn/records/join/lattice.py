@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tricorn.arrays import Floats
-from tricorn.engine.align.tags import OFF_GRID
+from tricorn.engine.align.placing.tags import OFF_GRID
 from tricorn_adapters.units import DAY
 
 UNITS = (DAY, 3600.0, 60.0, 1.0)

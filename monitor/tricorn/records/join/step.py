@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.engine.align.diagnosis import RATE_TOLERANCE
-from tricorn.engine.align.sense import dead_time
+from tricorn.engine.diagnose.sense import dead_time
+from tricorn.engine.diagnose.wiring import RATE_TOLERANCE
 from tricorn.records.join.lattice import on_lattice, step_of
 from tricorn.records.record import Column, InputError
 from tricorn.wording import date, in_seconds

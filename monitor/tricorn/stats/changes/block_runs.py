@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tricorn.arrays import Floats, Integers
-from tricorn.immutable import Immutable
+from tricorn.model.immutable import Immutable
 from tricorn.stats.changes.bridge import Samples
 
 # A block with less than this share of its readings counts as missing.
@@ -58,14 +58,14 @@ class BlockRun(Immutable):
         merged[TIMES] += m * odd[COUNT]
         return BlockRun(2 * m, numbers, merged)
 
-    def dense(self, first: int, end: int) -> "Means":
+    def dense(self, first: int, end: int) -> "DenseBlocks":
         """The blocks with these numbers, whether they hold readings or not."""
         low, high = self.numbers.searchsorted((first, end))
         sums = self.sums[:, low:high]
         if high - low < end - first:
             sums = np.zeros((len(sums), end - first))
             sums[:, self.numbers[low:high] - first] = self.sums[:, low:high]
-        return Means.of(sums, self.m)
+        return DenseBlocks.of(sums, self.m)
 
     def terms(self) -> Floats:
         """The third difference that ends at each block but the first three, or NaN. No drift reaches it."""
@@ -73,7 +73,7 @@ class BlockRun(Immutable):
         if (self.sums[COUNT] == self.m).all():
             terms = np.diff(self.sums[PHASES], TERM_BLOCKS - 1) / self.m
         else:
-            means = Means.of(self.sums, self.m)
+            means = DenseBlocks.of(self.sums, self.m)
             times = self.numbers - self.numbers[0] + means.shifts
             steps, extra = np.diff(times), np.diff(means.spreads)
             bends = np.diff(np.diff(np.where(means.fills > 0, means.phase, np.nan)) / steps)
@@ -83,7 +83,7 @@ class BlockRun(Immutable):
 
 
 @dataclass(frozen=True)
-class Means:
+class DenseBlocks:
     """Of blocks, with time counted in blocks. Their readings' times lie `shifts` off the middle on average,
     and have the variances `spreads`. The `fills` of missing blocks are 0."""
 
@@ -93,7 +93,7 @@ class Means:
     phase: Floats
 
     @classmethod
-    def of(cls, sums: Floats, m: int) -> "Means":
+    def of(cls, sums: Floats, m: int) -> "DenseBlocks":
         if (sums[COUNT] == m).all():
             ones = np.ones(sums.shape[1])
             return cls(ones, 0 * ones, (1 - 1 / m**2) / 12 * ones, sums[PHASES] / m)

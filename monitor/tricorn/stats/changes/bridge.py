@@ -11,12 +11,12 @@ from itertools import pairwise
 import numpy as np
 
 from tricorn.arrays import Floats, Integers, Mask
-from tricorn.immutable import Immutable
+from tricorn.model.immutable import Immutable
 from tricorn.stats.quantiles import chi_square_shares
 from tricorn.stats.variances.edf import unit_variances
 from tricorn.stats.variances.noise import fit_levels
 from tricorn.stats.variances.power_law import ALPHAS, RANDOM_WALK_FM, WHITE_PM, block_covariance
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import TermSeries
 
 # In standard deviations. The noise is less well known here than at short taus, but is taken on the high side.
 SIGNIFICANT = 6.0
@@ -107,7 +107,7 @@ def noise_levels(samples: Samples, cuts: Sequence[int] = ()) -> Floats | None:
         places = places[:, (epochs[places] == wanted).all(0) & (segments[places[0]] == segments[places[3]])]
         if places.shape[1] >= FEWEST_TERMS:
             x = samples.phase[:, places]
-            series.append(Series("hvar", m))
+            series.append(TermSeries("hvar", m))
             terms.append(places.shape[1] * min(stride, m))
             variances.append(
                 ((x[:, 3] - x[:, 0] - 3 * (x[:, 2] - x[:, 1])) ** 2).mean(1) / series[-1].divisor

@@ -26,7 +26,7 @@ LONGER, GROWTH = 8, 4.0
 WANDER, WANDER_TIME = 3e-10, 1000.0
 
 
-class Shared(NamedTuple):
+class SharedNoise(NamedTuple):
     """Among these clocks, the model leaves a `covariance` of this size unexplained."""
 
     clocks: list[int]
@@ -41,20 +41,21 @@ def is_too_rare(correlation: Floats, edf: Floats, chance: float) -> Mask:
     return rarer
 
 
-def in_triangles(covariance: Floats, edf: Floats, chance: float) -> list[list[Shared]]:
+def in_triangles(covariance: Floats, edf: Floats, chance: float) -> list[list[SharedNoise]]:
     """For each series. No GCov of independent clocks is truly negative."""
     pairs, gcov = np.sqrt(triangle.pair_variances(covariance).clip(0.0)), triangle.groslambert(covariance)
     scales = np.maximum(pairs * pairs[..., triangle.BEFORE], 1e-300)
     correlations = np.minimum((np.maximum(gcov, -scales) / np.maximum(scales, gcov)).min(-1), 0.0)
     refuted = is_too_rare(correlations, edf, chance / 3)
     return [
-        [Shared(triangle.OWN, -min(own))] if fails else [] for fails, own in zip(refuted, gcov, strict=True)
+        [SharedNoise(triangle.OWN, -min(own))] if fails else []
+        for fails, own in zip(refuted, gcov, strict=True)
     ]
 
 
 def in_ensembles(
     covariance: Floats, edf: Floats, chance: float, allowance: Callable[[int, Floats, Floats], Floats]
-) -> tuple[list[list[Shared]], Mask]:
+) -> tuple[list[list[SharedNoise]], Mask]:
     """For each series, the groups of clocks that share noise, and the clocks that are left for composites.
 
     For clocks i and j and composites U and V of the rest, i - U and j - V are uncorrelated. `edf` is by
@@ -63,7 +64,7 @@ def in_ensembles(
     count = covariance.shape[1]
     twos = np.array(list(combinations(range(count), 2)))
     firsts, seconds = np.eye(count)[twos.T]
-    usable, groups = np.ones(edf.shape, bool), [list[Shared]() for _ in edf]
+    usable, groups = np.ones(edf.shape, bool), [list[SharedNoise]() for _ in edf]
     open_series = np.flatnonzero(edf.any(1))
     while len(open_series):
         inside, left = covariance[open_series], usable[open_series]
@@ -90,9 +91,9 @@ def in_ensembles(
             two, rest = twos[cases[worst]], np.flatnonzero(usable[series])
             if len(rest) == FEWEST_TO_PAIR:
                 # The same test fails if the other two share the noise.
-                groups[series].append(Shared(rest.tolist(), beyond[worst]))
+                groups[series].append(SharedNoise(rest.tolist(), beyond[worst]))
             else:
-                groups[series].append(Shared(two.tolist(), beyond[worst]))
+                groups[series].append(SharedNoise(two.tolist(), beyond[worst]))
                 usable[series, two[weights[place, two].argmin()]] = False
                 failed.append(series)
         open_series = np.array(failed, int)

@@ -13,7 +13,7 @@ from tricorn.stats.separation.triangle import AFTER, BEFORE, CLOSURE
 from tricorn.stats.variances.edf import overlap, unit_variances
 from tricorn.stats.variances.noise import dominant_alpha, fit_levels
 from tricorn.stats.variances.power_law import RANDOM_WALK_FM
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import TermSeries
 
 # With fewer terms at tau0 the noise type cannot be told, and the one with the fewest EDF is assumed.
 FEWEST_TO_IDENTIFY = 16
@@ -68,11 +68,11 @@ class NoiseModel:
     identified: bool
 
     @classmethod
-    def fit(cls, series: Sequence[Series], terms: Floats, variances: Floats) -> "NoiseModel":
+    def fit(cls, series: Sequence[TermSeries], terms: Floats, variances: Floats) -> "NoiseModel":
         """`variances` are (series, rows) with the drift left in; the fit tells it from noise."""
         return cls(fit_levels(series, terms, variances.T), bool(terms.max() >= FEWEST_TO_IDENTIFY))
 
-    def freedoms(self, terms: Mapping[Series, int], drift_removed: bool = False) -> list[Freedom]:
+    def freedoms(self, terms: Mapping[TermSeries, int], drift_removed: bool = False) -> list[Freedom]:
         """For each series, from so many terms. The first axis of every array here is the series."""
         shared = [overlap(*one) for one in terms.items()]
         inverse = np.array([one.inverse_edf for one in shared])

@@ -12,7 +12,7 @@ MARGIN = 1.28
 
 
 @dataclass(frozen=True)
-class Posterior:
+class NoiseMixture:
     """Each candidate's probability and best overall level. Earlier axes are for several records."""
 
     weights: Floats
@@ -32,10 +32,10 @@ class Candidates:
         self._precision = 1 / spectra
         self._log_prior = np.log(prior) - np.log(spectra).sum(1) / 2
 
-    def given(self, components: Floats) -> Posterior:
+    def given(self, components: Floats) -> NoiseMixture:
         """The overall level has a log-uniform prior and is integrated out, which makes errors Student's t."""
         count = components.shape[-1]
         scales = components**2 @ self._precision.T / count
         logs = self._log_prior - count / 2 * np.log(scales)
         weights = np.exp(np.maximum(logs - logs.max(-1, keepdims=True), -200.0))
-        return Posterior(weights / weights.sum(-1, keepdims=True), scales, count)
+        return NoiseMixture(weights / weights.sum(-1, keepdims=True), scales, count)

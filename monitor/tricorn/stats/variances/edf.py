@@ -8,7 +8,7 @@ import numpy as np
 from tricorn.arrays import Floats
 from tricorn.stats.quantiles import chi_square_shares
 from tricorn.stats.variances.power_law import ALPHAS, term_covariance
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import TermSeries
 
 # Greenhall's approximation for MVAR with m > 2: edf = a0 q / (1 - a1 / q), q = terms / m.
 MVAR_A0 = np.array([1.225, 1.003, 0.968, 0.947, 0.768])
@@ -33,7 +33,7 @@ class Overlap:
 
 
 @lru_cache(maxsize=512)
-def overlap(series: Series, terms: int) -> Overlap:
+def overlap(series: TermSeries, terms: int) -> Overlap:
     """The sum of (1 - k / M) rho_i(k) rho_j(k) / M over lags k (Greenhall and Riley 2003).
 
     Terms that survive gaps are taken as neighbours. They are really further apart, so this errs low.
@@ -49,7 +49,7 @@ def overlap(series: Series, terms: int) -> Overlap:
     return Overlap(inverse, np.maximum(weighted.sum(1), 0.0))
 
 
-def pure_edf(series: Series, terms: int, alpha: int) -> float:
+def pure_edf(series: TermSeries, terms: int, alpha: int) -> float:
     kind = ALPHAS.index(alpha)
     return 1 / float(overlap(series, terms).inverse_edf[kind, kind])
 
@@ -61,13 +61,13 @@ def deviation_factors(edf: Floats) -> Floats:
 
 
 @lru_cache(maxsize=4096)
-def unit_variances(series: Series) -> Floats:
+def unit_variances(series: TermSeries) -> Floats:
     """What `series` measures for a level of 1 in each noise type."""
     return term_covariance(series, np.zeros(1))[:, 0]
 
 
 @lru_cache(maxsize=4096)
-def _correlations(series: Series) -> tuple[Floats, Floats, Floats]:
+def _correlations(series: TermSeries) -> tuple[Floats, Floats, Floats]:
     """Lags, trapezoid weights over both signs, and correlations. Lags crowd at the kinks, one each tau."""
     m = series.m
     offsets = np.unique(np.round(LAG_GROWTH ** np.arange(np.log(m) / np.log(LAG_GROWTH) + 1)))

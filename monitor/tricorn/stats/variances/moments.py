@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tricorn.arrays import Floats, Mask
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import TermSeries
 from tricorn.stats.variances.thinning import unthinned, white_share
 
 Mend = Callable[[Floats, Floats], Floats]
@@ -58,13 +58,13 @@ class Moments:
     def mean_losses(self) -> Floats:
         return self.losses / np.maximum(self.terms, 1.0)
 
-    def unthinned(self, means: Means, series: Sequence[Series], of_clocks: bool) -> Means:
+    def unthinned(self, means: Means, series: Sequence[TermSeries], of_clocks: bool) -> Means:
         """In place. The rows are `of_clocks`, or else pairs and one more, which is a triangle's closure."""
         losses = self.mean_losses
         if not len(places := np.flatnonzero(losses)):
             return means
         thinned = [series[place] for place in places.tolist()]
-        both = np.array([places, [series.index(Series("avar", one.m)) for one in thinned]])
+        both = np.array([places, [series.index(TermSeries("avar", one.m)) for one in thinned]])
         mend = partial(
             unthinned,
             white=np.array([white_share(one) for one in thinned]),

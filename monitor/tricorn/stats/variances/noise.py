@@ -18,7 +18,7 @@ from tricorn.stats.variances.power_law import (
     WHITE_FM,
     WHITE_PM,
 )
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import TermSeries
 
 # Real noise is not exactly a sum of power laws, so no tau may count as more precise than this.
 MOST_WEIGHT = 1000.0
@@ -32,7 +32,7 @@ ALIASED = {
 }
 
 
-def fit_levels(series: Sequence[Series], terms: Floats, variances: Floats) -> Floats:
+def fit_levels(series: Sequence[TermSeries], terms: Floats, variances: Floats) -> Floats:
     """Levels (rows, 6) for `variances` (rows, series): the five types, then squared frequency drift."""
     basis = np.array([[*unit_variances(one), 0.0 if one.kernel == "hvar" else one.m**2] for one in series])
     return fit_mixture(basis, np.clip(terms / [one.m for one in series], 1.0, MOST_WEIGHT), variances)
@@ -57,7 +57,7 @@ def fit_mixture(basis: Floats, edf: Floats, variances: Floats, rounds: int = ROU
     return levels
 
 
-def dominant_alpha(variances_by_type: Floats, series: Series) -> int:
+def dominant_alpha(variances_by_type: Floats, series: TermSeries) -> int:
     """The exponent of the type that gives most of a variance, counting aliases with their origin."""
     own = unit_variances(series)
     units, levels, named = own.tolist(), (variances_by_type / own).tolist(), [0.0] * len(ALPHAS)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import TermSeries
 
 ALPHAS = (2, 1, 0, -1, -2)
 NAMES = ("white PM", "flicker PM", "white FM", "flicker FM", "random-walk FM")
@@ -47,7 +47,7 @@ def sample_covariance(lags: Floats) -> Floats:
     return result
 
 
-def term_covariance(series: Series, lags: Floats) -> Floats:
+def term_covariance(series: TermSeries, lags: Floats) -> Floats:
     """Between two terms of `series`, scaled so that lag 0 gives the variance it measures."""
     if series.is_slope:
         return _parabolic_covariance(series.m, lags)
@@ -62,7 +62,7 @@ def term_covariance(series: Series, lags: Floats) -> Floats:
 
 
 def _parabolic_covariance(m: int, lags: Floats) -> Floats:
-    model = Series("pvar", min(m, SCALED_FROM))
+    model = TermSeries("pvar", min(m, SCALED_FROM))
     scale, rising = m / model.m, np.arange(model.m) - (model.m - 1) / 2
     weights = np.concatenate((-rising, rising))
     known = np.arange(np.ceil(lags.max() / scale) + 2)

@@ -14,7 +14,7 @@ KERNELS: tuple[Kernel, ...] = ("avar", "mvar", "hvar")
 CHUNK = 65536
 
 
-class Series(NamedTuple):
+class TermSeries(NamedTuple):
     """One statistic at one averaging factor, m = tau / tau0."""
 
     kernel: Kernel

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tricorn.arrays import Floats, Integers, Mask
-from tricorn.stats.variances.terms import Series
+from tricorn.stats.variances.terms import TermSeries
 
 LEAST_SHARE = 0.75
 # A shorter slope is too unlike an Allan term for the correction, and needs all its readings.
@@ -26,7 +26,7 @@ class Thinned(NamedTuple):
     losses: Floats
 
 
-def white_share(series: Series) -> float:
+def white_share(series: TermSeries) -> float:
     """Its variance over the Allan variance, for white phase noise. No other noise gives less."""
     return 1 / series.m if series.kernel == "mvar" else 4 * (series.m**2 - 1) / series.m**3
 
@@ -45,7 +45,7 @@ def parabolic_values(rises: Floats, present: Mask, places: Floats) -> Floats:
     return np.vstack((known, known * places, present, present * places, present * places**2))
 
 
-def parabolic_terms(sums: Floats, series: Series) -> Thinned:
+def parabolic_terms(sums: Floats, series: TermSeries) -> Thinned:
     m, (count, first, second), (plain, weighted) = series.m, sums[-3:], np.split(sums[:-3], 2)
     middle, full = first / np.maximum(count, 1.0), m * (m * m - 1) / 12
     spread = np.where(count == m, full, second - first * middle)
@@ -55,7 +55,7 @@ def parabolic_terms(sums: Floats, series: Series) -> Thinned:
     return Thinned((weighted - middle * plain) * gain, (gain - 1) * share / (1 - share))
 
 
-def kept_share(series: Series, loss: float) -> float:
+def kept_share(series: TermSeries, loss: float) -> float:
     """Of the differences, in terms with this mean loss."""
     return 1 / (1 + loss * (1 / white_share(series) - 1)) if loss else 1.0
 

@@ -1,0 +1,1 @@
+"""Each reading gets its epoch: by its tag, by its arrival, or as a time stamp."""

@@ -1,0 +1,1 @@
+"""What is wrong with the wiring or the channels, in words."""

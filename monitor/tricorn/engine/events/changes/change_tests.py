@@ -1,0 +1,195 @@
+"""The tests that one lesson gives, and their verdicts on the record up to some epoch."""
+
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from heapq import merge
+from typing import NamedTuple
+
+from tricorn.engine.events.changes import trend
+from tricorn.engine.events.changes.baseline import Baseline
+from tricorn.engine.events.changes.block_windows import BlockWindow, TrendScreen
+from tricorn.engine.events.changes.knots import Knot, Knots
+from tricorn.engine.events.changes.noise_level import FEWEST_USUAL, RUNS, NoiseChange, NoiseTest
+from tricorn.engine.events.changes.pyramid import KEPT, Pyramid
+from tricorn.engine.events.changes.reports import ChangeReporter
+from tricorn.model.event import Event
+from tricorn.stats.changes.envelope import WINDOW
+from tricorn.stats.changes.onsets import DRIFT, STEP
+from tricorn_adapters.units import YEAR
+
+SHORTEST_TREND = 4
+# In standard deviations: what proves a change, and from where it is told even if its kind or culprit is open.
+PROVEN, URGENT = 6.0, 8.0
+# In chi-square: by how much a change must beat a jump, and one kind of change the other.
+BEATS_RIVAL, BEATS_KIND = 10.0, 5.0
+# False noise changes that are allowed for in a hat-year, at each length of block.
+NOISE_ALARMS = 0.01
+# Windows with gaps are looked at no more often than this, in seconds, nor in blocks under a quarter of it,
+# and at every other block.
+PATCHY_EVERY = 64.0
+# A change is refined in blocks of which it is at most this many old.
+OLDEST_REFINED = 20
+
+
+class Suspicion(NamedTuple):
+    end: int
+    is_trend: bool
+    m: int
+
+
+class ChangeVerdict(NamedTuple):
+    """The `events` of the changes, or a `knot` that explains the suspicion away. An unclear trend has begun
+    `age` epochs ago."""
+
+    events: tuple[Event, ...] = ()
+    knot: Knot | None = None
+    is_clear: bool = True
+    age: float = 0.0
+    noise: tuple[NoiseChange, int] | None = None
+
+
+class ChangeTests:
+    """It looks at multiples of `stride` epochs, `lag` epochs after the readings came."""
+
+    def __init__(
+        self,
+        reporter: ChangeReporter,
+        pyramid: Pyramid,
+        knots: Knots,
+        baselines: dict[int, Baseline],
+        stride: int,
+        lag: int,
+    ) -> None:
+        self._reporter, self._pyramid, self._knots, self._stride, self._lag = (
+            reporter,
+            pyramid,
+            knots,
+            stride,
+            lag,
+        )
+        tau0 = reporter.plan.tau0
+        self._screens = {
+            m: TrendScreen(baseline, m == SHORTEST_TREND)
+            for m, baseline in baselines.items()
+            if m >= SHORTEST_TREND and 4 * m in baselines
+        }
+        self._noises = {
+            m: NoiseTest(
+                reporter.topology,
+                baseline,
+                knots,
+                min(NOISE_ALARMS * max(m, stride) * tau0 / YEAR / len(baseline.signals), 1e-6),
+            )
+            for m, baseline in baselines.items()
+            if baseline.measured.terms >= FEWEST_USUAL
+        }
+        self._patchy_every = max(1 << max(int(PATCHY_EVERY / tau0), 1).bit_length() - 1, stride)
+
+    def suspicions(self, first: int, end: int) -> Iterator[Suspicion]:
+        """In the order of time, for the blocks that end after `first`."""
+        new = [m for m in {*self._screens, *self._noises} if end // m > first // m]
+        return merge(*(self._of_length(m, first, end) for m in new))
+
+    def _of_length(self, m: int, first: int, end: int) -> Iterator[Suspicion]:
+        run = self._pyramid.runs[m]
+        ends = (run.numbers[run.before(first) : run.before(end)] + 1) * m
+        if not len(ends := ends[ends % self._stride == 0]):
+            return iter(())
+        every = max(self._patchy_every, 2 * m) if 4 * m >= self._patchy_every else 2**62
+        trends = self._screens[m].suspects(run, ends, self._knots, every) if m in self._screens else ()
+        noises = self._noises[m].suspects(run, first, end, self._stride) if m in self._noises else ()
+        return merge(
+            (Suspicion(one, False, m) for one in noises), (Suspicion(one, True, m) for one in trends)
+        )
+
+    def verdict(self, suspicion: Suspicion) -> ChangeVerdict:
+        end, is_trend, m = suspicion
+        if is_trend:
+            window = self._window(m, end)
+            return self._of_trend(window) if window else ChangeVerdict()
+        found = self._noises[m].change(self._pyramid.runs[m], end)
+        return (
+            ChangeVerdict((self._reporter.of_noise(found, m, end + self._lag),), noise=(found, m))
+            if found
+            else ChangeVerdict()
+        )
+
+    def _window(self, m: int, end: int, but: Hashable = None) -> BlockWindow | None:
+        knots = self._knots.between(end - WINDOW * m, end, but)
+        return BlockWindow.of(self._screens[m].baseline, self._pyramid.runs[m], end, knots)
+
+    def _of_trend(self, window: BlockWindow) -> ChangeVerdict:
+        row, m, end = trend.strongest_row(window), window.baseline.m, window.end
+        fits = sorted(
+            filter(None, (trend.fit(window, row, power) for power in (STEP, DRIFT))),
+            key=lambda one: -one.score,
+        )
+        if not fits:
+            return ChangeVerdict()
+        best, rival = fits[0], trend.rival(window, row)
+        lead = (best.score**2 - rival.score**2) / best.misfit**2
+        if lead < -BEATS_RIVAL and rival.knot.last < end - 3 * m:
+            return ChangeVerdict(knot=rival.knot)
+        if lead < BEATS_RIVAL or best.score / best.misfit < PROVEN:
+            return ChangeVerdict()
+        score = best.score / max(best.misfit, self._doubt(window, best))
+        if score < PROVEN:
+            return ChangeVerdict()
+        causes = trend.causes(self._reporter.topology, window, best)
+        is_clear = (best.score**2 - fits[-1].score ** 2) / best.misfit**2 > BEATS_KIND and len(causes[0]) == 1
+        events = tuple(self._reporter.of_trend(best, own, m, end + self._lag) for own in causes)
+        return ChangeVerdict(events, is_clear=is_clear or score > URGENT, age=end - best.onset)
+
+    def _doubt(self, window: BlockWindow, found: trend.Fit) -> float:
+        """A rise of the noise passes for a change of trend long before it is proven."""
+        own, runs, doubts = window.baseline.m, self._pyramid.runs, [1.0]
+        after, before = min(found.latest, found.onset + own), int(found.earliest)
+        for m, test in self._noises.items():
+            if own / 4 <= m <= own:
+                doubts.append(test.doubt(runs[m], after, window.end, found.row))
+            if own <= m <= 16 * own:
+                doubts.append(test.doubt(runs[m], before - RUNS[0] * m, before, found.row))
+        return max(doubts)
+
+    def _length_for(self, age: float) -> int | None:
+        """Of the blocks in which a change of trend is best seen at this age."""
+        return min((m for m in self._screens if age <= OLDEST_REFINED * m), default=None)
+
+    def refined_trend(self, event: Event, end: int, may_turn: bool) -> Event | None:
+        """Its figures as they now appear. Only if it `may_turn` can it prove of the other kind."""
+        onset, doubt, detected = self._reporter.epochs(event)
+        m = self._length_for(end - onset)
+        window = m and self._window(m, end // m * m, but=event.id)
+        if not window:
+            return None
+        names, near = self._reporter.topology.clocks, (onset - 1.5 * doubt - 1, onset + 1.5 * doubt + 1)
+        wide = (min(near[0], 2 * onset - detected), detected)
+        row = names.index(event.culprit) if event.culprit in names else trend.strongest_row(window, *wide)
+        power = STEP if event.kind == "frequency_step" else DRIFT
+        found = trend.fit(window, row, power, *near)
+        other = trend.fit(window, row, STEP + DRIFT - power, *wide) if may_turn else None
+        if found and other and (other.score**2 - found.score**2) / other.misfit**2 > BEATS_KIND / 2:
+            found = other
+        if not found or found.score / found.misfit < PROVEN / 2:
+            return None
+        groups = trend.causes(self._reporter.topology, window, found)
+        causes = next((own for own in groups if {*event.candidates} & {one.name for one in own}), groups[0])
+        if not doubt and found.power == power:
+            found = replace(found, earliest=onset, onset=onset, latest=onset)
+        return self._reporter.of_trend(found, causes, window.baseline.m, detected) if causes else None
+
+    def refined_noise(self, found: NoiseChange, shortest: int, end: int) -> Event | None:
+        """At the length of block, from the one that showed it, that fixes its size best."""
+        factors = {}
+        for m in (m for m in self._noises if shortest <= m <= 16 * shortest):
+            run = self._pyramid.runs[m]
+            terms = self._noises[m].terms(run, max(found.latest, end - KEPT * m), end)
+            if terms.shape[1] >= RUNS[0]:
+                factors[m] = self._noises[m].factor(terms, found.causes)
+        if not factors:
+            return None
+        m = max(
+            factors, key=lambda m: (factors[m].is_own, abs(math.log(factors[m].value)) / factors[m].spread)
+        )
+        return self._reporter.of_noise(replace(found, factor=factors[m]), m, end)

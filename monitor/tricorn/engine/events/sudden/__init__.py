@@ -1,0 +1,1 @@
+"""Outliers, jumps and steps that stand out of the noise at once."""

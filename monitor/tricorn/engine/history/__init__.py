@@ -1,0 +1,1 @@
+"""The epochs in memory, and what the operator has excluded."""

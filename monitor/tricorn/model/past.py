@@ -1,0 +1,37 @@
+"""What a hat needs from the archive in order to carry on."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from tricorn.model.alert import Alert
+from tricorn.model.edits import Examined
+from tricorn.model.epochs import Epochs
+from tricorn.model.event import Event
+from tricorn.model.time import Grid
+
+
+@dataclass(frozen=True)
+class StoredRecord:
+    """`recent` are the last epochs, and `older` the first and end of each stretch of data before them.
+
+    `withdrawn` are the epochs that were last taken out for their times, and may yet prove right.
+    """
+
+    grid: Grid
+    end: int
+    recent: Iterable[Epochs]
+    older: Sequence[tuple[int, int]] = ()
+    withdrawn: Sequence[Epochs] = ()
+    memory: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Past:
+    """`epochs` are read as the windows are rebuilt, while new readings come in."""
+
+    record: StoredRecord | None = None
+    epochs: Iterable[Epochs] = ()
+    events: Sequence[Event] = ()
+    alerts: Sequence[Alert] = ()
+    examined: Examined | None = None
