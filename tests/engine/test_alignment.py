@@ -45,7 +45,7 @@ class Rig:
         return run
 
     def rejects(self):
-        return dict(sum((leg.rejects for leg in self.aligner.legs), Counter()))
+        return dict(sum((pipeline.rejects for pipeline in self.aligner.pipelines), Counter()))
 
 
 @given(seed=st.integers(0, 999), tau0=st.sampled_from([0.001, 0.1, 1.0, 30.0]))

@@ -8,6 +8,9 @@ from tricorn.arrays import Floats
 from tricorn_adapters.readings import Readings
 from tricorn_adapters.units import FREQUENCY_UNITS, HERTZ_UNITS, NEEDING_NOMINAL, UNITS
 
+# No oscillator that is worth a hat is further off frequency, and no time scale further from another.
+LARGEST_RATE, LARGEST_OFFSET = 1e-3, 100.0
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -50,6 +53,23 @@ class Channel:
         assert self.nominal is not None
         return (values - self.nominal if unit in HERTZ_UNITS and not self.beat else values) / self.nominal
 
+    def complaint(self, readings: Readings, wants_stamps: bool, had_tags: bool | None) -> str | None:
+        """Why these readings do not suit it. `had_tags` is None for its first."""
+        label, unit = self.label, self.unit or readings.unit
+        if (readings.stamps is not None) != wants_stamps:
+            gives, key = ("time stamps", "`stamps`") if readings.stamps else ("phase", "`pairs` or `phases`")
+            return f"{label} gives {gives}, which belong under the hat's {key}"
+        if not wants_stamps and had_tags == (readings.times is None):
+            return f"{label} mixes lines with and without a time tag"
+        if unit is not None and unit not in UNITS and self.scale == 1:
+            return f"{label} is in {unit}; set its unit"
+        if unit in NEEDING_NOMINAL and self.nominal is None:
+            return f"{label} is in {unit}; give its nominal frequency"
+        last = readings.values[-1] * self.scale if len(readings.values) else 0.0
+        if unit is None and self.nominal and is_near(last, self.nominal):
+            return f'{label} reads about its nominal frequency, which is no phase; set unit = "Hz"'
+        return None
+
     def without_whole_periods(self, readings: Readings) -> Readings:
         """Time stamps get their last digits back, once the whole periods are off."""
         seconds = self.seconds_in(readings.unit)
@@ -57,3 +77,8 @@ class Channel:
             return readings
         period = float(f"{abs(self.wrap / seconds):.15g}")
         return replace(readings, values=np.fmod(readings.values, period) + readings.remainders)
+
+
+def is_near(reading: float, nominal: float) -> bool:
+    """Whether it is a frequency in Hz. Near 1 Hz it may as well be an interval."""
+    return nominal > LARGEST_OFFSET and abs(reading / nominal - 1) < 0.01

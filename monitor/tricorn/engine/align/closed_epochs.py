@@ -42,7 +42,7 @@ def backlog_length(tau0: float) -> int:
 class ClosedEpochs:
     """Every epoch before `end` is closed. Those from `horizon` on can be amended.
 
-    Whatever it does to the record is noted in `changes`, in the record's own rows.
+    Whatever it does to the record is noted as an edit, in the record's own rows.
     """
 
     def __init__(self, wiring: Wiring, tau0: float) -> None:
@@ -54,7 +54,14 @@ class ClosedEpochs:
         self.horizon = math.inf
         self.withdrawn: list[Epochs] = []
         self.rewound_to = -(2**62)
-        self.changes: list[RecordEdit] = []
+        self._edits: list[RecordEdit] = []
+
+    def note(self, *edits: RecordEdit) -> None:
+        self._edits += edits
+
+    def take_edits(self) -> list[RecordEdit]:
+        edits, self._edits = self._edits, []
+        return edits
 
     def resume(self, record: StoredRecord) -> None:
         def by_channel(run: Epochs) -> Epochs:
@@ -69,7 +76,7 @@ class ClosedEpochs:
 
     def append(self, run: Epochs) -> None:
         self._keep(run)
-        self.changes.append(self._as_recorded(run))
+        self._edits.append(self._as_recorded(run))
 
     def fill(self, row: int, placed: Placed) -> None:
         """The readings must lie in that channel's gaps. NaN takes a reading out."""
@@ -94,7 +101,7 @@ class ClosedEpochs:
             piece = self._pieces[index] = Epochs(piece.first, piece.phase.copy(), tuple(sorted(breaks)))
             piece.phase[row, epochs - piece.first], done = placed.values[low:high], end
             part = piece.between(first, end)
-            self.changes.append(Amended(self._as_recorded(part), int(self._complete(part).sum() - had)))
+            self._edits.append(Amended(self._as_recorded(part), int(self._complete(part).sum() - had)))
 
     def rewind(self, epoch: int) -> None:
         """Withdraws everything from `epoch` on. What is still remembered of it can be reinstated."""
@@ -104,7 +111,7 @@ class ClosedEpochs:
             self.withdrawn = [] if any(map(_is_forgotten, doomed)) else doomed
         self._pieces = [piece.between(piece.first, int(kept)) for piece in self._pieces if piece.first < kept]
         self.rewound_to = epoch if kept == -math.inf else int(kept)
-        self.changes.append(Rewound(self.rewound_to))
+        self._edits.append(Rewound(self.rewound_to))
         self.end, self._loose, self._known_from = kept, 0, min(self._known_from, kept)
         self.horizon = min(self.horizon, kept) if self._pieces else math.inf
 
@@ -117,7 +124,7 @@ class ClosedEpochs:
         if not self._wiring.is_reversible:
             self.horizon = self._known_from = self.end
         self.withdrawn = []
-        self.changes.append(Reinstated(runs[0].first))
+        self._edits.append(Reinstated(runs[0].first))
 
     def values(self, row: int, epochs: Integers) -> Floats:
         """At rising `epochs`: the reading, NaN for none, or FORGOTTEN."""

@@ -1,7 +1,6 @@
 """How faults of time are put into words."""
 
 from tricorn.model.event import Event
-from tricorn.model.plan import HatPlan
 
 UNITS = (("years", 365.25 * 86400), ("d", 86400.0), ("h", 3600.0), ("min", 60.0))
 # Time zones lie whole or half hours apart, and up to this many seconds from UTC.
@@ -27,5 +26,5 @@ def advice(jump: float, slack: float) -> str:
     return "so check the clock of the computer that tags them"
 
 
-def time_event(plan: HatPlan, time: float, message: str, size: float | None = None) -> Event:
-    return Event(hat=plan.name, kind="time_tags", time=time, detected=time, size=size, message=message)
+def time_event(hat: str, time: float, message: str, size: float | None = None) -> Event:
+    return Event(hat=hat, kind="time_tags", time=time, detected=time, size=size, message=message)

@@ -6,13 +6,12 @@ import numpy as np
 
 from tricorn.arrays import Floats, Integers, Mask
 from tricorn.engine.align.placing.timeline import LONGEST_PLAIN_STEP
+from tricorn.model.channel import LARGEST_OFFSET, LARGEST_RATE
 from tricorn.model.health import Odd
 
 FEWEST_READINGS, SAMPLED = 20, 8192
 # In the scatter of the moves: a wrap stands out by the first, and is known to within the second.
 CLEAR, SLACK = 30.0, 6.0
-# No oscillator that is worth a hat is further off frequency, and no time scale further from another.
-LARGEST_RATE, LARGEST_OFFSET = 1e-3, 100.0
 # A gate time is a round number of seconds, and dead time adds up to this share.
 GATES, LONGEST_DEAD_TIME = (1.0, 2.0, 5.0), 0.15
 
@@ -87,11 +86,6 @@ def edges_in_doubt(width: float) -> Implausibility:
     seen = f"has both edges of a pulse {width:.3g} s wide, which leaves open which is the rising one"
     advice = "one of them is followed, so shorten the pulse or stamp only one slope"
     return Implausibility("edges", seen, advice, advice)
-
-
-def is_near(reading: float, nominal: float) -> bool:
-    """Whether it is a frequency in Hz. Near 1 Hz it may as well be an interval."""
-    return nominal > LARGEST_OFFSET and abs(reading / nominal - 1) < 0.01
 
 
 def dead_time(interval: float, gate: float | None = None) -> Implausibility | None:

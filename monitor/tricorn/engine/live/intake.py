@@ -68,7 +68,7 @@ class Intake:
 
     def tick(self, now: Instant) -> list[RecordEdit]:
         """Closes the epochs that waited in vain. Call it several times a second."""
-        jammed = any(leg.waiting.size > self._most_ahead for leg in self._aligner.legs)
+        jammed = any(pipeline.record.open.size > self._most_ahead for pipeline in self._aligner.pipelines)
         impatient = jammed and now.monotonic > self._progress + self._wiring.timeout
         changes = self._pass_on(self._aligner.close(now, impatient=impatient), now)
         self.health = self._watch.health(now)
@@ -79,22 +79,20 @@ class Intake:
 
     def is_full(self, source: str, now: Instant) -> bool:
         """Readings that are held wait for the other channels too, as long as those are on their way."""
-        tracks, moving = self._aligner.tracks, now.monotonic < self._progress + self._wiring.timeout
-        return self.queued > self._most_queued or any(
-            one.leg.waiting.size > self._most_ahead
-            or (
-                moving
-                and one.held is not None
-                and not one.held.suspect
-                and one.held.size > MOST_HELD // 2
-                and not one.is_behind
-            )
-            for one in tracks
-            if one.leg.channel.source == source
+        is_moving = now.monotonic < self._progress + self._wiring.timeout
+        own = [one for one in self._aligner.states if one.pipeline.channel.source == source]
+        held = [one.held for one in own if one.held and not one.held.is_misdated and not one.is_behind]
+        return (
+            self.queued > self._most_queued
+            or any(one.pipeline.record.open.size > self._most_ahead for one in own)
+            or (is_moving and any(one.readings.size > MOST_HELD // 2 for one in held))
         )
 
     def rejects(self, source: str) -> Counter[str]:
-        return sum((leg.rejects for leg in self._aligner.legs if leg.channel.source == source), Counter())
+        return sum(
+            (pipeline.rejects for pipeline in self._aligner.pipelines if pipeline.channel.source == source),
+            Counter(),
+        )
 
     def take(self, most: int) -> list[Queued]:
         """About `most` epochs' worth, all of one kind."""

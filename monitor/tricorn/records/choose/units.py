@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tricorn.engine.diagnose.sense import is_near
+from tricorn.model.channel import is_near
 from tricorn.records.choose.readings import FREQUENCY_TITLE
 from tricorn.records.record import Column, InputError, Options
 from tricorn_adapters.units import HERTZ_UNITS, NEEDING_NOMINAL, UNITS

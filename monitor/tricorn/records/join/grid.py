@@ -113,12 +113,12 @@ def _aligned(
         changes += aligner.close_passed() if is_one_table else []
     changes += aligner.flush()
     notes += [change.message for change in changes if isinstance(change, Event)]
-    for leg, column in zip(aligner.legs, columns, strict=True):
+    for pipeline, column in zip(aligner.pipelines, columns, strict=True):
         notes += [
             f"{column.path}: {count} readings dropped: {why.replace('_', ' ')}"
-            for why, count in (+leg.rejects).items()
+            for why, count in (+pipeline.rejects).items()
         ]
-        if leg.rejects.total() - leg.rejects["stuck"] > len(column.values) / 2:
+        if pipeline.rejects.total() - pipeline.rejects["stuck"] > len(column.values) / 2:
             raise InputError(
                 f"{column.path}: most time tags repeat or miss a grid of {in_seconds(plan.tau0)}; "
                 "see --tau0, --time, --columns and --decimal-comma"

@@ -46,8 +46,8 @@ class Doubt(IntEnum):
 
 
 class ContinuityCheck:
-    def __init__(self, plan: HatPlan, wiring: Wiring, ledger: ClosedEpochs) -> None:
-        self._plan, self._wiring, self._ledger = plan, wiring, ledger
+    def __init__(self, plan: HatPlan, wiring: Wiring, closed: ClosedEpochs) -> None:
+        self._plan, self._wiring, self._closed = plan, wiring, closed
         self._open: dict[Break, Doubt] = {}
 
     def add(self, epoch: int, row: int, doubt: Doubt) -> None:
@@ -59,18 +59,18 @@ class ContinuityCheck:
         self._open = {place: doubt for place, doubt in self._open.items() if place.epoch < epoch}
 
     def close(self, run: Epochs, grid: Grid) -> None:
-        """Adds the run to the ledger, with a new segment wherever a doubt stands."""
+        """Closes these epochs, with a new segment wherever a doubt stands."""
         while self._open and (first := min(self._open).epoch) < run.end:
             rest = run.between(first, run.end)
             if (fullest := self._fullest(rest)) is None:
                 break
             settled = {one: self._open.pop(one) for one in sorted(self._open) if one.epoch <= fullest.first}
             if rest.first > run.first:
-                self._ledger.append(run.between(run.first, rest.first))
+                self._closed.append(run.between(run.first, rest.first))
             broken = {one.row for one in rest.between(first, fullest.end).breaks}
             failed = self._failed({one.row for one in settled}, broken, fullest, max(settled.values()), grid)
             run = replace(rest, breaks=(*(Break(rest.first, row) for row in sorted(failed)), *rest.breaks))
-        self._ledger.append(run)
+        self._closed.append(run)
 
     def _failed(
         self, doubted: set[int], broken: set[int], after: Epochs, doubt: Doubt, grid: Grid
@@ -97,32 +97,33 @@ class ContinuityCheck:
 
     def _carries_on(self, part: Part, after: Samples, doubt: Doubt, grid: Grid) -> bool:
         plan, epoch = self._plan, int(after.epochs[0])
-        last = self._ledger.samples(part, epoch, 1).epochs
+        last = self._closed.samples(part, epoch, 1).epochs
         gap = epoch - int(last[0]) - 1 if len(last) else 0
-        if any(start >= epoch - gap for start in self._ledger.breaks(epoch, ())):
+        if any(start >= epoch - gap for start in self._closed.breaks(epoch, ())):
             return True
         jump = self._jump(part, after, gap)
         if jump is None or not jump.significant:
-            return jump is not None or doubt is Doubt.TIME or self._ledger.end == -math.inf
+            return jump is not None or doubt is Doubt.TIME or self._closed.end == -math.inf
         slip = _slip(jump)
         if slip is not None and (
             doubt is Doubt.CONTINUITY or _is_no_jump(jump, slip, gap, part.topology, plan.tau0)
         ):
             error = f"{time_span(abs(slip) * plan.tau0)} {'later' if slip > 0 else 'earlier'}"
             said = f"The phase fits a time {error} than the readings are dated. A new segment starts."
-            self._ledger.changes += [time_event(plan, grid.time(epoch), said)] * (abs(slip) > LARGEST_SLIP)
+            if abs(slip) > LARGEST_SLIP:
+                self._closed.note(time_event(plan.name, grid.time(epoch), said))
             return False
         # The event detector will not look across a new segment, so a jump there is told here.
         reach = LARGEST_SLIP * np.abs(jump.rates).max() + SIGNIFICANT * jump.deviations
         if doubt is Doubt.CONTINUITY and (np.abs(jump.sizes) > reach).any():
             matched = Match("phase_jump", epoch, jump.sizes, jump.deviations, gap)
-            self._ledger.changes += described(plan, part.topology, grid, matched, epoch)
+            self._closed.note(*described(plan, part.topology, grid, matched, epoch))
         return doubt is Doubt.TIME
 
     def _jump(self, part: Part, after: Samples, gap: int) -> Jump | None:
         epoch = int(after.epochs[0])
-        before = self._ledger.samples(part, epoch, min(readings_needed(gap), REMEMBERED))
-        cuts = self._ledger.breaks(epoch, part.rows)
+        before = self._closed.samples(part, epoch, min(readings_needed(gap), REMEMBERED))
+        cuts = self._closed.breaks(epoch, part.rows)
         if any(start >= epoch - gap for start in cuts):
             return None
         resolution = Resolution(part.topology, self._plan.tau0)

@@ -15,11 +15,15 @@ from tricorn_adapters.units import FREQUENCY_UNITS
 class PhaseConverter:
     def __init__(self, channel: Channel, tau0: float, turns: Turns, past: Callable[[int], Samples]) -> None:
         """It carries on from `past`, which gives up to so many of the channel's last phases."""
-        self._channel, self._tau0 = channel, tau0
+        self._channel, self._tau0, self._turns = channel, tau0, turns
         self._unwrapper = Unwrapper(channel.wrap, tau0, turns, past) if channel.wrap else None
         last = past(1)
         self._epoch = int(last.epochs[0]) if len(last) else None
         self._value = float(last.phase[0, 0]) if len(last) else channel.sign * channel.offset
+
+    @property
+    def turns(self) -> Turns:
+        return self._unwrapper.turns if self._unwrapper else self._turns
 
     def phase(self, placed: Placed, declared_unit: str | None) -> Placed:
         """`placed` must hold readings, and none that is missing."""

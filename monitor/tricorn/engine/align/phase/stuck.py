@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ LEAP, FEWEST_MOVES = 2.5, 5
 NOTHING: Integers = np.empty(0, np.int64)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Repeats:
     """The last `value` has been repeated `count` times. At `limit` it is stuck; with None it may go on.
 
@@ -47,14 +47,14 @@ class Repeats:
     def stuck(self) -> bool:
         return self.limit is not None and self.count >= self.limit
 
-    def learn(self, before: Floats) -> None:
+    def with_limits(self, before: Floats) -> "Repeats":
         """From the readings that lead up to the repeats."""
-        moves = np.abs(np.diff(before))
-        self.limit, self.unusual = _limit(before), None
-        if len(places := np.flatnonzero(moves)) >= FEWEST_MOVES:
-            longest = int(np.diff(places, prepend=-1, append=len(moves)).max())
-            self.unusual = max(2 * longest, FEWEST_REPEATS)
-            self.leap, self.pace = LEAP * float(np.median(moves[places])), float(moves.mean())
+        moves, limit = np.abs(np.diff(before)), _limit(before)
+        if len(places := np.flatnonzero(moves)) < FEWEST_MOVES:
+            return replace(self, limit=limit, unusual=None)
+        unusual = max(2 * int(np.diff(places, prepend=-1, append=len(moves)).max()), FEWEST_REPEATS)
+        leap = LEAP * float(np.median(moves[places]))
+        return replace(self, limit=limit, unusual=unusual, leap=leap, pace=float(moves.mean()))
 
     def has_caught_up(self, move: float) -> bool:
         """A larger move is a jump, after which a standstill may have been honest."""
@@ -75,17 +75,16 @@ class Sifted(NamedTuple):
 class StuckCheck:
     """Repeats that may turn out to be stuck are held back, so that none reaches the windows."""
 
-    def __init__(self, repeats: Repeats) -> None:
-        self.repeats = repeats
-        self._recent = np.empty(0)
-        self._held = NOTHING
+    def __init__(self, repeats: Repeats, recent: Floats | None = None) -> None:
+        self.repeats, self._recent, self._held = repeats, np.empty(0) if recent is None else recent, NOTHING
+
+    def _note(self, **fields: Any) -> None:
+        self.repeats = replace(self.repeats, **fields)
 
     def memory(self) -> Repeats:
         """With the limits for the next repeats, since the readings that set them are not remembered."""
-        state = replace(self.repeats)
-        if not state.count and len(self._recent) > FEWEST_KNOWN:
-            state.learn(self._recent)
-        return state
+        is_known = not self.repeats.count and len(self._recent) > FEWEST_KNOWN
+        return self.repeats.with_limits(self._recent) if is_known else self.repeats
 
     @property
     def often_repeats(self) -> bool:
@@ -100,9 +99,9 @@ class StuckCheck:
         state = self.repeats
         if state.count or values[0] == state.value or (values[1:] == values[:-1]).any():
             return self._sift_repeats(epochs, values, seconds)
-        state.has_moved |= len(values) > (state.value is None)
-        state.since = self._start_of_repeats(epochs, len(epochs))
-        state.value, state.epoch = float(values[-1]), int(epochs[-1])
+        has_moved = state.has_moved or len(values) > (state.value is None)
+        since = self._start_of_repeats(epochs, len(epochs))
+        self._note(has_moved=has_moved, since=since, value=float(values[-1]), epoch=int(epochs[-1]))
         self._remember(values)
         return Sifted(epochs, values, np.zeros(len(values), bool))
 
@@ -121,24 +120,25 @@ class StuckCheck:
         moves = steps_from(math.nan if state.value is None else state.value, values)
         stuck, end, void_since = np.zeros(len(values), bool), len(values), None
         runs = np.flatnonzero(np.diff(moves == 0, prepend=False, append=False)).reshape(-1, 2).tolist()
-        state.has_moved |= int(np.count_nonzero(moves)) > (state.value is None)
+        self._note(has_moved=state.has_moved or int(np.count_nonzero(moves)) > (state.value is None))
         for first, last in [[0, 0]] * bool(state.count and moves[0]) + runs:
             if first > 0 and last < len(values) and last - first < FEWEST_REPEATS:
                 continue
             if first > 0 or not state.count:
                 earlier = slice(max(first - 4 * REMEMBERED, 0), first)
                 self._learn(np.concatenate((self._recent, values[earlier][~stuck[earlier]])), seconds)
-            state.since = self._start_of_repeats(epochs, first) if first else state.since
-            state.count = last - first + (0 if first else state.count - held)
-            if state.stuck or (last < len(values) and state.has_caught_up(moves[last])):
-                stuck[first - (first > 0 and state.since == epochs[first - 1]) : last] = True
-                void_since = void_since if first else state.since
-                state.since, state.stuck_on = None, float(values[first - 1]) if first else state.value
-            elif state.limit is not None and last == len(values):
+            since = self._start_of_repeats(epochs, first) if first else state.since
+            self._note(since=since, count=last - first + (0 if first else state.count - held))
+            if self.repeats.stuck or (last < len(values) and self.repeats.has_caught_up(moves[last])):
+                stuck[first - (first > 0 and since == epochs[first - 1]) : last] = True
+                void_since = void_since if first else since
+                self._note(since=None, stuck_on=float(values[first - 1]) if first else state.value)
+            elif self.repeats.limit is not None and last == len(values):
                 end = first
         if moves[-1]:
-            state.count, state.since = 0, self._start_of_repeats(epochs, len(epochs))
-        state.value, state.epoch, self._held = float(values[-1]), int(epochs[-1]), epochs[end:]
+            self._note(count=0, since=self._start_of_repeats(epochs, len(epochs)))
+        self._note(value=float(values[-1]), epoch=int(epochs[-1]))
+        self._held = epochs[end:]
         self._remember(values[:end][~stuck[:end]])
         return Sifted(epochs[:end], values[:end], stuck[:end], void_since)
 
@@ -146,9 +146,10 @@ class StuckCheck:
         """Readings that come out of order, as in a backlog or when a log is read again."""
         state = self.memory()
         count = state.limit or state.unusual or 0
-        watch = StuckCheck(replace(state, value=state.stuck_on, count=count, since=None, epoch=None))
-        watch._recent = self._recent
-        stuck = watch.sift(epochs, values, None).stuck
+        check = StuckCheck(
+            replace(state, value=state.stuck_on, count=count, since=None, epoch=None), self._recent
+        )
+        stuck = check.sift(epochs, values, None).stuck
         return np.pad(stuck, (0, len(values) - len(stuck)))
 
     def release(self, *, all_of_them: bool) -> tuple[Integers, Floats]:
@@ -162,11 +163,11 @@ class StuckCheck:
     def _learn(self, before: Floats, seconds: float | None) -> None:
         state, before = self.repeats, before[-REMEMBERED:]
         if len(before) > FEWEST_KNOWN:
-            state.learn(before)
+            self.repeats = state.with_limits(before)
         elif not state.has_moved and seconds and len(before):
             picoseconds = float(before[-1]) * seconds * 1e12
             is_fine = abs(picoseconds) < 1e12 and abs(picoseconds - round(picoseconds)) > 1e-3
-            state.limit = REPEATS_FROM_THE_START if is_fine else None
+            self._note(limit=REPEATS_FROM_THE_START if is_fine else None)
 
 
 def _limit(before: Floats) -> int | None:

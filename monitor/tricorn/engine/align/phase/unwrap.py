@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ SURE_SHARE = 1 / 16
 ARITHMETIC = 1e-15
 
 
-@dataclass
+@dataclass(frozen=True)
 class Turns:
     """What is taken off the readings: `count` nominal periods, and `extra` for the pulses' own.
 
@@ -43,15 +44,21 @@ class Unwrapper:
         self._period, self._tau0, self.turns, self._past = period, tau0, turns, past
         self._recent = past(RECENT)
         if len(self._recent):
-            turns.epoch, turns.phase = int(self._recent.epochs[-1]), float(self._recent.phase[0, -1])
+            self._note(epoch=int(self._recent.epochs[-1]), phase=float(self._recent.phase[0, -1]))
+
+    def _note(self, **fields: Any) -> None:
+        self.turns = replace(self.turns, **fields)
 
     def unwrapped(self, placed: Placed) -> Placed:
-        turns, period, epochs, values = self.turns, self._period, placed.epochs, placed.values
-        if turns.epoch is None:
-            turns.epoch, turns.phase = int(epochs[0]), float(values[0] - period * np.rint(values[0] / period))
-        steps = steps_from(turns.epoch, epochs)
-        moves = steps_from(turns.phase + turns.count * period + turns.extra, values)
+        period, epochs, values = self._period, placed.epochs, placed.values
+        if (last := self.turns.epoch) is None:
+            self._note(
+                epoch=(last := int(epochs[0])), phase=float(values[0] - period * np.rint(values[0] / period))
+            )
+        steps = steps_from(last, epochs)
+        moves = steps_from(self.turns.phase + self.turns.count * period + self.turns.extra, values)
         self._learn_pace(steps, moves)
+        turns = self.turns
         wraps = np.rint((moves - turns.rate * steps * (steps > 1)) / period)
         unsure = (steps > 1) & (steps * (turns.scatter + 1e-3 * abs(turns.rate)) > SURE_SHARE * period)
         wrapping = np.flatnonzero(wraps) if period >= SHORTEST_PULSED else np.empty(0, np.int64)
@@ -59,9 +66,9 @@ class Unwrapper:
         lone = wrapping[(steps_from(-RECENT, wrapping) >= RECENT) | (steps[wrapping] > 2)].tolist()
         result = Placed(epochs, np.empty(len(epochs)), list(placed.breaks), list(placed.doubts))
         for first, end in pairwise(sorted({0, *np.flatnonzero(unsure).tolist(), *lone, len(epochs)})):
-            reading = float(values[first] - turns.count * period - turns.extra)
+            reading = float(values[first] - self.turns.count * period - self.turns.extra)
             if unsure[first]:
-                wraps[first] = self._across_gap(result, first, reading)
+                wraps[first] = self._across_gap(result, first, reading, int(steps[first]))
             if wraps[first] and period >= SHORTEST_PULSED:
                 self._measure(result, first, reading, wraps[first])
             self._take_off(result, slice(first, end), values[first:end], np.cumsum(wraps[first:end]))
@@ -73,28 +80,26 @@ class Unwrapper:
         result.values[part] = values - counts * self._period - extras
         done = Samples(result.epochs[part], result.values[None, part])[-RECENT:]
         self._recent = Samples.joined([self._recent, done])[-RECENT:]
-        turns.count, turns.extra = float(counts[-1]), float(extras[-1])
-        turns.epoch, turns.phase = int(done.epochs[-1]), float(done.phase[0, -1])
+        self._note(count=float(counts[-1]), extra=float(extras[-1]))
+        self._note(epoch=int(done.epochs[-1]), phase=float(done.phase[0, -1]))
 
     def _learn_pace(self, steps: Integers, moves: Floats) -> None:
         steps = np.concatenate((np.diff(self._recent.epochs), steps))
         moves = np.concatenate((np.diff(self._recent.phase[0]), moves))
         if (near := (steps > 0) & (steps <= 2)).any():
             rates = (moves - self._period * np.rint(moves / self._period))[near] / steps[near]
-            self.turns.rate = float(np.median(rates))
-            self.turns.scatter = float(np.median(np.abs(rates - self.turns.rate)))
+            rate = float(np.median(rates))
+            self._note(rate=rate, scatter=float(np.median(np.abs(rates - rate))))
 
-    def _across_gap(self, result: Placed, index: int, reading: float) -> float:
+    def _across_gap(self, result: Placed, index: int, reading: float, step: int) -> float:
         """The wraps in a gap. If the phase may have gone round unseen, a new segment starts."""
-        epoch, last = int(result.epochs[index]), self.turns.epoch
-        assert last is not None
-        needed = readings_needed(epoch - last)
+        epoch, needed = int(result.epochs[index]), readings_needed(step)
         before = Samples.joined([self._past(needed), Samples(result.epochs, result.values[None])[:index]])
         levels = noise_levels(before := before[-needed:])
         after = Samples(np.array([epoch]), np.array([[reading]]))
         jump = None if levels is None else jump_across(before, after, levels)
         if jump is None or SIGNIFICANT * jump.deviations[0] > self._period / 2:
-            result.breaks = sorted({*result.breaks, epoch})
+            result.breaks[:] = sorted({*result.breaks, epoch})
             return float(np.rint((reading - self.turns.phase) / self._period))
         # What is left may be a jump, or the wrong number of turns.
         result.doubts.append(epoch)
@@ -109,7 +114,7 @@ class Unwrapper:
         turns, recent, epoch = self.turns, self._recent, int(result.epochs[index])
         rates = np.diff(recent.phase[0]) / np.diff(recent.epochs)
         if len(rates) < FEWEST_MOVES or (step := epoch - int(recent.epochs[-1])) > LONGEST_PLAIN_STEP:
-            result.doubts += [epoch] * (turns.excess is None and abs(turns.rate) > turns.scatter > 0)
+            result.doubts.extend([epoch] * (turns.excess is None and abs(turns.rate) > turns.scatter > 0))
             return
         # A coarse counter's moves are mostly alike, and yet each is uncertain by its step.
         apart = np.diff(np.sort(rates))
@@ -125,8 +130,8 @@ class Unwrapper:
         allowed = 5 * scatter * math.sqrt(step) * (1 + FEWEST_MOVES / len(rates)) + ARITHMETIC * self._period
         own = rate * self._period / self._tau0
         if abs(seen - (turns.excess or 0.0)) <= allowed or 2 * abs(own) <= allowed:
-            turns.excess = turns.excess or 0.0
+            self._note(excess=turns.excess or 0.0)
         elif abs((best := min((0.0, own, -own), key=lambda one: abs(one - seen))) - seen) <= allowed:
-            turns.excess = best
+            self._note(excess=best)
         elif abs(seen) <= 2.5 * abs(own):
-            turns.excess = seen
+            self._note(excess=seen)

@@ -39,7 +39,7 @@ class ArrivalPlacer(Placer):
         peers.append(self)
         # When epoch 0 would have arrived.
         self.anchor: float | None = None
-        self._latest = -1e18
+        self.latest = -1e18
         self._waiting: list[_Arrival] = []
         self._tally: tuple[float, int] | None = None
         self._placed: list[tuple[int, float]] = []
@@ -49,14 +49,18 @@ class ArrivalPlacer(Placer):
     def place(self, values: Floats, now: Instant) -> Placed:
         time = now.monotonic / self._tau0
         self._time_the_rate(time, len(values))
-        alone = len(values) == 1 and time - self._latest >= ALONE
-        self._latest = time
+        alone = len(values) == 1 and time - self.latest >= ALONE
+        self.latest = time
         self._waiting += [_Arrival(time, value, alone) for value in values.tolist()]
         self._drop(len(self._waiting) - MOST_WAITING)
         if self.anchor is None:
             self._acquire(now)
-        if self.anchor is not None and not self._settle_by_count(self.anchor):
-            self._settle_by_time(self.anchor)
+        if (
+            self.anchor is not None
+            and self.last is not None
+            and not self._settle_by_count(self.anchor, self.last)
+        ):
+            self._settle_by_time(self.anchor, self.last)
             self._relock(self.anchor)
         placed = Placed.of(self._placed, self._breaks, self._doubts)
         self._placed, self._breaks, self._doubts = [], [], []
@@ -83,32 +87,30 @@ class ArrivalPlacer(Placer):
         self.anchor = second.time - epoch - (step - round(step)) / 2
         self._take(1, epoch - round(step))
 
-    def _settle_by_count(self, anchor: float) -> bool:
+    def _settle_by_count(self, anchor: float, last: int) -> bool:
         """As many readings as pulses: a single one on time, or a whole burst after a stall."""
-        assert self.last is not None
         newest = self._waiting[-1]
-        error = newest.time - anchor - (self.last + len(self._waiting))
+        error = newest.time - anchor - (last + len(self._waiting))
         if abs(error) > ON_TIME:
             return False
-        self._take(len(self._waiting), self.last + 1)
+        self._take(len(self._waiting), last + 1)
         if newest.alone:
             self._follow(GAIN * error)
         return True
 
-    def _settle_by_time(self, anchor: float) -> None:
+    def _settle_by_time(self, anchor: float, last: int) -> None:
         """The count is off, so pulses were missed. Two lone readings in a row, both on time, say which."""
-        assert self.last is not None
         pair = self._waiting[-2:]
         errors = [one.time - anchor - round(one.time - anchor) for one in pair]
         if len(pair) < 2 or not all(one.alone for one in pair) or max(map(abs, errors)) > ON_TIME:
             return
         epoch = round(pair[0].time - anchor)
-        if epoch > self.last:
-            if epoch - self.last > LONGEST_COAST:
+        if epoch > last:
+            if epoch - last > LONGEST_COAST:
                 self._doubts.append(epoch)
             self._drop(len(self._waiting) - 2)
             self._take(1, epoch)
-            if not self._settle_by_count(anchor):
+            if not self._settle_by_count(anchor, epoch):
                 self._follow(GAIN * errors[0])
 
     def _relock(self, anchor: float) -> None:
@@ -128,16 +130,20 @@ class ArrivalPlacer(Placer):
 
     def _follow(self, correction: float) -> None:
         """Silent channels are carried along, so that they rejoin on the right pulse."""
-        silent = [peer for peer in self._peers if self._latest - peer._latest > 3]
-        for peer in (self, *silent):
-            if peer.anchor is not None:
-                peer.anchor += correction if peer is self else correction / (len(self._peers) - len(silent))
+        silent = [peer for peer in self._peers if self.latest - peer.latest > 3]
+        self.shift(correction)
+        for peer in silent:
+            peer.shift(correction / (len(self._peers) - len(silent)))
+
+    def shift(self, epochs: float) -> None:
+        if self.anchor is not None:
+            self.anchor += epochs
 
     def _take(self, count: int, first: int) -> None:
         self._placed += [(epoch, one.value) for epoch, one in enumerate(self._waiting[:count], first)]
         del self._waiting[:count]
         self.last = first + count - 1
-        self._timeline.frontier = max(self._timeline.frontier, self.last)
+        self._timeline.reach(self.last)
 
     def _drop(self, count: int) -> None:
         if count > 0:

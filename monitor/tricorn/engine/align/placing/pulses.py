@@ -48,6 +48,10 @@ class PulseFinder:
         periods = (2 * step + self._period) // (2 * self._period)
         return periods, step - periods * self._period
 
+    def expect(self, modulus: int | None) -> None:
+        """The stamps wrap at this."""
+        self.modulus = modulus
+
     def unlock(self) -> None:
         self._locked = False
 

@@ -38,6 +38,10 @@ class StampScale:
     generation: int = 0
     recent: _Pulse | None = None
 
+    def note(self, pulse: _Pulse | None, generation: int = 0) -> None:
+        """As the `recent` one, and of at least that generation."""
+        self.recent, self.generation = pulse, max(self.generation, generation)
+
 
 class StampPlacer(Placer):
     """`origin` is its first epoch, and the stamp that a clock of phase 0 would have given it."""
@@ -76,7 +80,7 @@ class StampPlacer(Placer):
         self._pulse, self._recalled = _Pulse(stamp, epoch, phase, heard - now.wall + now.monotonic), True
 
     def place(self, stamps: tuple[int, ...], modulus: int | None, now: Instant) -> Placed:
-        self.finder.modulus = modulus
+        self.finder.expect(modulus)
         pulses: list[_Pulse] = []
         breaks: list[int] = []
         if self._pulse and self._lost_count(self._pulse, now):
@@ -86,14 +90,15 @@ class StampPlacer(Placer):
             if train and train[0][1] is not Succession.FOLLOWS:
                 train = self._start(train, now, pulses, breaks)
             for pulse, _ in train:
-                self._advance(pulse, now, pulses)
+                if self._pulse:
+                    self._advance(pulse, now, pulses, self._pulse)
         if pulses:
             self.origin = self.origin or (pulses[0].epoch, pulses[0].stamp + pulses[0].phase)
             self.last = pulses[-1].epoch
-            self._timeline.frontier = max(self._timeline.frontier, self.last)
+            self._timeline.reach(self.last)
             # The first, since the other channels' part of the same bytes is still to come.
             if self._generation == self._scale.generation and not breaks:
-                self._scale.recent = pulses[0]
+                self._scale.note(pulses[0])
         doubts, self._doubts = self._doubts, []
         return Placed.of([(pulse.epoch, pulse.phase / PICOSECONDS) for pulse in pulses], breaks, doubts)
 
@@ -115,9 +120,7 @@ class StampPlacer(Placer):
             breaks.append(pulses[-1].epoch)
         return train[1:]
 
-    def _advance(self, stamp: int, now: Instant, pulses: list[_Pulse], since: _Pulse | None = None) -> None:
-        since = since or self._pulse
-        assert since is not None
+    def _advance(self, stamp: int, now: Instant, pulses: list[_Pulse], since: _Pulse) -> None:
         periods, error = self._periods(stamp - since.stamp)
         if since is self._pulse:
             self._steps.append(periods * self._tau0)
@@ -139,17 +142,16 @@ class StampPlacer(Placer):
                 self._doubts.append(self._pulse.epoch)
             if recalled:
                 # A channel that has nothing to recall joins this time scale.
-                scale.generation = self._generation = max(scale.generation, 1)
-                scale.recent = self._pulse
+                scale.note(self._pulse, generation=1)
+                self._generation = scale.generation
             return
         recent = scale.recent if self._generation < scale.generation else None
         if last and not self._restarted and self._lost_count(last, now):
             recent = scale.recent
         if recent is None or not self._is_near(stamp, recent, last, now):
             epoch = self._first_epoch(stamp, now, age, pulses)
-            scale.generation += 1
             phase = last.phase if last and scale.cancels else 0
-            scale.recent = recent = _Pulse(stamp, epoch, phase, now.monotonic)
+            scale.note(recent := _Pulse(stamp, epoch, phase, now.monotonic), scale.generation + 1)
         self._generation, self._restarted = scale.generation, False
         self._advance(stamp, now, pulses, recent)
         if last and scale.cancels:
@@ -181,7 +183,7 @@ class StampPlacer(Placer):
         """Of a new generation. It lies after all that the record keeps."""
         timeline = self._timeline
         if pulses:
-            timeline.frontier = max(timeline.frontier, pulses[-1].epoch)
+            timeline.reach(pulses[-1].epoch)
         if self._modulus is not None or not UNIX_TIMES[0] < stamp // PICOSECONDS < UNIX_TIMES[1]:
             epoch = timeline.start_by_host(now, age)
         else:

@@ -27,6 +27,12 @@ class TagPlacer(Placer):
         self._previous = self._accepted = self._value = math.nan
         self._leap = False
 
+    def carry_on_from(self, epoch: float) -> None:
+        self.last = int(epoch) if epoch > -math.inf else None
+
+    def forget_offset(self) -> None:
+        self.offset = None
+
     def nearest(self, times: Floats) -> Integers:
         grid = self._timeline.grid or Grid(self._tau0)
         positions = (times - grid.origin) / grid.tau0

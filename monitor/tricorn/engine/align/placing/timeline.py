@@ -44,19 +44,39 @@ class Placed:
         return Placed(self.epochs, values, self.breaks, self.doubts)
 
 
-@dataclass
 class Timeline:
-    """One hat's grid, fixed by the first reading, and the furthest epoch that any of its channels reached.
+    """One hat's `grid`, fixed by the first reading, and the `frontier`: the furthest epoch of any channel."""
 
-    `make_room` is given the epoch at which readings without tags would start, and says where they may.
-    `host_offset` is the host's date less its monotonic time, when it last dated such readings.
-    """
+    def __init__(
+        self, tau0: float, make_room: Callable[[int, Instant], int] = lambda epoch, now: epoch
+    ) -> None:
+        """`make_room` takes the epoch at which untagged readings would start, and says where they may."""
+        self.tau0, self.make_room, self.frontier = tau0, make_room, -math.inf
+        self.grid: Grid | None = None
+        # The host's date less its monotonic time, when it last dated such readings.
+        self._host_offset: float | None = None
 
-    tau0: float
-    grid: Grid | None = None
-    frontier: float = -math.inf
-    make_room: Callable[[int, Instant], int] = lambda epoch, now: epoch
-    host_offset: float | None = None
+    def resume(self, grid: Grid, end: int) -> None:
+        self.grid, self.frontier = grid, end - 1
+
+    def reach(self, epoch: int) -> None:
+        self.frontier = max(self.frontier, epoch)
+
+    def end_before(self, end: float) -> None:
+        self.frontier = end - 1
+
+    def time(self, epoch: float) -> float:
+        return (self.grid or Grid(self.tau0)).time(epoch) if math.isfinite(epoch) else epoch
+
+    def times(self, epochs: Floats) -> Floats:
+        return (self.grid or Grid(self.tau0)).times(epochs)
+
+    def note_host(self, now: Instant) -> None:
+        self._host_offset = now.wall - now.monotonic
+
+    def step_of_host(self, now: Instant) -> float:
+        """By how many seconds its clock has been set since then."""
+        return 0.0 if self._host_offset is None else now.wall - now.monotonic - self._host_offset
 
     def grid_from(self, time: float) -> Grid:
         if self.grid is None:
@@ -71,7 +91,7 @@ class Timeline:
 
     def start_by_host(self, now: Instant, earlier: float = 0.0) -> int:
         """The epoch of a reading that carries no date of its own, and came `earlier` seconds ago."""
-        self.host_offset = now.wall - now.monotonic
+        self.note_host(now)
         return self.make_room(self.epoch_at(now.wall - earlier), now)
 
 

@@ -1,89 +1,55 @@
-"""Tagged readings that follow one another without a leap, and the pace at which they come."""
+"""Readings that wait for a verdict on their tags."""
 
 import math
 from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.engine.align.closed_epochs import Surroundings
+from tricorn.engine.align.tagcheck.pace import Pace
 
-# Tags that keep step with the host's monotonic clock for this many seconds and deliveries come in real time.
-LIVE_AFTER, LIVE_DELIVERIES, JITTER = 10.0, 3, 2.0
 MOST_HELD = 1 << 19
+# Held readings go to the archive after this many seconds, and then in batches.
+STORE_AFTER, STORE_EVERY = 1.0, 10.0
 
 
-class Pace:
-    """The `skew` is the newest tag less the monotonic time of its arrival.
+class Trust(IntEnum):
+    """How far held tags are trusted. No epoch waits for `DOUBTED` ones, and `MISDATED` ones are known not to
+    carry on their channel's times."""
 
-    It stands still for a live logger, grows for a replay or a backlog, and jumps with the logger's clock.
-    """
-
-    def __init__(self, tau0: float) -> None:
-        self._jitter, self._needed = max(JITTER, tau0 / 2), max(LIVE_AFTER, 2 * tau0)
-        self.skew = self._steady = self._since = self._heard = math.nan
-        self._deliveries = 0
-        self.is_live = self.is_gaining = False
-
-    def note(self, newest: float, now: float) -> None:
-        self.skew = newest - now
-        if not abs(self.skew - self._steady) <= self._jitter:
-            self.is_gaining = self.skew > self._steady and now > self._heard
-            self._steady, self._since, self._deliveries = self.skew, now, 0
-        self._deliveries, self._heard = self._deliveries + (now != self._heard), now
-        self.is_live = self._deliveries >= LIVE_DELIVERIES and now - self._since >= self._needed
-        if self.is_live:
-            self._steady, self.is_gaining = self.skew, False
+    OPEN = 0
+    DOUBTED = 1
+    MISDATED = 2
 
 
-@dataclass
-class HeldReadings:
-    """Readings that wait for a verdict. Their tags have jumped by `jump` seconds, as far as can be told.
+class Overlap(NamedTuple):
+    """Of the first so many held readings that were `compared`, how many repeat the record, how many
+    contradict it, and how many lie where its values are no longer known."""
 
-    `shift` is the change of a live channel's skew, and `restarts` the tags at which the phase starts anew.
-    No epoch waits for `doubted` readings. `suspect` ones surely do not carry on their channel's times.
-    The counts of `same`, `differing` and `forgotten` readings are those on epochs that it has already given.
-    """
-
-    first: float
-    jump: float
-    began: float
-    ticket: str
-    pace: Pace
-    restarts: list[float] = field(default_factory=list)
-    shift: float = math.nan
-    seen: bool = True
-    examined: bool = False
-    newest: float = math.nan
-    count: int = 0
-    burst: int = 0
-    suspect: bool = False
-    doubted: bool = False
-    level_since: float | None = None
-    hole: Surroundings | None = None
+    compared: int = 0
     same: int = 0
     differing: int = 0
     forgotten: int = 0
-    compared: int = 0
-    stored: int = 0
-    rejected: int = 0
-    _times: list[Floats] = field(default_factory=list)
-    _values: list[Floats] = field(default_factory=list)
-    _dropped: int = 0
 
-    @property
-    def size(self) -> int:
-        """The readings that are still in memory."""
-        return self.count - self._dropped
+
+class TaggedReadings:
+    """A growing list of tags and values, of which the last `size` of `count` are still in memory.
+
+    `burst` is the most that came at once.
+    """
+
+    def __init__(self, newest: float = math.nan) -> None:
+        self._times, self._values = list[Floats](), list[Floats]()
+        self.newest, self.count, self.size, self.burst = newest, 0, 0, 0
 
     def extend(self, times: Floats, values: Floats) -> None:
         self._times.append(times)
         self._values.append(values)
-        self.newest, self.count, self.burst = (
-            float(times[-1]),
-            self.count + len(times),
-            max(self.burst, len(times)),
-        )
+        self.newest, self.burst = float(times[-1]), max(self.burst, len(times))
+        self.count, self.size = self.count + len(times), self.size + len(times)
         # Pieces of like size are joined, so that there are never many.
         while len(self._times) > 1 and len(self._times[-2]) <= min(len(self._times[-1]), MOST_HELD // 16):
             for pieces in (self._times, self._values):
@@ -98,7 +64,93 @@ class HeldReadings:
         times, values = (np.concatenate([np.empty(0), *part[start:]]) for part in (self._times, self._values))
         return times[-wanted:], values[-wanted:]
 
-    def shed(self) -> None:
+    def drop_the_oldest(self) -> None:
         while self.size - len(self._times[0]) >= MOST_HELD:
             self._values.pop(0)
-            self._dropped += len(self._times.pop(0))
+            self.size -= len(self._times.pop(0))
+
+
+@dataclass
+class HeldReadings:
+    """Readings whose tags have jumped, held until they are accepted or set apart.
+
+    The `first` tag is off by `jump` seconds, as far as can be told. `shift` is the change of a live channel's
+    skew. Unless they were `seen` to jump, they are only off beside other channels. The phase starts anew at
+    the `restarts`. They begin in the `gap` of the record, and have been level with the other channels since
+    `level_since`. The archive keeps them under their `ticket`.
+    """
+
+    first: float
+    jump: float
+    began: float
+    ticket: str
+    pace: Pace
+    readings: TaggedReadings = field(default_factory=TaggedReadings)
+    restarts: list[float] = field(default_factory=list)
+    shift: float = math.nan
+    trust: Trust = Trust.OPEN
+    seen: bool = True
+    is_phase_checked: bool = False
+    overlap: Overlap = field(default_factory=Overlap)
+    gap: Surroundings | None = None
+    level_since: float | None = None
+    stored: int = 0
+    rejected: int = 0
+    _stored_at: float = -math.inf
+
+    @property
+    def count(self) -> int:
+        return self.readings.count
+
+    @property
+    def newest(self) -> float:
+        return self.readings.newest
+
+    @property
+    def is_doubted(self) -> bool:
+        return self.trust >= Trust.DOUBTED
+
+    @property
+    def is_misdated(self) -> bool:
+        return self.trust is Trust.MISDATED
+
+    @property
+    def reason(self) -> str:
+        """For which they count as rejected."""
+        return "wild_time" if self.jump > 0 else "late"
+
+    def extend(self, times: Floats, values: Floats, shift: float, restarts: bool) -> None:
+        self.readings.extend(times, values)
+        self.shift, self.restarts = shift, self.restarts + [float(times[0])] * restarts
+
+    def mark_doubted(self) -> None:
+        self.trust = max(self.trust, Trust.DOUBTED)
+
+    def mark_misdated(self, jump: float, seen: bool) -> None:
+        self.trust, self.jump, self.seen = Trust.MISDATED, jump, seen
+
+    def mark_phase_checked(self) -> None:
+        self.is_phase_checked = True
+
+    def note_overlap(self, overlap: Overlap) -> None:
+        self.overlap = overlap
+
+    def note_gap(self, gap: Surroundings) -> None:
+        self.gap = gap
+
+    def note_level(self, is_level: bool, now: float) -> None:
+        self.level_since = (self.level_since or now) if is_level else None
+
+    def take_unstored(self, now: float, at_once: bool) -> tuple[Floats, Floats] | None:
+        """Those that are due for the archive."""
+        is_due = at_once or now >= max(self.began + STORE_AFTER, self._stored_at + STORE_EVERY)
+        # A log that is read again runs through the whole record, which need not be stored twice.
+        if self.stored == self.count or not is_due or (self.overlap.forgotten and not self.is_doubted):
+            return None
+        stored, self.stored, self._stored_at = self.stored, self.count, now
+        return self.readings.since(stored)
+
+    def take_uncounted(self) -> int:
+        """How many have not been counted as rejected yet."""
+        rejected, self.rejected = self.rejected, self.count
+        return self.count - rejected
