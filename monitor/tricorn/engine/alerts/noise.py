@@ -1,7 +1,9 @@
 """Rules on a clock's deviation, on the counters' noise, and on the model that both rest on."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from operator import attrgetter
 from typing import Any, ClassVar, Literal
 
@@ -147,7 +149,10 @@ class ModelRule(Rule):
         for snapshot in evidence.snapshots:
             for entry in filter(attrgetter("warnings"), snapshot.stability):
                 for warning in entry.warnings if entry.statistic == "hvar" or snapshot.drift_removed else ():
-                    if warning.kind == "correlated_clocks" and low < entry.tau < high:
+                    if warning.kind == "correlated_clocks" and (
+                        low < entry.tau < high
+                        or _jumped_together(warning.clocks, entry.tau, snapshot, evidence)
+                    ):
                         continue
                     where = (
                         f"This shows from a tau of {in_seconds(entry.tau)} "
@@ -190,3 +195,10 @@ class CounterNoiseRule(NoiseRule):
             found = self.finding("hat", "counters", where, _bounds(entry.counter_deviation))
             findings.append(replace(found, message=f"{found.message} The clocks' noise hides which it is."))
         return findings
+
+
+def _jumped_together(clocks: Sequence[str], tau: float, snapshot: Snapshot, evidence: Evidence) -> bool:
+    """Jumps of two clocks within one term make them look correlated, and have alerts of their own."""
+    jumps = [one for one in evidence.events if one.kind == "phase_jump" and one.culprit in clocks]
+    inside = sorted((one.time, one.culprit) for one in jumps if one.time >= (snapshot.span.first or 0.0))
+    return any(one != other and later - time <= 3 * tau for (time, one), (later, other) in pairwise(inside))

@@ -54,7 +54,9 @@ class Repeats:
             return replace(self, limit=limit, unusual=None)
         unusual = max(2 * int(np.diff(places, prepend=-1, append=len(moves)).max()), FEWEST_REPEATS)
         leap = LEAP * float(np.median(moves[places]))
-        return replace(self, limit=limit, unusual=unusual, leap=leap, pace=float(moves.mean()))
+        # Moves to and fro at the edge of a step lead nowhere.
+        pace = min(float(moves.mean()), float(np.ptp(before)) / len(moves))
+        return replace(self, limit=limit, unusual=unusual, leap=leap, pace=pace)
 
     def has_caught_up(self, move: float) -> bool:
         """A larger move is a jump, after which a standstill may have been honest."""
