@@ -33,7 +33,9 @@ SHORTEST_RECENT, LONGEST_RECENT, RECENT_UNSEEN = 16, 1 << 17, 0.1
 
 
 class Analysis:
-    """The record is changed at once. The events and the windows then catch up with it in bounded steps.
+    """One hat's history, with its events and the Snapshots of its windows.
+
+    The record is changed at once. The events and the windows then catch up with it in bounded steps.
 
     However the past changes, they get one notice: that it is revised from some epoch on.
     """
@@ -116,9 +118,7 @@ class Analysis:
     def check_masks(self, masks: Mapping[int, Sequence[LimitMask]]) -> None:
         """Those for the MTIE of each window, by its length."""
         for results in self._windows:
-            if [*results.masks] != (own := [*masks.get(results.window.length, ())]):
-                results.masks = own
-                results.revise(None)
+            results.check_masks(masks.get(results.window.length, ()))
 
     @property
     def excluded(self) -> Sequence[Extent]:

@@ -37,7 +37,10 @@ class Figures(Frozen):
 
 
 class Blindness(Frozen):
-    """A rule cannot be judged, for this `subject` or with "" for any. It is `early` while data are few."""
+    """Why a rule cannot be judged.
+
+    A rule cannot be judged, for this `subject` or with "" for any. It is `early` while data are few.
+    """
 
     subject: str
     reason: str
@@ -45,7 +48,10 @@ class Blindness(Frozen):
 
 
 class RuleState(Frozen):
-    """The subjects on which it is `firing`, or `pending` for its hold time, and where it is `blind`."""
+    """Where one rule stands.
+
+    The subjects on which it is `firing`, or `pending` for its hold time, and where it is `blind`.
+    """
 
     hat: str
     rule: str
@@ -71,7 +77,9 @@ class RuleState(Frozen):
 
 
 class Alert(Frozen):
-    """`subject` is the clock, pair or source that `about` says. `hat` is empty for the daemon's own alerts.
+    """An alert that has fired or cleared.
+
+    `subject` is the clock, pair or source that `about` says. `hat` is empty for the daemon's own alerts.
 
     `since` is when it began to fire, or when it cleared. `repeat` is true unless this message is the news.
     """

@@ -26,7 +26,7 @@ class Break(NamedTuple):
 
 @dataclass(frozen=True)
 class Epochs:
-    """Consecutive epochs in seconds, with a row for each of `Shape.row_names`. NaN is a missing reading.
+    """Consecutive epochs in seconds, with a row for each of `Topology.row_names`. NaN is a missing reading.
 
     `breaks` are where a new phase segment begins.
     """

@@ -17,7 +17,9 @@ OF_READINGS = ("wiring", "time_tags")
 
 
 class Event(Immutable, Frozen):
-    """`size` is in seconds, fractional frequency, that for each second, or a factor on a deviation.
+    """Something that has happened to a clock, a counter or the time tags.
+
+    `size` is in seconds, fractional frequency, that for each second, or a factor on a deviation.
 
     `culprit` is None if the data cannot tell, and `candidates` then lists who is left. `time` is when it
     happened, give or take `time_half_width`, and `detected` when it showed. A later `revision` replaces the

@@ -14,7 +14,7 @@ Problem = (
 
 @dataclass(frozen=True)
 class WiringFault:
-    """`pair` is empty if the data do not single one out."""
+    """A fault of the wiring or the configuration. `pair` is empty if the data do not single one out."""
 
     problem: Problem
     pair: str
@@ -37,7 +37,10 @@ class WiringFault:
 
 
 class ChannelFault(NamedTuple):
-    """`message` is None while it is too early to tell, as just after a start."""
+    """A stuck counter, or wrong time tags.
+
+    `message` is None while it is too early to tell, as just after a start.
+    """
 
     kind: Literal["stuck_counter", "time_tags"]
     about: About
@@ -46,7 +49,7 @@ class ChannelFault(NamedTuple):
 
 
 class SourceHealth(NamedTuple):
-    """Of its quietest channel: the monotonic time of its last usable reading, and why there is none since."""
+    """When a source's quietest channel last gave a usable reading, in monotonic time, and why not since."""
 
     used: float | None
     cause: str | None
@@ -54,7 +57,7 @@ class SourceHealth(NamedTuple):
 
 @dataclass(frozen=True)
 class Health:
-    """`unchecked` are the pairs or clocks whose rate is not known yet."""
+    """How a hat's channels are doing. `unchecked` are the pairs or clocks whose rate is not known yet."""
 
     sources: dict[str, SourceHealth] = field(default_factory=dict)
     faults: list[ChannelFault] = field(default_factory=list)

@@ -14,7 +14,7 @@ TDEV_RECORD = 12
 
 
 class Piece(NamedTuple):
-    """Up to the tau `end`, the limit is `offset` + `slope` tau, in seconds."""
+    """A straight piece of a mask. Up to the tau `end`, the limit is `offset` + `slope` tau, in seconds."""
 
     end: float
     offset: float
@@ -22,7 +22,7 @@ class Piece(NamedTuple):
 
 
 class Standard(NamedTuple):
-    """`time_error` is the limit on the phase itself, in seconds."""
+    """The masks of one Recommendation. `time_error` is the limit on the phase itself, in seconds."""
 
     tdev: Sequence[Piece]
     mtie: Sequence[Piece]
@@ -65,7 +65,10 @@ def full_name(name: str) -> str:
 
 @dataclass(frozen=True)
 class LimitMask:
-    """`given` is a full name, or points of tau and limit, which are joined on log-log axes."""
+    """A limit on a statistic at each tau.
+
+    `given` is a full name, or points of tau and limit, which are joined on log-log axes.
+    """
 
     given: str | tuple[tuple[float, float], ...]
     statistic: str

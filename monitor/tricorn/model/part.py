@@ -14,7 +14,10 @@ from tricorn.stats.separation.graph import groups, incidence
 
 @dataclass(frozen=True, eq=False)
 class Part(Immutable):
-    """It needs these `rows` of the `hat`'s record. Its pairs keep the names that they have in the hat."""
+    """What is left of a hat without some of its inputs.
+
+    It needs these `rows` of the `hat`'s record. Its pairs keep the names that they have in the hat.
+    """
 
     hat: Topology
     rows: tuple[int, ...]

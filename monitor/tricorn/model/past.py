@@ -13,7 +13,9 @@ from tricorn.model.time import Grid
 
 @dataclass(frozen=True)
 class StoredRecord:
-    """`recent` are the last epochs, and `older` the first and end of each stretch of data before them.
+    """The end of the record that the archive holds.
+
+    `recent` are the last epochs, and `older` the first and end of each stretch of data before them.
 
     `withdrawn` are the epochs that were last taken out for their times, and may yet prove right.
     """
@@ -28,7 +30,10 @@ class StoredRecord:
 
 @dataclass(frozen=True)
 class Past:
-    """`epochs` are read as the windows are rebuilt, while new readings come in."""
+    """All that a hat carries on from after a restart.
+
+    `epochs` are read as the windows are rebuilt, while new readings come in.
+    """
 
     record: StoredRecord | None = None
     epochs: Iterable[Epochs] = ()

@@ -33,12 +33,12 @@ def checked_statistics(names: object) -> tuple[Computed, ...]:
 
 @dataclass(frozen=True)
 class HatPlan(Immutable):
-    """`windows` and listed `taus` count epochs.
+    """What is to be computed for a hat. `windows` and listed `taus` count epochs.
 
-    Only a record that is mostly gaps has `filled`, the number of its other epochs. A finished record
-    is not `rolling`, and its pairs may be known to have been measured so many seconds `apart`.
-    An ensemble's clocks are given against the `reference`, or else against one that the data suggest.
-    A file's times may be in a `time_scale` other than UTC.
+    Only a record that is mostly gaps has `filled`, the number of its other epochs. A finished record is not
+    `rolling`, and its pairs may be known to have been measured so many seconds `apart`. An ensemble's clocks
+    are given against the `reference`, or else against one that the data suggest. A file's times may be in a
+    `time_scale` other than UTC.
     """
 
     name: str

@@ -20,7 +20,9 @@ TRIANGLE = 3
 
 @dataclass(frozen=True)
 class Topology(Immutable):
-    """`measured` are the pairs that have a counter of their own. The others are computed.
+    """A hat's clocks, pairs and loops.
+
+    `measured` are the pairs that have a counter of their own. The others are computed.
 
     A triangle always has three pairs, of which pair i joins clock i and the next. The record holds a row for
     each pair, unless it `keeps_clocks`.

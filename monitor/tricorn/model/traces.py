@@ -11,7 +11,7 @@ from tricorn.model.topology import Topology
 
 
 class Trace(NamedTuple):
-    """NaN where there is nothing. `frequency` is that since the point before."""
+    """One signal's phase over time, and its `frequency` since the point before. NaN is a gap."""
 
     times: Floats
     phase: Floats

@@ -17,7 +17,9 @@ WiringKind = Literal["pairs", "stamps", "phases"]
 
 @dataclass(frozen=True)
 class Wiring:
-    """`channels` are pairs, or each clock's time stamps, or its phase against a common reference.
+    """A hat's channels, and how they give its record.
+
+    `channels` are pairs, or each clock's time stamps, or its phase against a common reference.
 
     An epoch waits `timeout` seconds for a silent one.
     """

@@ -48,6 +48,8 @@ FAILED = Finding.nothing_known("an internal error, described in the log")
 
 
 class Alerting:
+    """Judges the rules, and knows which alerts are pending or firing."""
+
     def __init__(self, plan: HatPlan | None, rules: Mapping[str, Rule], firing: Iterable[Alert] = ()) -> None:
         self._plan, self._hat = plan, plan.name if plan else ""
         self._firing = {(alert.rule, alert.subject): alert for alert in firing}

@@ -25,7 +25,10 @@ GivenMask = Annotated[
 
 
 class TauRule(WindowRule):
-    """Either `limit` at `tau` (by default tau0), or a `mask`: a name, or [tau, limit] points."""
+    """A rule with limits that depend on tau.
+
+    Either `limit` at `tau` (by default tau0), or a `mask`: a name, or [tau, limit] points.
+    """
 
     prefers_longest = False
     tau: Duration | None = None
@@ -140,6 +143,8 @@ class TauRule(WindowRule):
 
 
 class MtieRule(TauRule):
+    """Fires on a pair's MTIE."""
+
     pairs: tuple[str, ...] | None = None
 
     @property

@@ -20,7 +20,9 @@ STILL_LEARNING = Finding("hat", ANY, 0.0, "", blind="it is still learning the no
 
 
 class EventRule(Rule):
-    """An event counts if it `lasts` beyond the previous judgement, so that a fast replay misses none.
+    """A rule that fires on events.
+
+    An event counts if it `lasts` beyond the previous judgement, so that a fast replay misses none.
 
     One that is found late, as in a backlog, counts once however old it is.
     """
@@ -67,6 +69,8 @@ class JumpsRule(EventRule):
 
 
 class ChangesRule(EventRule):
+    """Fires on lasting changes of frequency, drift or noise."""
+
     events: tuple[ChangeKind, ...] = CHANGES
 
     def findings(self, evidence: Evidence) -> list[Finding]:

@@ -16,7 +16,10 @@ FEWEST_EPOCHS = 60
 
 
 class StaleSourceRule(Rule):
-    """`limit` is by default 30 s, or five epochs if that is longer."""
+    """Fires on a source without usable readings.
+
+    `limit` is by default 30 s, or five epochs if that is longer.
+    """
 
     on_data_time = False
     limit: Duration | None = None
@@ -55,6 +58,8 @@ class ChannelRule(Rule):
 
 
 class GapsRule(WindowRule):
+    """Fires when too many of a window's epochs are gaps."""
+
     prefers_longest = heeds_changes = False
     limit: Annotated[float, Field(gt=0, lt=1)] = 0.1
 
@@ -77,6 +82,8 @@ class GapsRule(WindowRule):
 
 
 class WiringRule(Rule):
+    """Fires on wiring faults."""
+
     on_data_time = False
 
     def findings(self, evidence: Evidence) -> list[Finding]:
@@ -91,6 +98,8 @@ class WiringRule(Rule):
 
 
 class ArchiveRule(Rule):
+    """Fires while the archive cannot be written."""
+
     on_data_time, about_daemon = False, True
 
     def findings(self, evidence: Evidence) -> list[Finding]:

@@ -30,6 +30,8 @@ TITLES = {"adev": "Allan", "mdev": "modified Allan", "tdev": "time", "hdev": "Ha
 
 
 class NoiseRule(TauRule):
+    """A rule on a deviation, which fires only when its whole interval lies beyond the limit."""
+
     whose: ClassVar[dict[About, str]]
     statistic: Literal["adev", "mdev", "tdev", "hdev", "pdev"] = "adev"
 
@@ -84,6 +86,8 @@ class NoiseRule(TauRule):
 
 
 class DeviationRule(NoiseRule):
+    """Fires on a clock's own deviation."""
+
     whose: ClassVar = {"clock": "clock {}", "pair": "the pair {}"}
     clocks: tuple[str, ...] | None = None
 
@@ -171,6 +175,8 @@ class ModelRule(Rule):
 
 
 class CounterNoiseRule(NoiseRule):
+    """Fires on the counters' noise, as the closure shows it."""
+
     whose: ClassVar = {"pair": "the counter of {}", "hat": "the average counter"}
 
     def check(self, plan: HatPlan) -> None:

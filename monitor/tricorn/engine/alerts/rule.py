@@ -52,10 +52,12 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Finding:
-    """`ratio` is the cautious end of the measured value over its limit, so above 1 is a fault.
+    """What a rule has found for one subject.
 
-    `at_most` is the other end. An `undecided` finding does not clear an alert.
-    A new `occasion` is told even if the alert fires already. `blind` says why a fault could go unseen.
+    `ratio` is the cautious end of the measured value over its limit, so above 1 is a fault.
+
+    `at_most` is the other end. An `undecided` finding does not clear an alert. A new `occasion` is told even
+    if the alert fires already. `blind` says why a fault could go unseen.
     """
 
     about: About
@@ -84,7 +86,10 @@ NO_RESULTS = Finding.nothing_known("there are no results yet", early=True)
 
 
 class Rule(Settings):
-    """An alert fires after `hold` beyond the limit. It clears after `hold` within it, less `hysteresis`."""
+    """The settings of an alert rule, and how it judges the evidence.
+
+    An alert fires after `hold` beyond the limit. It clears after `hold` within it, less `hysteresis`.
+    """
 
     # Statistical rules count their hold in the data's time, so that a replay raises the same alerts.
     on_data_time: ClassVar[bool] = True
@@ -114,7 +119,10 @@ class Rule(Settings):
 
 
 class WindowRule(Rule):
-    """Without `window`, a rule watches the hat's longest one, or its shortest."""
+    """A rule on the Snapshot of one window.
+
+    Without `window`, a rule watches the hat's longest one, or its shortest.
+    """
 
     prefers_longest: ClassVar[bool] = True
     heeds_changes: ClassVar[bool] = True

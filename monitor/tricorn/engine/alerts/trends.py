@@ -17,8 +17,11 @@ Differences = dict[tuple[str, str], Estimate]
 
 
 class PairRule(WindowRule):
-    """Only differences between clocks can be measured, so other clocks are the referees. Where they clearly
-    side with one clock of a pair, the other is named. Otherwise the alert names the pair."""
+    """A rule on a trend.
+
+    Only differences between clocks can be measured, so each is judged against the others. Where they clearly
+    side with one clock of a pair, the other is named. Otherwise the alert names the pair.
+    """
 
     quantity: ClassVar[str]
     verb: ClassVar[str]
@@ -109,24 +112,28 @@ class PairRule(WindowRule):
 
 
 class FrequencyDriftRule(PairRule):
-    """`limit` is fractional frequency per day."""
+    """Fires on a drift of frequency. `limit` is fractional frequency per day."""
 
     quantity, verb, unit, factor = "frequency_drift", "drifts by", "/day", DAY
 
 
 class FrequencyOffsetRule(PairRule):
+    """Fires on an offset of frequency."""
+
     quantity, verb = "frequency_offset", "is off frequency by"
     prefers_longest = False
 
 
 class PhaseRule(PairRule):
+    """Fires on the phase of the last reading."""
+
     quantity, verb, unit = "phase", "is off time by", " s"
     prefers_longest = False
     limit: Duration
 
 
 class ClosureDriftRule(WindowRule):
-    """`limit` is seconds per day."""
+    """Fires on a drift of the summed delay of a loop. `limit` is seconds per day."""
 
     limit: Duration
 

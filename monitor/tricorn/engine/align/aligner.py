@@ -119,9 +119,9 @@ class Aligner:
         """At the daemon's end. What a replay has read far ahead is set apart, to be read again."""
         self._checker.finish(now)
         talking = self._checker.witnesses(now).talking
-        awaited = [one.pipeline for one in talking if not one.held or one.held.overlap.forgotten]
+        awaited = [one.pipeline for one in talking if not one.held or one.held.comparison.forgotten]
         for state in self.states:
-            state.give_up(now, keep=not (state.held and state.held.overlap.forgotten))
+            state.give_up(now, keep=not (state.held and state.held.comparison.forgotten))
             state.pipeline.release(all_of_them=True)
         furthest = max(one.passed for one in self.pipelines)
         racing = [one.pipeline for one in self.states if one.pace.is_gaining and one.pipeline.is_tagged]

@@ -40,7 +40,9 @@ def backlog_length(tau0: float) -> int:
 
 
 class ClosedEpochs:
-    """Every epoch before `end` is closed. Those from `horizon` on can be amended.
+    """The record's latest closed epochs, by channel.
+
+    Every epoch before `end` is closed. Those from `horizon` on can be amended.
 
     Whatever it does to the record is noted as an edit, in the record's own rows.
     """

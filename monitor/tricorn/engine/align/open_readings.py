@@ -9,6 +9,8 @@ from tricorn.engine.align.placing.timeline import Placed
 
 
 class OpenReadings:
+    """One channel's readings whose epochs wait for the other channels."""
+
     def __init__(self) -> None:
         self._pieces: deque[tuple[Placed, float]] = deque()
         self.size = 0

@@ -33,6 +33,8 @@ REFUSALS = {
 
 
 class HealthCheck:
+    """Puts the state of a hat's channels into words."""
+
     def __init__(self, plan: HatPlan, wiring: Wiring, aligner: Aligner) -> None:
         self._plan, self._wiring, self._aligner = plan, wiring, aligner
         self._oddities: dict[ChannelPipeline, tuple[float, Implausibility | None]] = {}

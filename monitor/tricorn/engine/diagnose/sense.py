@@ -17,7 +17,10 @@ GATES, LONGEST_DEAD_TIME = (1.0, 2.0, 5.0), 0.15
 
 
 class Implausibility(NamedTuple):
-    """What was `seen`, and what mends it: an `option` of `analyze`, or a `key` of the channel."""
+    """Something in a channel's readings that no clock does.
+
+    What was `seen`, and what mends it: an `option` of `analyze`, or a `key` of the channel.
+    """
 
     problem: Odd
     seen: str

@@ -66,6 +66,8 @@ class WiringCheck:
 
 
 class _Member(NamedTuple):
+    """One pair of a loop."""
+
     pair: str
     channel: Channel | None
     reversal: str
@@ -73,6 +75,8 @@ class _Member(NamedTuple):
 
 @dataclass(frozen=True)
 class _Remedy:
+    """A change to one pair's readings that might close the loop."""
+
     problem: Problem
     rows: tuple[int, ...]
     amount: float

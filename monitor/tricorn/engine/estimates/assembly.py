@@ -34,6 +34,8 @@ Figures = TypeVar("Figures")
 
 
 class SnapshotEstimator:
+    """Makes one window's Snapshot from the figures of its parts."""
+
     def __init__(self, plan: HatPlan, grid: Grid, history: History, window: Window) -> None:
         self._plan, self._grid, self._history, self._window = plan, grid, history, window
         self._estimators: dict[Accumulator, StabilityEstimator] = {}

@@ -15,6 +15,8 @@ MOST_SEGMENTS = 40
 
 
 class BlockMeans:
+    """The means of blocks of the record, for the fits of trends."""
+
     def __init__(self, selection: RowSelection) -> None:
         self._selection, self._history = selection, selection.history
         self._size = 3 + len(selection.rows)

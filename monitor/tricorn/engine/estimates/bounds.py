@@ -17,7 +17,7 @@ KEPT_IN_ENSEMBLES = 4
 
 
 class Published(NamedTuple):
-    """Of one clock."""
+    """One clock's bounds as they are published."""
 
     resolved: bool
     deviation: Deviation | None
@@ -26,7 +26,7 @@ class Published(NamedTuple):
 
 @dataclass
 class Posterior:
-    """Of the triangle's first so many `clocks`."""
+    """The intervals of a triangle's first so many `clocks`, with the figures that they came from."""
 
     clocks: int
     gcov: list[float]
@@ -85,6 +85,8 @@ def _deviation(interval: ClockInterval, factor: float) -> Deviation:
 
 
 class Bounds:
+    """Makes posteriors, and keeps each until its inputs have moved."""
+
     def __init__(self, *, of_ensemble: bool = False) -> None:
         self._of_ensemble, self._most = of_ensemble, KEPT_IN_ENSEMBLES if of_ensemble else 1
         self._posteriors: dict[TermSeries, list[Posterior]] = {}

@@ -19,7 +19,10 @@ JUDGED = {"frequency_offset": "frequency", "frequency_drift": "drift"}
 
 @dataclass
 class ClockDrifts:
-    """By name: the `clocks` against the `reference`, and their `departures` from the middle."""
+    """An ensemble's trends.
+
+    By name: the `clocks` against the `reference`, and their `departures` from the middle.
+    """
 
     reference: str | None = None
     clocks: dict[str, ClockDrift] = field(default_factory=dict)

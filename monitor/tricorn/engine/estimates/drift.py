@@ -29,7 +29,7 @@ SLIGHT_WANDER = 3.0
 
 @dataclass(frozen=True)
 class Drifts:
-    """By name. Only an ensemble has figures of `clocks`."""
+    """A window's trends, by name. Only an ensemble has figures of `clocks`."""
 
     pairs: dict[str, PairDrift]
     loops: dict[str, ClosureDrift]
@@ -37,7 +37,10 @@ class Drifts:
 
 
 class DriftEstimator:
-    """The fits are kept for a while. What the end readings give is always new."""
+    """Estimates a window's phases, frequencies and drifts.
+
+    The fits are kept for a while. What the end readings give is always new.
+    """
 
     def __init__(self, plan: HatPlan, grid: Grid, history: History, window: Window) -> None:
         self._plan, self._grid, self._history, self._window = plan, grid, history, window

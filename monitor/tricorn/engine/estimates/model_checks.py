@@ -36,7 +36,7 @@ def chance_of_error(plan: HatPlan, length: int, series: int) -> float:
 
 
 class ModelChecks:
-    """For one look at a window."""
+    """The warnings for one Snapshot, where the data refute what the bounds assume."""
 
     def __init__(
         self,

@@ -17,6 +17,8 @@ RENEWED_SHARE = 1 / 32
 
 
 class NoiseTracker:
+    """Identifies the noise types, and gives the EDF of each series."""
+
     def __init__(self, plan: HatPlan, series: Sequence[TermSeries], telling: slice = slice(None)) -> None:
         """Only a move in the `telling` rows shows that the noise has changed."""
         self._plan, self._series, self._telling = plan, series, telling

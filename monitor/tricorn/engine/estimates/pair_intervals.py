@@ -14,6 +14,8 @@ Published = tuple[list[Interval | None], list[Estimate | None]]
 
 
 class PairIntervals:
+    """The intervals of the pairs and counters at one tau."""
+
     def __init__(self, freedom: Freedom, loops: int) -> None:
         self.freedom, rows = freedom, freedom.rows.copy()
         rows[-1] *= max(loops, 1)

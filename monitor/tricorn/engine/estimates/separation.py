@@ -38,7 +38,7 @@ class WindowMeans:
 
 
 class Separated(NamedTuple):
-    """At one tau. The `posteriors` are by the clock that each begins with."""
+    """The clocks' own variances. At one tau. The `posteriors` are by the clock that each begins with."""
 
     gcov: list[float]
     tch: list[float]
@@ -47,7 +47,9 @@ class Separated(NamedTuple):
 
 
 class Separation:
-    """Of a lone pair, which has none. A check of the model may fail by `chance` at each tau."""
+    """Separates the clocks' variances, which for a lone pair cannot be done. A check of the model may fail by
+    `chance` at each tau.
+    """
 
     def __init__(
         self, plan: HatPlan, topology: Topology, series: Sequence[TermSeries], chance: float
@@ -86,6 +88,8 @@ class Separation:
 
 
 class TriangleSeparation(Separation):
+    """Separates three clocks."""
+
     def __init__(
         self, plan: HatPlan, topology: Topology, series: Sequence[TermSeries], chance: float
     ) -> None:
@@ -127,6 +131,8 @@ class TriangleSeparation(Separation):
 
 
 class EnsembleSeparation(Separation):
+    """Separates each of many clocks in a triangle with two composites of the rest."""
+
     def __init__(
         self, plan: HatPlan, topology: Topology, series: Sequence[TermSeries], chance: float
     ) -> None:

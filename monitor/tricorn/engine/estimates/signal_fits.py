@@ -18,7 +18,10 @@ from tricorn.stats.trends.trend import Blocks, Figure, Trend, TrendFit, fitted
 
 
 class SignalFits:
-    """Each signal uses the complete epochs of the rows that the window chooses for it."""
+    """Fits trends to pairs, closures and differences of clocks.
+
+    Each signal uses the complete epochs of the rows that the window chooses for it.
+    """
 
     def __init__(self, history: History, window: Window) -> None:
         self._history, self._window = history, window

@@ -43,6 +43,8 @@ class _AtTau(NamedTuple):
 
 
 class StabilityEstimator:
+    """Turns one part's sums into stability entries."""
+
     def __init__(self, plan: HatPlan, length: int, sums: Sums, selection: Selection) -> None:
         """For a window of `length` epochs."""
         self._plan, self._sums, self._selection, self._topology = plan, sums, selection, selection.topology

@@ -13,7 +13,9 @@ from tricorn.model.time import Grid
 
 
 class WindowResults:
-    """The `snapshot` is of the epochs before `end`. It is None before the first, and after an error.
+    """A window and its latest Snapshot.
+
+    The `snapshot` is of the epochs before `end`. It is None before the first, and after an error.
 
     `end` is None while the Snapshot has not followed a change to the past. `masks` are those for its MTIE.
     """
@@ -39,6 +41,11 @@ class WindowResults:
             return True
         new = self._history.end - self.end
         return new >= share * self.snapshot.span.epochs or new * self._plan.tau0 >= seconds
+
+    def check_masks(self, masks: Sequence[LimitMask]) -> None:
+        if [*masks] != [*self.masks]:
+            self.masks = masks
+            self.revise(None)
 
     def revise(self, epoch: int | None) -> None:
         """The record has changed from there on, or with None only what the Snapshot says beside its sums."""

@@ -28,6 +28,8 @@ class Cause(NamedTuple):
 
 
 class Explanation(NamedTuple):
+    """A clock or counter that would account for an event, and how well."""
+
     kind: CulpritKind
     name: str
     size: float

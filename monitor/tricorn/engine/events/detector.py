@@ -22,7 +22,9 @@ MOST_WAITING = 2
 
 
 class EventDetector:
-    """It has looked at the epochs before its `position`, and tells of those from `start` on.
+    """Finds a hat's events, through a detector for each part that has data.
+
+    It has looked at the epochs before its `position`, and tells of those from `start` on.
 
     What it finds depends on the data alone, not on the pieces in which it looks at them. A part's detector
     stays while it has all rows of one that has data, to see what its outage hides.

@@ -2,7 +2,9 @@
 
 import math
 from collections import deque
+from collections.abc import Mapping
 from copy import deepcopy
+from typing import NamedTuple
 
 from tricorn.engine.events.detector import STEP, EventDetector
 from tricorn.engine.events.log import Entry, EventLog
@@ -27,16 +29,19 @@ def run_up(tau0: float) -> int:
     return min(max(round(RUN_UP / tau0), SHORTEST_RUN_UP), LONGEST_RUN_UP)
 
 
-class Review:
+class Review(NamedTuple):
     """A second look at the epochs from `first` to `end`, and the events `found` so far, by their ids."""
 
-    def __init__(self, first: int, end: int) -> None:
-        self.first, self.end, self.found = first, end, dict[str | None, Event]()
+    first: int
+    end: int
+    found: Mapping[str | None, Event] = {}
 
 
 class Examiner:
-    """When the record changes, the detector goes back to before the change and examines it again. The log
-    is left as it is until the detector is back where it was, and then takes what has turned out otherwise.
+    """Runs the event detector over the history, and keeps the log true to it.
+
+    When the record changes, the detector goes back to before the change and examines it again. The log is
+    left as it is until the detector is back where it was, and then takes what has turned out otherwise.
 
     The epochs that are `missed` could not be examined.
     """
@@ -65,14 +70,16 @@ class Examiner:
 
     def resume(self, examined: int, end: int) -> None:
         """A stored record up to `end` is about to pass through the history."""
-        self._log.examined, self._review = examined, Review(examined, end)
+        self._log.note_examined(examined)
+        self._review = Review(examined, end)
 
     def revise(self, epoch: int) -> None:
         """The record has changed from there on."""
         log, first = self._log, epoch - LATEST_TELLING
         if log.examined is not None and epoch < (self._review.end if self._review else log.examined):
-            review = self._review = self._review or Review(first, log.examined)
-            review.first, log.examined = min(review.first, first), min(log.examined, epoch)
+            review = self._review or Review(first, log.examined)
+            self._review = review._replace(first=min(review.first, first))
+            log.note_examined(min(log.examined, epoch))
         if self._detector and epoch < self._detector.position:
             self._predecessor = self._detector
             self._go_back_to(epoch)
@@ -81,7 +88,7 @@ class Examiner:
         """The epochs from `end` on have been taken out of the record."""
         self.revise(end)
         if self._review:
-            self._review.end = min(self._review.end, end)
+            self._review = self._review._replace(end=min(self._review.end, end))
         self.missed = [one for one in self.missed if one.end <= end]
         self._failed_before, self._given_up_before = (
             min(self._failed_before, end),
@@ -98,7 +105,8 @@ class Examiner:
         self._detector = self._copied(self._saved[-1]) if self._saved else None
         self._predecessor = None if self._detector else self._predecessor
         if self._review:
-            self._review.found = {one.id: one for one in self._detector.standing} if self._detector else {}
+            standing = self._detector.standing if self._detector else ()
+            self._review = self._review._replace(found={one.id: one for one in standing})
 
     def _copied(self, detector: EventDetector) -> EventDetector:
         return deepcopy(detector, {id(self._history): self._history})
@@ -117,12 +125,13 @@ class Examiner:
         ):
             self._saved.append(self._copied(detector))
         if review is None:
-            log.examined = end
+            log.note_examined(end)
             return [entry for event in found for entry in log.tell(event)]
-        review.found |= {event.id: event for event in found}
+        review = self._review = review._replace(found={**review.found, **{one.id: one for one in found}})
         if end < review.end:
             return []
-        log.examined, self._review = end, None
+        self._review = None
+        log.note_examined(end)
         standing = [event for event in review.found.values() if not event.withdrawn]
         return log.reconcile(
             standing, self._grid.time(max(review.first, detector.start)), self._is_out_of_sight
@@ -171,4 +180,5 @@ class Examiner:
         self.miss(Extent(max(first, history.first), history.end))
         self._saved.clear()
         self._detector = self._predecessor = self._review = None
-        self._given_up_before = log.examined = history.end
+        self._given_up_before = history.end
+        log.note_examined(history.end)

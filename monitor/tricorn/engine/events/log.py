@@ -42,6 +42,9 @@ class EventLog:
         """In the order in which they were first told."""
         return list(self._events.values())
 
+    def note_examined(self, end: int) -> None:
+        self.examined = end
+
     def _add(self, event: Event) -> str:
         self._added += 1
         self._events[key := event.id or str(self._added)] = event

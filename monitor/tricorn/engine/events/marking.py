@@ -14,6 +14,8 @@ from tricorn.model.time import Grid
 
 
 class Marker:
+    """Marks the log's events in the history, where the windows count or cut them."""
+
     def __init__(self, plan: HatPlan, grid: Grid, history: History) -> None:
         self._plan, self._grid, self._history, topology = plan, grid, history, plan.topology
         # The rows of the record that each clock or counter moves.

@@ -44,7 +44,9 @@ UNEXPLAINED = 100
 
 @dataclass(frozen=True)
 class SuddenEvent(Immutable):
-    """`m` is the scale that found it, and so about the uncertainty of its epoch. It is 0 behind an outage.
+    """An outlier, jump or step that has been found.
+
+    `m` is the scale that found it, and so about the uncertainty of its epoch. It is 0 behind an outage.
 
     It was `detected` at that epoch, and has `moved` the pairs and closures by these sizes.
     """
@@ -105,7 +107,10 @@ class Check(NamedTuple):
 
 
 class PartDetector:
-    """It tells its findings' journal of the events from the epoch `start` on."""
+    """Finds the events in one part of a hat.
+
+    It tells its findings' journal of the events from the epoch `start` on.
+    """
 
     def __init__(
         self,

@@ -63,7 +63,10 @@ def _bends(phase: Floats, tau0: float) -> tuple[Floats, Mask]:
 
 
 class Resolution:
-    """It learns from the pairs, or `by_clock` from the clocks' phases, whose counters may differ."""
+    """The step in which each counter rounds.
+
+    It learns from the pairs, or `by_clock` from the clocks' phases, whose counters may differ.
+    """
 
     def __init__(self, topology: Topology, tau0: float, *, by_clock: bool = False) -> None:
         self._topology, self._tau0, self._by_clock = topology, tau0, by_clock

@@ -32,8 +32,10 @@ class Run(NamedTuple):
 
 
 class History:
-    """It holds the last `length` epochs, not counting long gaps, so neither an outage nor a leap of the
-    time tags makes it forget what came before. It knows nothing outside the epochs from `first` to `end`.
+    """A hat's recent record in memory.
+
+    It holds the last `length` epochs, not counting long gaps, so neither an outage nor a leap of the time
+    tags makes it forget what came before. It knows nothing outside the epochs from `first` to `end`.
 
     The `excluded` spans read as gaps, but keep their readings. `breaks` start phase segments. `events` are
     the outliers and jumps that were found. `outliers`, `jumps` and `steps` of frequency are cut out.

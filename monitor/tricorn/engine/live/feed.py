@@ -14,7 +14,10 @@ LEAST_SIZE = 16
 
 
 class Feed:
-    """`revisions` counts the changes to the past that have been taken in."""
+    """What the analysis has yet to take in.
+
+    `revisions` counts the changes to the past that have been taken in.
+    """
 
     def __init__(self, intake: Intake, stored: Iterable[Epochs] | None) -> None:
         self._intake = intake

@@ -66,7 +66,10 @@ class StepResult:
 
 
 class Hat:
-    """Readings go to its `intake`, and `step` works off what that has queued. Each may have a thread."""
+    """A running hat.
+
+    Readings go to its `intake`, and `step` works off what that has queued. Each may have a thread.
+    """
 
     def __init__(
         self,
@@ -259,7 +262,7 @@ class Hat:
             self._analysis.ask(
                 is_watched=is_watched or self.alerts.heeds_last_reading, afresh=task == "settle"
             )
-            self.schedule.cost = 0.0
+            self.schedule.start_estimate()
         return task
 
     def _estimate(self, now: Instant, news: StepResult, used: Callable[[], float], deadline: float) -> None:
@@ -267,7 +270,7 @@ class Hat:
         try:
             for _ in self._analysis.estimate():
                 # Filing must be done sooner or later, so only the rest sets the pace.
-                self.schedule.cost += ((after := used()) - before) * self._analysis.is_estimating
+                self.schedule.worked(((after := used()) - before) * self._analysis.is_estimating)
                 if (before := after) > deadline:
                     return
         except Exception as error:

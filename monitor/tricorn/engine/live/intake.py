@@ -24,7 +24,10 @@ Queued = Epochs | Amended | Rewound | Event
 
 
 class Tally(NamedTuple):
-    """`epochs` have every input. `last_held` is the monotonic time of the last one with any pair."""
+    """The counts of a hat's epochs since the start.
+
+    `epochs` have every input. `last_held` is the monotonic time of the last one with any pair.
+    """
 
     epochs: int = 0
     gaps: int = 0
@@ -33,7 +36,10 @@ class Tally(NamedTuple):
 
 
 class Intake:
-    """Another thread may `take`, and read `queued`, `grid`, `tally` and `health`, without a lock."""
+    """Aligns a hat's readings, and queues the edits for the analysis.
+
+    Another thread may `take`, and read `queued`, `grid`, `tally` and `health`, without a lock.
+    """
 
     def __init__(
         self, plan: HatPlan, wiring: Wiring, now: Instant, record: StoredRecord | None = None

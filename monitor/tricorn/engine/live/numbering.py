@@ -9,7 +9,10 @@ REPEAT_EVERY = 10
 
 
 class Numbering:
-    """`estimated` are the latest of each window as they were given, and `numbered` as they were sent."""
+    """Numbers the Snapshots, and chooses those to send.
+
+    `estimated` are the latest of each window as they were given, and `numbered` as they were sent.
+    """
 
     def __init__(self) -> None:
         self.estimated: list[Snapshot] = []

@@ -14,6 +14,8 @@ Task = Literal["estimate", "settle", "repeat"]
 
 
 class Schedule:
+    """When a hat takes in epochs, estimates and publishes."""
+
     def __init__(self, every: float, tau0: float, now: float) -> None:
         self._every, self._tau0 = every, tau0
         # A little short of `every`, so that a reading that comes early by its jitter need not wait.
@@ -22,7 +24,13 @@ class Schedule:
         self._pace = 0.0
         self._news_since, self._is_settled = now, True
         # The seconds of work that the last estimate took, if anybody measures them.
-        self.cost = 0.0
+        self._cost = 0.0
+
+    def start_estimate(self) -> None:
+        self._cost = 0.0
+
+    def worked(self, seconds: float) -> None:
+        self._cost += seconds
 
     @property
     def _next_addition(self) -> float:
@@ -36,7 +44,7 @@ class Schedule:
         self._news_since, self._is_settled = min(self._news_since, now), False
 
     def _wait(self, behind: bool) -> float:
-        return max(self._soonest, self.cost / (SHARE_WHEN_BEHIND if behind else USUAL_SHARE))
+        return max(self._soonest, self._cost / (SHARE_WHEN_BEHIND if behind else USUAL_SHARE))
 
     def _dues(self, behind: bool) -> dict[Task, float]:
         """The most urgent comes first."""

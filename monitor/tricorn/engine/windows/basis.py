@@ -13,7 +13,9 @@ SPARE_ROWS = 2
 
 
 class Terms(NamedTuple):
-    """`rows` are the basis, and below it 1 for each term that counts. `total` is NaN where one is missing.
+    """Terms of one series, ready to be summed.
+
+    `rows` are the basis, and below it 1 for each term that counts. `total` is NaN where one is missing.
 
     An ensemble with loops also needs its pairs and their residuals, as `looped` (2, pairs, n).
     """

@@ -106,7 +106,9 @@ def _in_turn(own: Floats, added: Floats, rows: Collection[int]) -> Floats:
 
 @dataclass(frozen=True)
 class Choice:
-    """The `parts` to sum, the fullest first. `groups` are those that the present rows make together.
+    """The parts by which a window is estimated.
+
+    The `parts` to sum, the fullest first. `groups` are those that the present rows make together.
 
     Only an ensemble whose rows differ has `losses`.
     """

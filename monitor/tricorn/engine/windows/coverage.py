@@ -12,6 +12,8 @@ PIECE = 1 << 20
 
 
 class InputCoverage:
+    """Counts how often any two rows have data together in a window."""
+
     def __init__(self, history: History, frame: Frame) -> None:
         self._history, self._frame = history, frame
         # By the first epoch of each block: its complete epochs, and the counts for the others.

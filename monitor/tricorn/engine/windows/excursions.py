@@ -14,7 +14,9 @@ LONG_AGO = -(2**62)
 
 
 class Excursions:
-    """Missing readings are passed over, and no stretch reaches beyond a cut of the phase.
+    """The peak-to-peak phase of stretches, for MTIE.
+
+    Missing readings are passed over, and no stretch reaches beyond a cut of the phase.
 
     Arrays of extremes hold the pairs, and below them the pairs negated. A new one is needed once the
     history's past has changed.

@@ -17,7 +17,10 @@ LONG_AGO = -(2**62)
 
 
 class Accumulator:
-    """It leaves out the terms that a gap, a break or an exclusion rules out."""
+    """Adds one part's new terms to its sums.
+
+    It leaves out the terms that a gap, a break or an exclusion rules out.
+    """
 
     def __init__(self, selection: Selection, sums: Sums) -> None:
         self.selection, self.sums = selection, sums

@@ -16,6 +16,8 @@ PIECE = 1 << 12
 
 
 class LongSums:
+    """Moving sums of `m` values, for a large `m`."""
+
     def __init__(self, values: Values, m: int) -> None:
         self._values, self._m = values, m
         self._tails = np.empty((0, 0))

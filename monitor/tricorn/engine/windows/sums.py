@@ -30,6 +30,8 @@ class Contents(NamedTuple):
 
 
 class Sums:
+    """One part's sums of products of terms, by series and block."""
+
     def __init__(self, part: Part, frame: Frame, contents: Contents) -> None:
         series, self.stretches, with_means = contents
         self.part, self.series, self.frame = part, series, frame

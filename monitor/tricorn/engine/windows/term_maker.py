@@ -28,7 +28,7 @@ def is_complete(rows: Floats) -> Mask:
 
 
 class TermMaker:
-    """For some rows of the record. A new one is needed once the history's past has changed."""
+    """Makes terms from some rows of the record. A new one is needed once the history's past has changed."""
 
     def __init__(self, selection: RowSelection) -> None:
         self._selection, self._history = selection, selection.history

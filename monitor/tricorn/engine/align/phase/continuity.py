@@ -39,13 +39,18 @@ LOOKED_AHEAD = 4
 
 
 class Doubt(IntEnum):
-    """`TIME`: only the tags vouch for the length of the gap. `CONTINUITY`: nothing does."""
+    """What is in doubt across a gap.
+
+    `TIME`: only the tags vouch for the length of the gap. `CONTINUITY`: nothing does.
+    """
 
     TIME = 1
     CONTINUITY = 2
 
 
 class ContinuityCheck:
+    """Closes epochs, and starts a new segment where a doubt cannot be cleared."""
+
     def __init__(self, plan: HatPlan, wiring: Wiring, closed: ClosedEpochs) -> None:
         self._plan, self._wiring, self._closed = plan, wiring, closed
         self._open: dict[Break, Doubt] = {}

@@ -13,6 +13,8 @@ from tricorn_adapters.units import FREQUENCY_UNITS
 
 
 class PhaseConverter:
+    """Scales, unwraps or sums one channel's readings."""
+
     def __init__(self, channel: Channel, tau0: float, turns: Turns, past: Callable[[int], Samples]) -> None:
         """It carries on from `past`, which gives up to so many of the channel's last phases."""
         self._channel, self._tau0, self._turns = channel, tau0, turns

@@ -25,7 +25,9 @@ NOTHING: Integers = np.empty(0, np.int64)
 
 @dataclass(frozen=True)
 class Repeats:
-    """The last `value` has been repeated `count` times. At `limit` it is stuck; with None it may go on.
+    """How a channel's readings have been repeating themselves.
+
+    The last `value` has been repeated `count` times. At `limit` it is stuck; with None it may go on.
 
     It has been stuck too if it ends an `unusual` number with a `leap` that makes up for its usual `pace`.
     Either way the readings from the epoch `since` on are void. `epoch` is that of the last reading, and
@@ -75,7 +77,10 @@ class Sifted(NamedTuple):
 
 
 class StuckCheck:
-    """Repeats that may turn out to be stuck are held back, so that none reaches the windows."""
+    """Finds the readings of a stuck counter.
+
+    Repeats that may turn out to be stuck are held back, so that none reaches the windows.
+    """
 
     def __init__(self, repeats: Repeats, recent: Floats | None = None) -> None:
         self.repeats, self._recent, self._held = repeats, np.empty(0) if recent is None else recent, NOTHING

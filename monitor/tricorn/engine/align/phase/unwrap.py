@@ -39,6 +39,8 @@ class Turns:
 
 
 class Unwrapper:
+    """Takes whole periods off one channel's readings."""
+
     def __init__(self, period: float, tau0: float, turns: Turns, past: Callable[[int], Samples]) -> None:
         """`past` gives up to so many of the phases that came before."""
         self._period, self._tau0, self.turns, self._past = period, tau0, turns, past

@@ -25,7 +25,10 @@ LONGEST_COAST = 1000
 
 @dataclass
 class _Arrival:
-    """`time` counts epochs. `alone` is true if nothing else came just before."""
+    """A reading that has no epoch yet.
+
+    `time` counts epochs. `alone` is true if nothing else came just before.
+    """
 
     time: float
     value: float
@@ -33,6 +36,8 @@ class _Arrival:
 
 
 class ArrivalPlacer(Placer):
+    """Gives one channel's readings their epochs by when they arrive."""
+
     def __init__(self, timeline: Timeline, rejects: Counter[str], peers: list["ArrivalPlacer"]) -> None:
         super().__init__(timeline, rejects)
         self._peers = peers

@@ -26,7 +26,10 @@ class Succession(Enum):
 
 
 class PulseFinder:
-    """Of two edges it takes the one before the shorter wait, which is `width`. All times are picoseconds."""
+    """Picks the pulses out of one channel's time stamps.
+
+    Of two edges it takes the one before the shorter wait, which is `width`. All times are picoseconds.
+    """
 
     def __init__(self, period: int, rejects: Counter[str]) -> None:
         self._period, self._rejects = period, rejects

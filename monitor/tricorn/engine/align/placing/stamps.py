@@ -21,6 +21,8 @@ LARGEST_OFFSET = 1e-6
 
 
 class _Pulse(NamedTuple):
+    """A stamp with its epoch and phase, and when it was `heard`."""
+
     stamp: int
     epoch: int
     phase: int
@@ -44,7 +46,10 @@ class StampScale:
 
 
 class StampPlacer(Placer):
-    """`origin` is its first epoch, and the stamp that a clock of phase 0 would have given it."""
+    """Gives one channel's time stamps their epochs and phases.
+
+    `origin` is its first epoch, and the stamp that a clock of phase 0 would have given it.
+    """
 
     def __init__(self, timeline: Timeline, rejects: Counter[str], scale: StampScale) -> None:
         super().__init__(timeline, rejects)

@@ -19,7 +19,7 @@ CONFLICTING = "same_tag_but_other_value"
 
 
 class TagPlacer(Placer):
-    """It believes every tag. `offset` is how far the tags lie after their epochs, once that is known."""
+    """Gives readings the epochs of their tags, which lie `offset` after those, once that is known."""
 
     def __init__(self, timeline: Timeline, rejects: Counter[str], offset: float | None = None) -> None:
         super().__init__(timeline, rejects)

@@ -96,6 +96,8 @@ class Timeline:
 
 
 class Placer:
+    """Gives one channel's readings their epochs, up to the `last`."""
+
     def __init__(self, timeline: Timeline, rejects: Counter[str]) -> None:
         self._timeline, self._tau0, self._rejects = timeline, timeline.tau0, rejects
         self._steps: deque[float] = deque(maxlen=15)

@@ -73,7 +73,7 @@ def judge_ahead(state: TagState, held: HeldReadings, next_tag: float | None, hat
 
 def judge_behind(state: TagState, held: HeldReadings, next_tag: float | None, hat: Witnesses) -> TagVerdict:
     """They repeat the record, fill a gap in it, return from a false leap, or come from a wrong clock."""
-    _, same, differing, forgotten = held.overlap
+    _, same, differing, forgotten = held.comparison
     conflicts, epoch = differing >= 2 + same // 10, state.epoch(held.first)
     jump = held.jump if math.isnan(held.shift) or not held.pace.is_live else held.shift
     if same >= 2 and not conflicts and not state.undoes_its_leap(hat.now):

@@ -12,7 +12,7 @@ from tricorn.engine.align.pipeline import Common
 from tricorn.engine.align.placing.stamps import StampPlacer
 from tricorn.engine.align.placing.timeline import LONGEST_PLAIN_STEP
 from tricorn.engine.align.tagcheck import channel_rules, record_rules
-from tricorn.engine.align.tagcheck.comparing import overlap_of
+from tricorn.engine.align.tagcheck.comparing import compared_with_record
 from tricorn.engine.align.tagcheck.held import HeldReadings
 from tricorn.engine.align.tagcheck.state import TagState
 from tricorn.engine.align.tagcheck.verdicts import Accept, Misdated, Return, TagVerdict, Wait
@@ -105,12 +105,12 @@ class TagChecker:
         self._judge(state, hat, next_tag)
         # A log that is read again leaps over its own gaps.
         held = state.held
-        is_read_again = held and held.overlap.forgotten and held.newest < next_tag < state.accepted
+        is_read_again = held and held.comparison.forgotten and held.newest < next_tag < state.accepted
         state.give_up(hat.now, keep=not is_read_again)
 
     def _judge(self, state: TagState, hat: Witnesses, next_tag: float | None = None) -> None:
         if (held := state.held) and state.is_behind:
-            held.note_overlap(overlap_of(state, held))
+            held.note_comparison(compared_with_record(state, held))
             _note_gap(state)
             self._apply(channel_rules.judge_behind(state, held, next_tag, hat), state, held, hat)
         elif held:

@@ -7,7 +7,7 @@ import numpy as np
 from tricorn.engine.align.closed_epochs import FORGOTTEN, REMEMBERED, ClosedEpochs
 from tricorn.engine.align.phase.unwrap import ARITHMETIC
 from tricorn.engine.align.placing.timeline import LONGEST_PLAIN_STEP
-from tricorn.engine.align.tagcheck.held import HeldReadings, Overlap
+from tricorn.engine.align.tagcheck.held import Comparison, HeldReadings
 from tricorn.engine.align.tagcheck.state import TagState
 from tricorn.engine.align.tagcheck.witnesses import Witnesses
 from tricorn.stats.changes.bridge import Jump, Samples, jump_across, noise_levels, readings_needed
@@ -15,11 +15,11 @@ from tricorn.stats.changes.bridge import Jump, Samples, jump_across, noise_level
 COMPARED_AT_ONCE = 256
 
 
-def overlap_of(state: TagState, held: HeldReadings) -> Overlap:
-    """Their overlap so far, and that of the readings that have come since."""
-    (compared, same, differing, forgotten), pipeline = held.overlap, state.pipeline
+def compared_with_record(state: TagState, held: HeldReadings) -> Comparison:
+    """What was known so far, with the readings that have come since."""
+    (compared, same, differing, forgotten), pipeline = held.comparison, state.pipeline
     if compared == held.count or differing > COMPARED_AT_ONCE:
-        return held.overlap
+        return held.comparison
     times, values = held.readings.since(max(compared - 1, 0))
     epochs = pipeline.tags.nearest(times)
     usable = (np.diff(np.maximum.accumulate(epochs), prepend=epochs[0] - 1) > 0) & ~np.isnan(values)
@@ -30,7 +30,7 @@ def overlap_of(state: TagState, held: HeldReadings) -> Overlap:
     # The same readings may then give phases that differ by other than whole periods.
     has_open_constant = pipeline.sums_frequency or bool(pipeline.turns.excess or pipeline.turns.extra)
     if len(known) <= has_open_constant:
-        return Overlap(held.count, same, differing, forgotten)
+        return Comparison(held.count, same, differing, forgotten)
     recorded, phase = recorded[known], pipeline.phase_of(epochs[known], values[known])
     wrap, errors = pipeline.channel.wrap or 0.0, phase - recorded
     errors = np.diff(errors, prepend=errors[0]) if has_open_constant else errors
@@ -40,7 +40,7 @@ def overlap_of(state: TagState, held: HeldReadings) -> Overlap:
     # A coarse counter's repeats are the same at any time, and prove nothing.
     same += int((~differs & (np.diff(recorded, prepend=0.0) != 0) & next_to).sum())
     differing = max(differing + int((differs & next_to).sum()), int(differs[0]))
-    return Overlap(held.count, same, differing, forgotten)
+    return Comparison(held.count, same, differing, forgotten)
 
 
 def adjoins(state: TagState, held: HeldReadings, closed: ClosedEpochs) -> bool:

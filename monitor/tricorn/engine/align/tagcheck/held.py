@@ -25,7 +25,7 @@ class Trust(IntEnum):
     MISDATED = 2
 
 
-class Overlap(NamedTuple):
+class Comparison(NamedTuple):
     """Of the first so many held readings that were `compared`, how many repeat the record, how many
     contradict it, and how many lie where its values are no longer known."""
 
@@ -91,7 +91,7 @@ class HeldReadings:
     trust: Trust = Trust.OPEN
     seen: bool = True
     is_phase_checked: bool = False
-    overlap: Overlap = field(default_factory=Overlap)
+    comparison: Comparison = field(default_factory=Comparison)
     gap: Surroundings | None = None
     level_since: float | None = None
     stored: int = 0
@@ -132,8 +132,8 @@ class HeldReadings:
     def mark_phase_checked(self) -> None:
         self.is_phase_checked = True
 
-    def note_overlap(self, overlap: Overlap) -> None:
-        self.overlap = overlap
+    def note_comparison(self, comparison: Comparison) -> None:
+        self.comparison = comparison
 
     def note_gap(self, gap: Surroundings) -> None:
         self.gap = gap
@@ -145,7 +145,7 @@ class HeldReadings:
         """Those that are due for the archive."""
         is_due = at_once or now >= max(self.began + STORE_AFTER, self._stored_at + STORE_EVERY)
         # A log that is read again runs through the whole record, which need not be stored twice.
-        if self.stored == self.count or not is_due or (self.overlap.forgotten and not self.is_doubted):
+        if self.stored == self.count or not is_due or (self.comparison.forgotten and not self.is_doubted):
             return None
         stored, self.stored, self._stored_at = self.stored, self.count, now
         return self.readings.since(stored)

@@ -140,7 +140,7 @@ class TagState:
     def accept(self, held: HeldReadings, now: Instant, anew: bool, doubt: Doubt | None) -> None:
         """Passes the held readings on. With `anew` they are on another time scale than before."""
         pipeline, self.held, (times, values) = self.pipeline, None, held.readings.since(0)
-        conflicts = anew or held.overlap.differing
+        conflicts = anew or held.comparison.differing
         # A reading on its last epoch counts as a duplicate only if it can be one.
         newer = self.accepted + self._tau0 / (2 if conflicts or pipeline.stuck.repeats.stuck else -2)
         old = int(np.searchsorted(np.maximum.accumulate(times), newer))

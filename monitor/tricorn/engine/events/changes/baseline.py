@@ -42,9 +42,9 @@ def span_of(measured: Mapping[int, TermCovariance]) -> int:
 
 @dataclass(frozen=True)
 class Baseline(Immutable):
-    """At blocks of `m` epochs. The `signals` are each clock less a composite of the rest, and the closures.
-
-    `weights` are the clocks' in the composites. `floor` is the variance of a block's rounding error.
+    """The usual noise in blocks of `m` epochs. The `signals` are each clock less a composite of the rest, and
+    the closures. `weights` are the clocks' in the composites. `floor` is the variance of a block's rounding
+    error.
     """
 
     m: int
@@ -81,6 +81,8 @@ class Baseline(Immutable):
 
 
 class BaselineFitter:
+    """Fits the baselines to the record so far, without what is known to be unusual."""
+
     def __init__(self, topology: Topology, day: float, pyramid: Pyramid, knots: Knots) -> None:
         self._topology, self._day, self._pyramid, self._knots = topology, day, pyramid, knots
         self._fits: deque[dict[int, TermCovariance]] = deque(maxlen=FITS)

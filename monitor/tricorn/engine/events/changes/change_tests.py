@@ -1,4 +1,4 @@
-"""The tests that one lesson gives, and their verdicts on the record up to some epoch."""
+"""Tests the record up to some epoch for changes of trend and noise."""
 
 import math
 from collections.abc import Hashable, Iterator
@@ -33,6 +33,8 @@ OLDEST_REFINED = 20
 
 
 class Suspicion(NamedTuple):
+    """A hint of a change of trend or noise, in the blocks of `m` epochs before `end`."""
+
     end: int
     is_trend: bool
     m: int
@@ -50,7 +52,10 @@ class ChangeVerdict(NamedTuple):
 
 
 class ChangeTests:
-    """It looks at multiples of `stride` epochs, `lag` epochs after the readings came."""
+    """The tests for changes against one set of baselines.
+
+    It looks at multiples of `stride` epochs, `lag` epochs after the readings came.
+    """
 
     def __init__(
         self,

@@ -32,7 +32,9 @@ RUN_UP = 1 << 14
 
 
 class ChangeDetector:
-    """It only learns from the epochs before `start`, and from what an `predecessor` has seen of them."""
+    """Finds lasting changes in one part of a hat. From the epochs before `start`, and from what a
+    `predecessor` has seen of them, it only learns the baselines.
+    """
 
     def __init__(
         self,

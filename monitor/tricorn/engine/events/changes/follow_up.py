@@ -15,7 +15,9 @@ NARROWER, PATIENCE = 0.9, 2
 
 @dataclass
 class FollowUp:
-    """All in epochs. A change of `noise` is measured by its own inquiry, which knows the old level."""
+    """When to measure a change again, in epochs. One of `noise` has tests of its own, which know the old
+    level.
+    """
 
     event: Event
     onset: int

@@ -12,8 +12,11 @@ REMEMBERED = 2048
 
 
 class Knot(NamedTuple):
-    """The epochs from `first` to `last` are unusable, and the phase has so many `free` terms behind them:
-    an offset, a frequency and a drift. It concerns these `clocks` only, or with None everything."""
+    """A place where the trend may change.
+
+    The epochs from `first` to `last` are unusable, and the phase has so many `free` terms behind them: an
+    offset, a frequency and a drift. It concerns these `clocks` only, or with None everything.
+    """
 
     first: int
     last: int
@@ -22,6 +25,8 @@ class Knot(NamedTuple):
 
 
 class Knots:
+    """The latest knots, each under a key by which it can be replaced."""
+
     def __init__(self) -> None:
         self._knots: dict[Hashable, Knot] = {}
         self._ends: Integers | None = None

@@ -29,8 +29,10 @@ DOUBTFUL = 0.01
 
 
 class Factor(NamedTuple):
-    """On a deviation, with the standard deviation of its logarithm. Unless it `is_own`, it is that of all
-    the noise seen with the culprit's, which has changed by more."""
+    """A factor on a deviation, with the standard deviation of its logarithm.
+
+    Unless it `is_own`, it is that of all the noise seen with the culprit's, which has changed by more.
+    """
 
     value: float
     spread: float
@@ -39,7 +41,10 @@ class Factor(NamedTuple):
 
 @dataclass(frozen=True)
 class NoiseChange:
-    """It began between the epochs `earliest` and `latest`. The variance is `ratio` times the usual one."""
+    """A change of the noise level.
+
+    It began between the epochs `earliest` and `latest`. The variance is `ratio` times the usual one.
+    """
 
     earliest: int
     latest: int
@@ -54,7 +59,7 @@ def is_a_change(factor: float) -> bool:
 
 
 class NoiseTest:
-    """At one length of block. Each signal's test may fail by `chance` at each block."""
+    """Tests the noise level at one length of block. Each signal's test may fail by `chance` at each block."""
 
     def __init__(self, topology: Topology, baseline: Baseline, knots: Knots, chance: float) -> None:
         self.baseline, self._topology, self._knots = baseline, topology, knots

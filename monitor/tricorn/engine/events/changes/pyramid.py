@@ -18,7 +18,7 @@ def rows_of_pairs(topology: Topology) -> Floats:
 
 
 class Pyramid:
-    """It holds the blocks that are complete by `end`."""
+    """The means of blocks of 1, 2, 4, ... epochs that are complete by `end`."""
 
     def __init__(self, topology: Topology, longest: int) -> None:
         self._rows = rows_of_pairs(topology)

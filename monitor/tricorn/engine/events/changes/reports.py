@@ -1,4 +1,4 @@
-"""What the watch has found, as events, and what any event means for the trend."""
+"""Changes as events, and what any event means for the trend."""
 
 import math
 from collections import deque
@@ -25,7 +25,7 @@ LONG_AGO = -(2**60)
 
 @dataclass(frozen=True)
 class ChangeReporter:
-    """For one part of a hat."""
+    """Turns the changes found in one part of a hat into events, and events into knots."""
 
     plan: HatPlan
     topology: Topology

@@ -30,12 +30,12 @@ class Rival(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    """Of one shape to one signal. `score` is in the model's standard deviations, and the rest of the window
-    is `misfit` times as noisy as the model. The onset lies between the epochs `earliest` and `latest`.
+    """The fit of a step or a drift to one signal.
 
-    `weights` turn a window into the size, in seconds for each block to the `power`. The doubt about the
-    onset adds the share `blur` of the size to its standard deviation. The signal has `seen` that size and
-    deviation.
+    `score` is in the model's standard deviations, and the rest of the window is `misfit` times as noisy as
+    the model. The onset lies between the epochs `earliest` and `latest`. `weights` turn a window into the
+    size, in seconds for each block to the `power`. The doubt about the onset adds the share `blur` of the
+    size to its standard deviation. The signal has `seen` that size and deviation.
     """
 
     power: int

@@ -34,7 +34,9 @@ class KnownEvent(NamedTuple):
 
 @dataclass
 class Outage:
-    """`missing` epochs lie before `end`. The next look needs `count` readings from there.
+    """A gap behind which a jump is still looked for.
+
+    `missing` epochs lie before `end`. The next look needs `count` readings from there.
 
     A long one keeps the readings from `before` it.
     """
@@ -47,7 +49,7 @@ class Outage:
 
 
 class OutageCheck:
-    """For the outages that end from the epoch `start` on."""
+    """Looks for a jump behind each outage that ends from the epoch `start` on."""
 
     def __init__(self, selection: Selection, start: int) -> None:
         self._selection, self._history, self._start = selection, selection.history, start

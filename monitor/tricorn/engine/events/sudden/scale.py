@@ -104,7 +104,10 @@ class Candidate:
 
 
 class Scale:
-    """It starts just early enough to know the usual scatter by the epoch `start`."""
+    """Finds the terms that stand out, in blocks of one length.
+
+    It starts just early enough to know the usual scatter by the epoch `start`.
+    """
 
     def __init__(self, selection: Selection, m: int, start: int) -> None:
         self._selection, self._history, self.m = selection, selection.history, m

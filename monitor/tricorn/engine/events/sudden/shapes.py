@@ -28,7 +28,9 @@ SUDDEN = [SHAPES.index(shape) for shape in ("phase_jump", "outlier", "frequency_
 
 @dataclass(frozen=True)
 class Match:
-    """`epoch` is the first one affected. `sizes` are in seconds, or seconds per epoch for a step.
+    """The shape of event that fits some terms.
+
+    `epoch` is the first one affected. `sizes` are in seconds, or seconds per epoch for a step.
 
     `outage` counts the missing epochs that it hid behind.
     """
