@@ -68,7 +68,7 @@ def test_epochs_that_wait_end_the_rest():
 
 def test_costly_estimates_leave_time_to_catch_up():
     schedule = Schedule(1.0, 1.0, 0.0)
-    schedule.cost = 0.5
+    schedule.worked(0.5)
     assert len(tasks(schedule, range(3000), 30, behind=True)) == 6
 
 

@@ -19,7 +19,7 @@ from tricorn_adapters.units import DAY
 OUTLINED = 4096
 # Small chunks are joined up to so many epochs.
 JOINED = 1 << 14
-# However short the windows are, the watch for changes learns the normal from so many seconds, or epochs.
+# However short the windows are, the change detector fits its baselines to so many seconds, or epochs.
 BASELINE_FROM, MOST_FOR_BASELINE = 8 * DAY, 1 << 20
 
 

@@ -52,7 +52,7 @@ class PairRule(WindowRule):
             Finding.unknown("pair", name, NO_DATA) for name in topology.pair_names if name not in known
         ]
         seen = {*clocks, *(start for start, _ in pairs)}
-        # Without the referee that named a clock, its pair's fault is no sign that the clock is mended.
+        # Without the third clock that named a clock, its pair's fault is no sign that the clock is mended.
         doubted = {one.subject for one in findings if one.about == "pair" and one.ratio > 1}
         for name, pair_clocks in (
             zip(topology.pair_names, topology.pairs, strict=True) if snapshot.absent else ()
@@ -91,18 +91,16 @@ class PairRule(WindowRule):
         return self._finding("hat", "clocks", own, f"{text}. No majority of the clocks sides with either.")
 
     def _of_pair(self, start: str, stop: str, pairs: Differences, clocks: Sequence[str]) -> Finding:
-        referee = next((one for one in clocks if (start, one) in pairs and (stop, one) in pairs), None)
+        third = next((one for one in clocks if (start, one) in pairs and (stop, one) in pairs), None)
         for clock, other in ((start, stop), (stop, start)):
-            if referee and _sides_against(
-                pairs[clock, other], far := pairs[clock, referee], pairs[other, referee]
-            ):
-                witnesses = sorted([other, *[referee] * self._is_beyond(far)], key=clocks.index)
+            if third and _sides_against(pairs[clock, other], far := pairs[clock, third], pairs[other, third]):
+                witnesses = sorted([other, *[third] * self._is_beyond(far)], key=clocks.index)
                 text = self._sentence(
                     f"Clock {clock}", pairs[clock, other], f" against {' and '.join(witnesses)}"
                 )
                 return self._finding("clock", clock, pairs[clock, other], f"{text}.")
         text = self._sentence(start, pairs[start, stop], f" against {stop}")
-        doubt = f"Clock {referee} cannot" if referee else "No third clock can"
+        doubt = f"Clock {third} cannot" if third else "No third clock can"
         text += f". {doubt} settle which of them is at fault."
         return self._finding("pair", f"{start}-{stop}", pairs[start, stop], text)
 
@@ -175,6 +173,6 @@ def _least(estimate: Estimate) -> float:
 
 
 def _sides_against(pair: Estimate, far: Estimate, near: Estimate) -> bool:
-    """`pair` is the accused clock less the other, `far` that clock less the referee, `near` the other's."""
+    """`pair` is the suspect clock less the other, `far` that clock less the third, `near` the other's."""
     clearly_nearer = abs(near.value) + near.half_width95 < _least(far)
     return clearly_nearer and far.value * pair.value > 0 and _least(near) < abs(pair.value) / 2

@@ -218,8 +218,10 @@ class ChannelPipeline:
         last, placed = int(placed.epochs[-1]), placed.only(~np.isnan(placed.values))
         epochs, values = placed.epochs, placed.values
         if len(epochs) and self.delivery.may_stick:
-            unit = self.channel.seconds_in(self.delivery.unit)
-            epochs, values, stuck, void_since = self.stuck.sift(epochs, values, unit)
+            unit, wrap = self.channel.seconds_in(self.delivery.unit), self.channel.wrap
+            epochs, values, stuck, void_since = self.stuck.sift(
+                epochs, values, unit, unit and wrap and wrap / unit
+            )
             if void_since is not None:
                 self.record.take_out("stuck", void_since - self.record.lag, closed_too=True)
             if stuck.any():

@@ -49,7 +49,7 @@ class ClockFits:
         trends, judged = (yield from self._against(usual)), {clock: dict[str, object]() for clock in clocks}
         for key, quantity in JUDGED.items():
             values = {usual: 0.0} | {clock: getattr(one, quantity).value for clock, one in trends.items()}
-            for clock, other in references.referees(values, self._noise).items():
+            for clock, other in references.middle_clocks(values, self._noise).items():
                 trend = (yield from self._against(other)).get(clock)
                 judged[clock][key] = self._named(figures_of(trend, tau0)[key], other)
         self._departures = {clock: ClockDrift.model_validate(own) for clock, own in judged.items()}
@@ -83,12 +83,12 @@ class ClockFits:
                 }
                 drifts.clocks[names[clock]] = self._clocks[clock].model_copy(update=fresh)
         phases = {origin: 0.0} | {clock: ends[one].phase for clock, one in signals.items() if one in ends}
-        referees = references.referees(phases, self._noise)
-        signals = {clock: clocks_against(group, other)[clock] for clock, other in referees.items()}
+        middle_clocks = references.middle_clocks(phases, self._noise)
+        signals = {clock: clocks_against(group, other)[clock] for clock, other in middle_clocks.items()}
         ends = yield from self._signals.ends(signals.values(), group)
         for clock, departure in self._departures.items():
             own = signals.get(clock)
-            phase = self._named(noise.phase(own, ends.get(own)), referees[clock]) if own else None
+            phase = self._named(noise.phase(own, ends.get(own)), middle_clocks[clock]) if own else None
             drifts.departures[names[clock]] = departure.model_copy(update={"phase": phase})
 
     def _named(self, estimate: Estimate | None, other: int) -> ClockEstimate | None:

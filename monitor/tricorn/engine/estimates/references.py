@@ -22,7 +22,7 @@ def noise_by_clock(entries: Sequence[Stability], names: Sequence[str], seconds: 
     return [abs(clock.tch) if entry and (clock := entry.clocks.get(name)) else np.inf for name in names]
 
 
-def referees(values: Mapping[int, float], noise: Sequence[float]) -> dict[int, int]:
+def middle_clocks(values: Mapping[int, float], noise: Sequence[float]) -> dict[int, int]:
     """For each clock, the quietest of those whose values lie in the middle. That one gets the next."""
     outer = min(len(values) // 3, (len(values) - 2) // 2)
     middle = sorted(values, key=values.__getitem__)[outer : len(values) - outer]

@@ -85,7 +85,7 @@ def described(
 
     Its epoch may be out by `doubt`.
     """
-    # Beyond single epochs, the watch for lasting changes knows these better.
+    # Beyond single epochs, the change detector knows these better.
     if matched.shape == "drift" or (matched.shape == "frequency_step" and doubt):
         return []
     is_step, seen = matched.shape == "frequency_step", matched.sizes[: len(topology.pairs)]

@@ -86,7 +86,7 @@ class EventDetector:
         for check, detector in sorted(checks, key=lambda both: both[0].order):
             if detector.is_worth(check):
                 for each in detectors:
-                    each.watch_until(check.watched)
+                    each.look_for_changes(check.watched)
                 detector.carry_out(check)
         for detector in detectors:
             detector.finish(end)

@@ -14,7 +14,7 @@ from tricorn.model.plan import HatPlan
 from tricorn.model.time import Extent, Grid
 from tricorn_adapters.units import DAY
 
-# A new detector begins this long before the epochs that it must judge, which brings back the daily habits.
+# A new detector begins this long before the epochs that it must judge, which shows which changes come daily.
 RUN_UP, SHORTEST_RUN_UP, LONGEST_RUN_UP = 3.2 * DAY, 1 << 13, 1 << 19
 # Late readings are common, so the detector's state is saved at intervals of so many epochs.
 SAVE_EVERY, SAVED = 1024, 2

@@ -102,7 +102,7 @@ class Check(NamedTuple):
 
     @property
     def watched(self) -> int:
-        """The watch for changes needs the events of single epochs, and its changes explain the rest."""
+        """The change detector needs the events of single epochs, and its changes explain the rest."""
         return self.detected + (self.m > 1)
 
 
@@ -127,10 +127,10 @@ class PartDetector:
         self._learnt = start - BLOCK * BLOCKS
         self._scales = [Scale(selection, m, start) for m in SCALES]
         self._outages = OutageCheck(selection, start)
-        self._watch: ChangeDetector | None = None
+        self._changes: ChangeDetector | None = None
         if findings.with_changes:
-            self._watch = ChangeDetector(
-                plan, grid, selection, findings.journal, start, predecessor._watch if predecessor else None
+            self._changes = ChangeDetector(
+                plan, grid, selection, findings.journal, start, predecessor._changes if predecessor else None
             )
 
     @property
@@ -159,8 +159,8 @@ class PartDetector:
         self._learn_until(check.detected + 1)
         return isinstance(check.subject, Outage) or check.subject.exceeds(self._resolution.steps)
 
-    def watch_until(self, end: int) -> None:
-        for event in self._watch.look(end) if self._watch else ():
+    def look_for_changes(self, end: int) -> None:
+        for event in self._changes.look(end) if self._changes else ():
             if not event.revision:
                 self._findings.note(event, self._grid)
 
@@ -181,7 +181,7 @@ class PartDetector:
 
     def finish(self, until: int) -> None:
         """After the checks up to there."""
-        self.watch_until(until)
+        self.look_for_changes(until)
         self._learn_until(until)
 
     def _unlearnt(self, until: int) -> list[Epochs]:

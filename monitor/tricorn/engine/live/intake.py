@@ -56,8 +56,8 @@ class Intake:
         self.amendable_from = record.grid.time(record.end - backlog_length(plan.tau0)) if record else None
         self.started = self._progress = now.monotonic
         self.tally = Tally()
-        self._watch = HealthCheck(plan, wiring, self._aligner)
-        self.health = self._watch.health(now)
+        self._health_check = HealthCheck(plan, wiring, self._aligner)
+        self.health = self._health_check.health(now)
 
     @property
     def grid(self) -> Grid | None:
@@ -77,7 +77,7 @@ class Intake:
         jammed = any(pipeline.record.open.size > self._most_ahead for pipeline in self._aligner.pipelines)
         impatient = jammed and now.monotonic > self._progress + self._wiring.timeout
         changes = self._pass_on(self._aligner.close(now, impatient=impatient), now)
-        self.health = self._watch.health(now)
+        self.health = self._health_check.health(now)
         return changes
 
     def stop(self, now: Instant) -> list[RecordEdit]:

@@ -20,6 +20,8 @@ PASSED_VALUES, FEWEST_QUIET_REPEATS = 16, 60
 REPEATS_FROM_THE_START = 300
 # A move of so many times the usual one is a leap. It takes a few to tell what is usual.
 LEAP, FEWEST_MOVES = 2.5, 5
+# In leaps: no counter stands still while the phase should have gone so far.
+FAR = 10
 NOTHING: Integers = np.empty(0, np.int64)
 
 
@@ -49,22 +51,23 @@ class Repeats:
     def stuck(self) -> bool:
         return self.limit is not None and self.count >= self.limit
 
-    def with_limits(self, before: Floats) -> "Repeats":
+    def with_limits(self, before: Floats, period: float | None) -> "Repeats":
         """From the readings that lead up to the repeats."""
-        moves, limit = np.abs(np.diff(before)), _limit(before)
+        limit, moves = _limit(before), _unwrapped(np.diff(before), period)
+        span, moves = np.ptp(np.append(0.0, moves.cumsum())), np.abs(moves)
         if len(places := np.flatnonzero(moves)) < FEWEST_MOVES:
             return replace(self, limit=limit, unusual=None)
         unusual = max(2 * int(np.diff(places, prepend=-1, append=len(moves)).max()), FEWEST_REPEATS)
         leap = LEAP * float(np.median(moves[places]))
         # Moves to and fro at the edge of a step lead nowhere.
-        pace = min(float(moves.mean()), float(np.ptp(before)) / len(moves))
+        pace = float(span) / len(moves)
         return replace(self, limit=limit, unusual=unusual, leap=leap, pace=pace)
 
     def has_caught_up(self, move: float) -> bool:
-        """A larger move is a jump, after which a standstill may have been honest."""
-        return (
-            self.count >= (self.unusual or math.inf) and self.leap < abs(move) < LEAP * self.count * self.pace
-        )
+        """A larger move is a jump. Before that, a standstill was honest unless it should have gone far."""
+        missed = LEAP * self.count * self.pace
+        is_long = self.count >= (self.unusual or math.inf)
+        return is_long and self.leap < abs(move) and missed > min(abs(move), FAR * self.leap)
 
 
 class Sifted(NamedTuple):
@@ -83,6 +86,7 @@ class StuckCheck:
     """
 
     def __init__(self, repeats: Repeats, recent: Floats | None = None) -> None:
+        self._period: float | None = None
         self.repeats, self._recent, self._held = repeats, np.empty(0) if recent is None else recent, NOTHING
 
     def _note(self, **fields: Any) -> None:
@@ -91,7 +95,7 @@ class StuckCheck:
     def memory(self) -> Repeats:
         """With the limits for the next repeats, since the readings that set them are not remembered."""
         is_known = not self.repeats.count and len(self._recent) > FEWEST_KNOWN
-        return self.repeats.with_limits(self._recent) if is_known else self.repeats
+        return self.repeats.with_limits(self._recent, self._period) if is_known else self.repeats
 
     @property
     def often_repeats(self) -> bool:
@@ -101,9 +105,9 @@ class StuckCheck:
     def first_held(self) -> float:
         return int(self._held[0]) if len(self._held) else math.inf
 
-    def sift(self, epochs: Integers, values: Floats, seconds: float | None) -> Sifted:
-        """`seconds` is the readings' unit."""
-        state = self.repeats
+    def sift(self, epochs: Integers, values: Floats, seconds: float | None, period: float | None) -> Sifted:
+        """`seconds` is the readings' unit, and in that unit they may wrap at a `period`."""
+        state, self._period = self.repeats, period
         if state.count or values[0] == state.value or (values[1:] == values[:-1]).any():
             return self._sift_repeats(epochs, values, seconds)
         has_moved = state.has_moved or len(values) > (state.value is None)
@@ -136,7 +140,9 @@ class StuckCheck:
                 self._learn(np.concatenate((self._recent, values[earlier][~stuck[earlier]])), seconds)
             since = self._start_of_repeats(epochs, first) if first else state.since
             self._note(since=since, count=last - first + (0 if first else state.count - held))
-            if self.repeats.stuck or (last < len(values) and self.repeats.has_caught_up(moves[last])):
+            if self.repeats.stuck or (
+                last < len(values) and self.repeats.has_caught_up(_unwrapped(moves, self._period)[last])
+            ):
                 stuck[first - (first > 0 and since == epochs[first - 1]) : last] = True
                 void_since = void_since if first else since
                 self._note(since=None, stuck_on=float(values[first - 1]) if first else state.value)
@@ -156,7 +162,7 @@ class StuckCheck:
         check = StuckCheck(
             replace(state, value=state.stuck_on, count=count, since=None, epoch=None), self._recent
         )
-        stuck = check.sift(epochs, values, None).stuck
+        stuck = check.sift(epochs, values, None, self._period).stuck
         return np.pad(stuck, (0, len(values) - len(stuck)))
 
     def release(self, *, all_of_them: bool) -> tuple[Integers, Floats]:
@@ -170,11 +176,15 @@ class StuckCheck:
     def _learn(self, before: Floats, seconds: float | None) -> None:
         state, before = self.repeats, before[-REMEMBERED:]
         if len(before) > FEWEST_KNOWN:
-            self.repeats = state.with_limits(before)
+            self.repeats = state.with_limits(before, self._period)
         elif not state.has_moved and seconds and len(before):
             picoseconds = float(before[-1]) * seconds * 1e12
             is_fine = abs(picoseconds) < 1e12 and abs(picoseconds - round(picoseconds)) > 1e-3
             self._note(limit=REPEATS_FROM_THE_START if is_fine else None)
+
+
+def _unwrapped(moves: Floats, period: float | None) -> Floats:
+    return moves - period * np.rint(moves / period) if period else moves
 
 
 def _limit(before: Floats) -> int | None:

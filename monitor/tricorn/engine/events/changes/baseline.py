@@ -21,7 +21,7 @@ SHORTEST, FEWEST_TERMS = 2, 3
 EDF_OF_TERM = 0.55
 # A term this many times the usual size belongs to an event that nobody has reported.
 WILD = 6.0
-# Short blocks hold minutes. Over a few lessons they also learn how the noise varies in a day.
+# Short blocks hold minutes. Over a few fits they also learn how the noise varies in a day.
 FITS = 4
 # Of the largest phase.
 ARITHMETIC = 2e-15

@@ -22,12 +22,12 @@ from tricorn_adapters.units import DAY
 
 # It stays so many epochs behind, so that outliers and jumps are known before it meets them.
 LAG = 6
-# The next lesson comes once the record has grown by this share, and within these numbers of looks.
+# The next fit comes once the record has grown by this share, and within these numbers of looks.
 GROWN, FEWEST_LOOKS, MOST_LOOKS = 0.4, 8, 2048
 # An unclear change is told once it has grown this much older.
 PATIENCE = 0.25
 LONGEST_BLOCK = 4 * DAY
-# What it takes over from an earlier watch ends so many epochs before its start. The rest it reads itself.
+# What it takes over from a predecessor ends so many epochs before its start. The rest it reads itself.
 RUN_UP = 1 << 14
 
 
@@ -51,7 +51,7 @@ class ChangeDetector:
             16 if plan.tau0 < 4 else 4,
         )
         self._pyramid = Pyramid(selection.topology, max(int(LONGEST_BLOCK / plan.tau0), 64))
-        # The teacher leaves out what is `_unusual`: all knots but those of the lab's daily habits.
+        # The baselines leave out what is `_unusual`: all knots but those that come each day.
         self._knots, self._unusual, self._daily = Knots(), Knots(), DailyChanges()
         if predecessor:
             self._take_over(predecessor, start)
@@ -142,7 +142,7 @@ class ChangeDetector:
         now, run, stride = self._done, self._pyramid.runs[SHORTEST], self._stride
         wait, ended = FEWEST_LOOKS * stride, run.before(now)
         if ended == run.before(now - wait):
-            # A gap teaches nothing.
+            # A gap has nothing to fit.
             resumed = int(run.numbers[ended]) * SHORTEST if ended < len(run) else self._pyramid.end
             self._fit_due = resumed // stride * stride + wait
             return

@@ -18,7 +18,7 @@ from tricorn.stats.changes.onsets import STEP
 from tricorn.wording import in_seconds
 from tricorn_adapters.units import DAY
 
-# A change that has come at this time of day on so many earlier days, within a week, is the lab's habit.
+# A change that has come at this time of day on so many earlier days, within a week, is a daily one.
 DAILY_FROM, DAILY_WITHIN, SAME_TIME, LARGER = 2, 7, 2700.0, 2.5
 LONG_AGO = -(2**60)
 
@@ -98,7 +98,7 @@ class DailyChanges:
         self._past.append(event)
 
     def earlier_ones(self, event: Event) -> list[Event]:
-        """None unless it is a habit."""
+        """None unless it comes each day."""
         alike = [one for one in self._past if 0.5 < (event.time - one.time) / DAY < DAILY_WITHIN + 0.5]
         alike = [one for one in alike if _recurs(event, one)]
         return alike if len({round((event.time - one.time) / DAY) for one in alike}) >= DAILY_FROM else []
