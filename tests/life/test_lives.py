@@ -6,7 +6,7 @@ from tests.support.lab import DAY, HOUR
 from tests.support.lives import assert_healed, live
 
 # Most have a stuck or coarse counter, and a restart or a backlog.
-ONCE_FAILED = [58, 66, 68, 132, 286, 433, 467, 1068, 1373, 1390, 1559, 1573]
+ONCE_FAILED = [58, 66, 68, 132, 286, 433, 467, 1068, 1373, 1390, 1559, 1573, 1604]
 
 
 @pytest.mark.parametrize("seed", [*range(20), *ONCE_FAILED])

@@ -46,6 +46,9 @@ def in_basis(part: Part, room: Floats) -> Terms:
         return Terms(room, room[0])
     closure = np.add(room[0], room[1], out=room[-SPARE_ROWS])
     closure += room[2]
+    if not topology.has_closure:
+        # Its errors of rounding would count as a noise of their own in the correction for gaps.
+        closure *= 0.0
     return Terms(room, closure)
 
 
