@@ -19,16 +19,15 @@ memory.reuse()
 
 # Folders and files whose tests start daemons, live for days, or run many trials.
 SLOW = {
-    "adapters": "bulk drivers",
-    "engine": "alerts alignment changes ensembles events masks model_checks odd_data real statistics windows",
-    "publish": "browser metrics",
-    "records": "any_tags limits logs sense spellings",
-    "stats": "correlated_mean",
+    "": "daemon/ deploy/ life/ storage/ test_surface",
+    "adapters/test_": "bulk drivers",
+    "engine/": "alerts/ diagnose/ windows/ events/test_sudden events/changes/test_detector test_",
+    "engine/estimates/test_": "ensembles model_checks statistics",
+    "publish/test_": "browser metrics",
+    "records/test_": "any_tags limits logs many_clocks sense spellings",
+    "stats/test_": "correlated_mean",
 }
-SLOW_PATHS = (
-    *(f"tests/{name}" for name in ("daemon/", "deploy/", "life/", "storage/", "test_surface")),
-    *(f"tests/{folder}/test_{name}" for folder, names in SLOW.items() for name in names.split()),
-)
+SLOW_PATHS = tuple(f"tests/{start}{name}" for start, names in SLOW.items() for name in names.split())
 
 
 def pytest_itemcollected(item):

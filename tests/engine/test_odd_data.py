@@ -50,13 +50,13 @@ def test_odd_values_and_tags_raise_nothing(seed):
         times[rng.random(COUNT) < 0.02] += rng.choice([-START, -5, 0.5, 3000, 1e9, 1e30])
         aligner.add(str(row), Readings("ti", odd_values(rng), times), Instant(START + COUNT, 0.0))
     runs = [change for change in aligner.flush() if isinstance(change, Epochs)]
-    monitor = Analysis(plan, aligner.grid)
+    analysis = Analysis(plan, aligner.grid)
     for piece in (piece for run in runs for piece in run.pieces(90)):
-        events, (snapshot,) = examined(monitor, piece), monitor.snapshots()
-        closure_faults(plan, None, monitor.recent_phase(512))
+        events, (snapshot,) = examined(analysis, piece), analysis.snapshots()
+        closure_faults(plan, None, analysis.recent_phase(512))
         curves = Curves(snapshot, "tvar")
         sigma_tau(curves, curves.names, True)
-        history(snapshot, monitor.traces(0), curves.names, events, "frequency")
+        history(snapshot, analysis.traces(0), curves.names, events, "frequency")
         assert (
             tables.drift(snapshot).rows and stability_tables.by_tau(curves, curves.names, brief=True).header
         )

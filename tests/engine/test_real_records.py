@@ -26,9 +26,9 @@ def test_pair_deviations_match_stable32(folder, phase_file, table_name):
     phase = np.loadtxt(folder / phase_file)
     tables = {statistic: np.loadtxt(folder / table_name(name)) for statistic, name in TABLES.items()}
     factors = tuple({int(m) for table in tables.values() for m in table[:, 0]})
-    monitor = Analysis(HatPlan("hat", triangle(), 1.0, (len(phase),), taus=factors), Grid(1.0))
-    monitor.put(Epochs(0, np.outer([1, -1, 0], phase)))
-    found = {(entry.statistic, entry.tau): entry for entry in monitor.snapshots()[0].stability}
+    analysis = Analysis(HatPlan("hat", triangle(), 1.0, (len(phase),), taus=factors), Grid(1.0))
+    analysis.put(Epochs(0, np.outer([1, -1, 0], phase)))
+    found = {(entry.statistic, entry.tau): entry for entry in analysis.snapshots()[0].stability}
     for statistic, table in tables.items():
         for _, tau, terms, _, _, deviation, _ in table:
             entry = found[statistic, tau]

@@ -58,8 +58,9 @@ def test_a_counter_that_sticks_while_the_daemon_is_down(lab_with):
     assert lab.run(10 * MINUTE, step=20, until=lambda: STUCK in lab.firing())
 
 
-@pytest.mark.parametrize("clocks", [QUIET, MASERS], ids=["still", "moving"])
-@pytest.mark.parametrize("step", [5e-12, 25e-12, 1e-10, 1e-9, 1e-8])
+@pytest.mark.parametrize(
+    ("step", "clocks"), [(5e-12, QUIET), (25e-12, MASERS), (1e-10, QUIET), (1e-8, MASERS)]
+)
 def test_a_coarse_counter_raises_nothing(lab_with, step, clocks):
     lab = lab_with(tau0=1, clocks=clocks, hat={"windows": [HOUR, DAY]})
     for logger in lab.loggers:

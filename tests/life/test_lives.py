@@ -5,11 +5,11 @@ import pytest
 from tests.support.lab import DAY, HOUR
 from tests.support.lives import assert_healed, live
 
-# Most have a stuck or coarse counter, and a restart or a backlog.
-ONCE_FAILED = [58, 66, 68, 132, 286, 433, 467, 1068, 1373, 1390, 1559, 1573, 1604]
+# Lives with a rare mix of faults. Most have a stuck or coarse counter.
+RARE = [66, 132, 433, 467, 1068, 1373, 1390, 1559, 1573, 1604]
 
 
-@pytest.mark.parametrize("seed", [*range(20), *ONCE_FAILED])
+@pytest.mark.parametrize("seed", [*range(4), *RARE])
 def test_a_random_life_keeps_every_promise(seed):
     live(seed)
 

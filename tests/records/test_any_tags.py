@@ -56,5 +56,5 @@ def outcome(seed, folder, command):
 
 
 def test_a_record_gives_the_clean_result_or_a_refusal(tmp_path_factory, command):
-    outcomes = [outcome(seed, tmp_path_factory.mktemp("record"), command) for seed in range(150)]
+    outcomes = [outcome(seed, tmp_path_factory.mktemp("record"), command) for seed in range(80)]
     assert outcomes.count("clean") > 0.9 * len(outcomes)

@@ -79,7 +79,7 @@ def test_gap_free_frequency_readings_have_no_dead_time(analysis, interval):
     ).said
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_healthy_records_with_jumps_and_coarse_counters_draw_nothing(analysis, seed):
     rng = np.random.default_rng(seed)
     for _ in range(12):

@@ -10,34 +10,34 @@ from tricorn.model.epochs import Epochs
 from tricorn.model.time import Grid
 
 
-def examined(monitor, epochs):
+def examined(analysis, epochs):
     """Gives it the epochs, and returns the events and revisions that it tells."""
     told = []
-    for piece in epochs.pieces(monitor.piece):
-        monitor.put(piece)
-        told += caught_up(monitor)
+    for piece in epochs.pieces(analysis.piece):
+        analysis.put(piece)
+        told += caught_up(analysis)
     return told
 
 
-def caught_up(monitor):
+def caught_up(analysis):
     told = []
-    while monitor.is_examining:
-        told += [entry.told for entry in monitor.examine()]
+    while analysis.is_examining:
+        told += [entry.told for entry in analysis.examine()]
     return told
 
 
-def restarted(monitor, stored, examined_until=None):
+def restarted(analysis, stored, examined_until=None):
     """A new one that has the old one's events, and what it tells of the `stored` epochs."""
-    new = Analysis(monitor.plan, monitor.grid, EventLog(monitor.log.events))
+    new = Analysis(analysis.plan, analysis.grid, EventLog(analysis.log.events))
     new.resume(stored.end if examined_until is None else examined_until, stored.end)
     return new, examined(new, stored)
 
 
-def asked(monitor, **how):
+def asked(analysis, **how):
     """The Snapshots that a running hat would have."""
-    monitor.ask(**how)
-    finished(monitor.estimate())
-    return monitor.latest
+    analysis.ask(**how)
+    finished(analysis.estimate())
+    return analysis.latest
 
 
 class Summed:

@@ -37,8 +37,8 @@ def analysis_of(lab, since=None, finds_events=False, absent=()):
     request = Request([[path]], form, Options(lab.tau0, clocks=clocks), USUAL_STATISTICS, finds_events)
 
     def with_exclusions(*arguments):
-        (monitor := Analysis(*arguments)).exclude(lab.hat.settings.exclusions)
-        return monitor
+        (analysis := Analysis(*arguments)).exclude(lab.hat.settings.exclusions)
+        return analysis
 
     with without_bounds(), mock.patch("tricorn.engine.batch.Analysis", with_exclusions):
         return analysed(request, [], lambda *_: int)
@@ -47,8 +47,8 @@ def analysis_of(lab, since=None, finds_events=False, absent=()):
 def assert_numbers_agree(lab):
     """Once the data pause, the daemon's figures depend on the record alone."""
     lab.snapshots()
-    monitor = lab.hat._analysis
-    for live, results in zip(monitor.snapshots(afresh=True), monitor._windows, strict=True):
+    analysis = lab.hat._analysis
+    for live, results in zip(analysis.snapshots(afresh=True), analysis._windows, strict=True):
         if live.stability:
             offline = analysis_of(lab, results.window.frame.first, absent=live.absent).snapshot
             entries = {(entry.statistic, entry.tau): entry for entry in offline.stability}

@@ -3,7 +3,7 @@
 from collections.abc import MutableSequence
 from typing import Literal, get_args
 
-from tricorn.model.immutable import Immutable
+from tricorn.immutable import Immutable
 from tricorn.model.snapshot import Frozen
 from tricorn.wording import date, roughly
 

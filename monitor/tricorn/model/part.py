@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.model.immutable import Immutable
+from tricorn.immutable import Immutable
 from tricorn.model.topology import Topology
 from tricorn.stats.separation.graph import groups, incidence
 

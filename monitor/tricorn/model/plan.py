@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import count, takewhile
 from typing import Literal, get_args
 
-from tricorn.model.immutable import Immutable
+from tricorn.immutable import Immutable
 from tricorn.model.topology import Topology
 
 # Tags are float64 Unix seconds, which step by 0.24 us.

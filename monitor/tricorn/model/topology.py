@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from tricorn.arrays import Floats, Mask
-from tricorn.model.immutable import Immutable
+from tricorn.immutable import Immutable
 from tricorn.stats.separation.graph import Graph, Pair
 
 FEWEST_CLOCKS, MOST_CLOCKS = 2, 32

@@ -18,9 +18,9 @@ from tricorn.engine.events.sudden.outages import KnownEvent, Outage, OutageCheck
 from tricorn.engine.events.sudden.scale import AFTER, GROUP, Candidate, Scale, Suspect
 from tricorn.engine.events.sudden.shapes import SHAPES, EventShape, Match, effects, matches
 from tricorn.engine.history.selection import Selection
+from tricorn.immutable import Immutable
 from tricorn.model.epochs import Epochs
 from tricorn.model.event import Event
-from tricorn.model.immutable import Immutable
 from tricorn.model.part import Part
 from tricorn.model.plan import HatPlan
 from tricorn.model.time import Grid

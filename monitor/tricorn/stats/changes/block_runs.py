@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tricorn.arrays import Floats, Integers
-from tricorn.model.immutable import Immutable
+from tricorn.immutable import Immutable
 from tricorn.stats.changes.bridge import Samples
 
 # A block with less than this share of its readings counts as missing.

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from tricorn.arrays import Floats, Integers, Mask
-from tricorn.model.immutable import Immutable
+from tricorn.immutable import Immutable
 from tricorn.stats.quantiles import chi_square_shares
 from tricorn.stats.variances.edf import unit_variances
 from tricorn.stats.variances.noise import fit_levels

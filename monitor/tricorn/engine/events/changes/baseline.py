@@ -11,7 +11,7 @@ from tricorn.arrays import Floats
 from tricorn.engine.events.changes.knots import Knots
 from tricorn.engine.events.changes.pyramid import KEPT, Pyramid
 from tricorn.engine.events.culprit import PairNoise
-from tricorn.model.immutable import Immutable
+from tricorn.immutable import Immutable
 from tricorn.model.topology import TRIANGLE, Topology
 from tricorn.stats.changes.envelope import WINDOW, Envelope, envelopes
 from tricorn.stats.separation.ensemble import fitted_weights

@@ -10,7 +10,7 @@ import numpy as np
 from tricorn.arrays import Floats, Integers, Mask
 from tricorn.engine.events.changes.baseline import Baseline
 from tricorn.engine.events.changes.knots import Knot, Knots
-from tricorn.model.immutable import Immutable
+from tricorn.immutable import Immutable
 from tricorn.stats.changes.block_runs import BlockRun, DenseBlocks
 from tricorn.stats.changes.envelope import WINDOW
 from tricorn.stats.changes.onsets import DRIFT, STEP, Residual, shapes

@@ -74,11 +74,11 @@ def test_costly_estimates_leave_time_to_catch_up():
 
 def test_a_long_window_is_estimated_and_sent_seldom_and_still_equals_the_batch():
     phase, numbering, sent = noise(30_060), Numbering(), []
-    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (30_000, 600)), Grid(1.0))
-    monitor.put(Epochs(0, phase[:, :30_000]))
+    analysis = Analysis(HatPlan("lab", triangle(), 1.0, (30_000, 600)), Grid(1.0))
+    analysis.put(Epochs(0, phase[:, :30_000]))
     for piece in Epochs(30_000, phase[:, 30_000:]).pieces(1):
-        monitor.put(piece)
-        sent += numbering.to_send(asked(monitor), all_of_them=False)
+        analysis.put(piece)
+        sent += numbering.to_send(asked(analysis), all_of_them=False)
     long, short = ([one for one in sent if one.window == window] for window in (30_000, 600))
     assert [one.span.last for one in short] == list(range(30_000, 30_060))
     assert [one.sequence for one in long] == list(range(1, len(long) + 1)) and len(
@@ -89,26 +89,26 @@ def test_a_long_window_is_estimated_and_sent_seldom_and_still_equals_the_batch()
 
 def test_a_window_that_nobody_watches_is_estimated_seldom_and_still_equals_the_batch():
     phase, ends = noise(1040), set()
-    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0))
-    monitor.put(Epochs(0, phase[:, :1000]))
+    analysis = Analysis(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0))
+    analysis.put(Epochs(0, phase[:, :1000]))
     for piece in Epochs(1000, phase[:, 1000:]).pieces(1):
-        monitor.put(piece)
-        (seen,) = asked(monitor, is_watched=False)
+        analysis.put(piece)
+        (seen,) = asked(analysis, is_watched=False)
         ends.add(seen.span.last)
-    assert len(ends) == 4 and not monitor.is_up_to_date
+    assert len(ends) == 4 and not analysis.is_up_to_date
     assert_equals_batch(seen.model_dump(), phase, 0)
-    (seen,) = asked(monitor)
-    assert seen.span.last == 1039 and monitor.is_up_to_date
+    (seen,) = asked(analysis)
+    assert seen.span.last == 1039 and analysis.is_up_to_date
     assert_equals_batch(seen.model_dump(), phase, 0)
 
 
 def test_each_window_is_estimated_at_its_own_pace():
     phase, ends = noise(50_061), [set(), set(), set()]
-    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (3600, 10_000, 100_000)), Grid(1.0))
-    monitor.put(Epochs(0, phase[:, :50_000]))
+    analysis = Analysis(HatPlan("lab", triangle(), 1.0, (3600, 10_000, 100_000)), Grid(1.0))
+    analysis.put(Epochs(0, phase[:, :50_000]))
     for piece in Epochs(50_000, phase[:, 50_000:]).pieces(1):
-        monitor.put(piece)
-        latest = asked(monitor, is_watched=False)
+        analysis.put(piece)
+        latest = asked(analysis, is_watched=False)
         for seen, snapshot in zip(ends, latest, strict=True):
             seen.add(snapshot.span.last)
     # After 30 s, and after a 2000th of the epochs that the window holds.
@@ -119,14 +119,14 @@ def test_each_window_is_estimated_at_its_own_pace():
 
 def test_sums_that_an_error_has_left_incomplete_are_made_again():
     phase = noise(1001)
-    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0))
-    monitor.put(Epochs(0, phase[:, :1000]))
-    asked(monitor)
-    monitor.put(Epochs(1000, phase[:, 1000:]))
+    analysis = Analysis(HatPlan("lab", triangle(), 1.0, (1000,)), Grid(1.0))
+    analysis.put(Epochs(0, phase[:, :1000]))
+    asked(analysis)
+    analysis.put(Epochs(1000, phase[:, 1000:]))
     with mock.patch.object(Sums, "file", side_effect=MemoryError), pytest.raises(MemoryError):
-        asked(monitor)
-    assert monitor.latest == []
-    assert_equals_batch(asked(monitor)[0].model_dump(), phase, 0)
+        asked(analysis)
+    assert analysis.latest == []
+    assert_equals_batch(asked(analysis)[0].model_dump(), phase, 0)
 
 
 @pytest.mark.parametrize("alerts", [{}, {"late": {"kind": "phase", "limit": 1}}])

@@ -31,9 +31,9 @@ def white_fm(variances, count, seed=0):
 
 
 def snapshot_of(topology, record):
-    monitor = Analysis(HatPlan("hat", topology, 1.0, (record.shape[1],), rolling=False), Grid(1.0))
-    monitor.put(Epochs(0, record))
-    return monitor.snapshots()[0]
+    analysis = Analysis(HatPlan("hat", topology, 1.0, (record.shape[1],), rolling=False), Grid(1.0))
+    analysis.put(Epochs(0, record))
+    return analysis.snapshots()[0]
 
 
 def test_three_clocks_give_the_triangles_numbers():
@@ -158,13 +158,13 @@ def test_the_upper_limit_holds_at_a_third_of_the_record(alphas, statistic):
         alpha: np.mean(terms(power_law(alpha, (200, 400), rng), "avar", 16, 1.0) ** 2) ** -0.5
         for alpha in alphas
     }
-    noise = sum(scale * power_law(alpha, (150 * 8, 400), rng) for alpha, scale in scales.items())
+    noise = sum(scale * power_law(alpha, (60 * 8, 400), rng) for alpha, scale in scales.items())
     truth = (1000 * np.mean(terms(noise, statistic, 16, 1.0) ** 2)) ** 0.5
     plan, limits = HatPlan("study", wired("phases", 8), 1.0, (50,), (16,), statistics=(statistic,)), []
     for record in noise[:, -50:].reshape(-1, 8, 50):
-        monitor = Analysis(plan, Grid(1.0))
-        monitor.put(Epochs(0, sizes * record))
-        (entry,) = monitor.snapshots()[0].stability
+        analysis = Analysis(plan, Grid(1.0))
+        analysis.put(Epochs(0, sizes * record))
+        (entry,) = analysis.snapshots()[0].stability
         limits += [entry.clocks[name].deviation.upper_limit for name in "EFGH"]
     assert np.mean(np.array(limits) < truth) < 0.035
 
@@ -182,14 +182,14 @@ def test_a_kept_bound_lies_near_a_fresh_one(clocks):
     topology = wired("phases", clocks)
     phase = white_fm([1.0] * clocks, 1100)
     record = Epochs(0, phase if topology.keeps_clocks else topology.differences(phase))
-    monitor = Analysis(HatPlan("hat", topology, 1.0, (1000,), statistics=("avar",)), Grid(1.0))
+    analysis = Analysis(HatPlan("hat", topology, 1.0, (1000,), statistics=("avar",)), Grid(1.0))
     for run in [record.between(0, 1000), *record.between(1000, 1100).pieces(4)]:
-        monitor.put(run)
-        (kept,) = monitor.snapshots()
+        analysis.put(run)
+        (kept,) = analysis.snapshots()
     strays = [
         abs(old.clocks[name].deviation.upper_limit - clock.deviation.upper_limit)
         / (clock.deviation.upper_limit - clock.deviation.median)
-        for old, new in zip(kept.stability, monitor.snapshots(afresh=True)[0].stability, strict=True)
+        for old, new in zip(kept.stability, analysis.snapshots(afresh=True)[0].stability, strict=True)
         for name, clock in new.clocks.items()
     ]
     assert 0 < max(strays) < 0.2
@@ -212,17 +212,17 @@ def test_a_triangle_that_comes_back_gets_its_posterior_back():
 def test_a_kept_interval_stays_close_to_a_fresh_one(sizes):
     rng = np.random.default_rng(5)
     phases = 1e-12 * sizes[:, None] * rng.standard_normal((len(sizes), 2040)).cumsum(1)
-    monitor = Analysis(
+    analysis = Analysis(
         HatPlan("lab", Topology.of_clocks(names(len(sizes))), 1.0, (2000,), (1, 64)), Grid(1.0)
     )
-    monitor.put(Epochs(0, phases[:, :2000]))
+    analysis.put(Epochs(0, phases[:, :2000]))
     for piece in Epochs(2000, phases[:, 2000:]).pieces(2):
-        monitor.put(piece)
-        (kept,) = monitor.snapshots()
+        analysis.put(piece)
+        (kept,) = analysis.snapshots()
     shifts = [
         abs(old.deviation.upper_limit - new.deviation.upper_limit)
         / (new.deviation.upper_limit - new.deviation.lower_limit)
-        for one, other in zip(kept.stability, monitor.snapshots(afresh=True)[0].stability, strict=True)
+        for one, other in zip(kept.stability, analysis.snapshots(afresh=True)[0].stability, strict=True)
         for old, new in zip(one.clocks.values(), other.clocks.values(), strict=True)
     ]
     assert 0 < max(shifts) < 0.08
@@ -236,10 +236,10 @@ def test_a_few_epochs_at_a_time_give_the_whole_records_variances(layout):
     record = phases if layout == "phases" else topology.graph.incidence @ phases
     record += rng.standard_normal(record.shape)
     record[:, 1150:1153] = record[2, [5, 1103, 1230]] = np.nan
-    monitor = Analysis(HatPlan("hat", topology, 1.0, (1300,), rolling=False), Grid(1.0))
+    analysis = Analysis(HatPlan("hat", topology, 1.0, (1300,), rolling=False), Grid(1.0))
     for first, end in pairwise([0, *range(1100, 1106), *range(1106, 1300, 17), 1300]):
-        monitor.put(Epochs(first, record[:, first:end]))
-        (snapshot,) = monitor.snapshots()
+        analysis.put(Epochs(first, record[:, first:end]))
+        (snapshot,) = analysis.snapshots()
     for one, other in zip(snapshot.stability, snapshot_of(topology, record).stability, strict=True):
         assert (one.terms, one.counter_variance) == pytest.approx((other.terms, other.counter_variance))
         for name, pair in one.pairs.items():

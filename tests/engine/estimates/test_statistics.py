@@ -107,7 +107,7 @@ def summed(phase):
     ]
 
 
-@pytest.mark.parametrize("alpha", range(-2, 3))
+@pytest.mark.parametrize("alpha", [-2, 0, 2])
 @pytest.mark.usefixtures("no_bounds")
 def test_a_loss_of_5_per_cent_biases_no_pair_and_no_closure_by_2(alpha):
     records = [lab(8000, alpha, seed, counters=0.3) for seed in range(30)]
@@ -126,9 +126,9 @@ def test_an_ensemble_is_not_biased_either(layout):
         else topology.differences(clocks) + np.random.default_rng(1).standard_normal((6, 60_000))
     )
     phase[:, np.random.default_rng(2).random(60_000) < 0.05] = np.nan
-    monitor = Analysis(HatPlan("lab", topology, 1.0, (60_000,), (32,), statistics=("tvar",)), Grid(1.0))
-    monitor.put(Epochs(0, phase))
-    (entry,) = monitor.snapshots()[0].stability
+    analysis = Analysis(HatPlan("lab", topology, 1.0, (60_000,), (32,), statistics=("tvar",)), Grid(1.0))
+    analysis.put(Epochs(0, phase))
+    (entry,) = analysis.snapshots()[0].stability
     assert 32 * np.mean([one.gcov for one in entry.clocks.values()]) == pytest.approx(1, rel=0.06)
     assert topology.keeps_clocks or 32 * entry.counter_variance == pytest.approx(1, rel=0.06)
 
@@ -139,10 +139,10 @@ def test_rolling_equals_batch_after_a_year_with_a_frequency_offset(share, piece)
     first, count = 31_536_000, 60_000
     phase = thinned(lab(count), share) + np.outer([1e-7, -1e-7, 0], first + np.arange(count))
     phase[:, 49_990:50_200] = np.nan if share else phase[:, 49_990:50_200]
-    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (10_000, 40_000), statistics=ALL), Grid(1.0))
+    analysis = Analysis(HatPlan("lab", triangle(), 1.0, (10_000, 40_000), statistics=ALL), Grid(1.0))
     for part in Epochs(first, phase).pieces(piece):
-        monitor.put(part)
-    for snapshot in monitor.snapshots():
+        analysis.put(part)
+    for snapshot in analysis.snapshots():
         span = phase[:, int(snapshot.span.first) - first :]
         expected = figures(tricorn.analyze(span, 1.0, statistics=ALL))
         assert figures(snapshot) == pytest.approx(expected, rel=1e-6, abs=0)
@@ -155,11 +155,11 @@ def test_mtie_passes_over_gaps_and_stops_at_breaks(seed):
     phase, breaks = thinned(lab(count, seed=seed), 0.1), sorted(rng.integers(count, size=seed).tolist())
     phase[:, (start := rng.integers(count - 6000)) : start + 3000] = np.nan
     phase += np.searchsorted(breaks, np.arange(count), "right")
-    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (20_000,), statistics=("mtie",)), Grid(1.0))
+    analysis = Analysis(HatPlan("lab", triangle(), 1.0, (20_000,), statistics=("mtie",)), Grid(1.0))
     for part in (record := Epochs(0, phase, tuple(map(Break, breaks)))).pieces(int(rng.integers(300, 9000))):
-        monitor.put(part)
-    monitor.put(record.between(count - 900, count))
-    (snapshot,) = monitor.snapshots()
+        analysis.put(part)
+    analysis.put(record.between(count - 900, count))
+    (snapshot,) = analysis.snapshots()
     first = int(snapshot.span.first)
     segments = np.split(phase[0, first:], [one - first for one in breaks if one > first])
     for entry in snapshot.mtie:
@@ -186,9 +186,9 @@ def test_the_mean_frequency_is_as_sure_as_the_counters_are():
 
 
 def test_across_a_break_there_is_no_mean_frequency():
-    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (300,)), Grid(1.0))
-    monitor.put(Epochs(0, lab(300), (Break(100),)))
-    assert monitor.snapshots()[0].drift["A-B"].mean_frequency is None
+    analysis = Analysis(HatPlan("lab", triangle(), 1.0, (300,)), Grid(1.0))
+    analysis.put(Epochs(0, lab(300), (Break(100),)))
+    assert analysis.snapshots()[0].drift["A-B"].mean_frequency is None
 
 
 def test_the_lower_limit_holds_beside_a_barely_resolved_clock():

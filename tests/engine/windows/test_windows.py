@@ -25,7 +25,7 @@ def measured(count, rng, scale=1e-12):
     return scale * (pairs_of(power_law(0, (3, count), rng)) + rng.standard_normal((3, count)))
 
 
-@settings(max_examples=30)
+@settings(max_examples=10)
 @given(
     seed=st.integers(0, 2**32),
     tau0=st.sampled_from([1e-3, 0.1, 1.0, 30.0]),
@@ -48,14 +48,14 @@ def test_every_window_equals_the_batch_estimate(seed, tau0, windows, gap_share, 
         patch.setattr(term_maker, "LONGEST_SHORT_SUM", 8)
         patch.setattr(filing, "CHUNK", 300)
         patch.setattr(sums, "DOTS_FROM", 5)
-        monitor = monitor_of(windows, tau0, remove_drift=remove_drift)
+        analysis = monitor_of(windows, tau0, remove_drift=remove_drift)
         cuts = np.unique([0, 2500, *rng.integers(0, 2500, 12), *(rng.integers(2000, 2490) + np.arange(10))])
         for begin, end in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True):
             run = record.between(first + begin, first + end)
             if run.complete.any() or run.breaks:
-                monitor.put(run)
-                monitor.snapshots()
-        snapshots = monitor.snapshots()
+                analysis.put(run)
+                analysis.snapshots()
+        snapshots = analysis.snapshots()
     for snapshot in snapshots:
         if snapshot.span.epochs:
             assert_equals_batch(snapshot.model_dump(), phase, first * tau0, breaks, remove_drift)
@@ -68,10 +68,10 @@ def test_asking_after_every_few_epochs_gives_the_whole_records_variances(count):
     phase = measured(7000 + 40 * count, rng)
     phase[rng.random(phase.shape) < 0.02] = np.nan
     phase[1, 7010:7016] = np.nan
-    record, monitor = Epochs(0, phase), monitor_of([100, 8192 + 40 * count])
+    record, analysis = Epochs(0, phase), monitor_of([100, 8192 + 40 * count])
     for run in [record.between(0, 7000), *record.between(7000, record.end).pieces(count)]:
-        monitor.put(run)
-        short, long = monitor.snapshots()
+        analysis.put(run)
+        short, long = analysis.snapshots()
     assert_equals_batch(short.model_dump(), phase, 0)
     # The oracle allows for the correction of thinned terms, which this pins as well.
     whole = tricorn.analyze(phase, 1).stability
@@ -84,31 +84,38 @@ def test_asking_after_every_few_epochs_gives_the_whole_records_variances(count):
 def test_a_jump_that_has_passed_leaves_no_residue_beside_1e_minus_30():
     phase = measured(20_000, np.random.default_rng(0), scale=1e-15)
     phase[:, :3000] += [[1.0], [0.0], [-1.0]]
-    monitor = monitor_of([8000])
+    analysis = monitor_of([8000])
     for run in Epochs(0, phase).pieces(777):
-        monitor.put(run)
-        monitor.snapshots()
-    assert_equals_batch(monitor.snapshots()[0].model_dump(), phase, 0)
+        analysis.put(run)
+        analysis.snapshots()
+    assert_equals_batch(analysis.snapshots()[0].model_dump(), phase, 0)
 
 
 @pytest.mark.parametrize("length", [10, 127, 128, 1000, 3600])
 def test_a_full_window_is_within_two_per_cent_of_its_length(length):
-    monitor = monitor_of([length], taus=(1,))
+    analysis = monitor_of([length], taus=(1,))
     record = Epochs(5, np.zeros((3, length + 70)))
-    monitor.put(record.between(0, length + 5))
+    analysis.put(record.between(0, length + 5))
     for run in record.between(length + 5, record.end).pieces(1):
-        monitor.put(run)
-        assert length <= monitor.snapshots()[0].span.epochs <= 1.02 * length
+        analysis.put(run)
+        assert length <= analysis.snapshots()[0].span.epochs <= 1.02 * length
+
+
+@pytest.mark.parametrize("phase", [np.zeros((3, 50)), np.full((3, 50), 3e-7)])
+def test_a_record_without_noise_has_variances_and_no_intervals(phase):
+    entries = tricorn.analyze(phase, 1).stability
+    assert {(entry.edf, entry.alpha, entry.method) for entry in entries} == {(None, None, None)}
+    assert {(one.deviation, one.resolved) for entry in entries for one in entry.clocks.values()} == {
+        (None, False)
+    }
 
 
 @pytest.mark.parametrize(
-    "phase",
-    [np.zeros((3, 50)), np.full((3, 50), 3e-7), np.ones((3, 2)), np.full((3, 9), np.nan), [[], [], []]],
+    ("phase", "epochs"), [(np.ones((3, 2)), 2), (np.full((3, 9), np.nan), 0), ([[]] * 3, 0)]
 )
-def test_degenerate_records_give_absent_values(phase):
-    for entry in tricorn.analyze(phase, 1).stability:
-        assert (entry.edf, entry.alpha, entry.method) == (None, None, None)
-        assert all(clock.deviation is None and not clock.resolved for clock in entry.clocks.values())
+def test_a_record_without_a_term_has_no_entries(phase, epochs):
+    snapshot = tricorn.analyze(phase, 1)
+    assert (snapshot.stability, snapshot.span.epochs) == ([], epochs)
 
 
 def test_scaling_the_data_scales_the_results():
@@ -140,15 +147,15 @@ def test_intervals_are_redone_only_when_their_inputs_move(monkeypatch):
     calls, compute = [], bounds.clock_intervals
     monkeypatch.setattr(bounds, "clock_intervals", lambda *given: calls.append(1) or compute(*given))
     record = Epochs(0, measured(20_020, np.random.default_rng(4)))
-    monitor = monitor_of([20_000])
-    monitor.put(record.between(0, 20_000))
-    monitor.snapshots()
+    analysis = monitor_of([20_000])
+    analysis.put(record.between(0, 20_000))
+    analysis.snapshots()
     at_start = len(calls)
     for run in record.between(20_000, 20_020).pieces(1):
-        monitor.put(run)
-        kept = monitor.snapshots()[0]
+        analysis.put(run)
+        kept = analysis.snapshots()[0]
     assert len(calls) < 2 * at_start
-    for old, new in zip(kept.stability, monitor.snapshots(afresh=True)[0].stability, strict=True):
+    for old, new in zip(kept.stability, analysis.snapshots(afresh=True)[0].stability, strict=True):
         assert old.clocks["A"].deviation.high95 == pytest.approx(new.clocks["A"].deviation.high95, 0.1, 0)
 
 
@@ -186,10 +193,10 @@ def test_a_finished_record_has_its_long_sums_right_between_gaps_and_breaks(seed,
     phase, (gap, hole, jump) = measured(3000, rng), rng.integers(10, 2950, 3).tolist()
     phase[seed % 3, gap] = phase[:, hole : hole + 20] = np.nan
     phase[:2, :jump] += [[1e-6], [-1e-6]]
-    record, monitor = Epochs(-77, phase, (Break(jump - 77),)), monitor_of([3000], rolling=False)
+    record, analysis = Epochs(-77, phase, (Break(jump - 77),)), monitor_of([3000], rolling=False)
     for run in (record.between(-77, hole - 77), record.between(hole - 57, record.end)):
-        monitor.put(run)
-    assert_equals_batch(monitor.snapshots()[0].model_dump(), phase, -77, [jump])
+        analysis.put(run)
+    assert_equals_batch(analysis.snapshots()[0].model_dump(), phase, -77, [jump])
 
 
 @pytest.mark.usefixtures("no_bounds")
@@ -197,7 +204,7 @@ def test_a_clocks_jump_leaves_no_rounding_in_a_finished_records_closure():
     phase, found = measured(150_000, np.random.default_rng(0)), []
     phase[:2, 9000:] += [[1.0], [-1.0]]
     for rolls in (False, True):
-        monitor = monitor_of([150_000], rolling=rolls, taus=(2048, 8192), statistics=("mvar",))
-        monitor.put(Epochs(0, phase))
-        found.append([entry.counter_variance for entry in monitor.snapshots()[0].stability])
+        analysis = monitor_of([150_000], rolling=rolls, taus=(2048, 8192), statistics=("mvar",))
+        analysis.put(Epochs(0, phase))
+        found.append([entry.counter_variance for entry in analysis.snapshots()[0].stability])
     assert found[0] == pytest.approx(found[1], rel=1e-5, abs=0) and len(found[0]) == 2

@@ -37,8 +37,8 @@ def test_a_jump_is_found_just_after_another_clocks(later):
 
 @pytest.mark.parametrize(("count", "said"), [(6, "Not examined"), (100, "None found")])
 def test_none_found_is_said_only_of_what_was_examined(count, said):
-    monitor = finished_record(HAT, readings(HAT, clock_phases(3, count)))
-    assert tables.events(monitor.log.events, monitor.unexamined).note.startswith(said)
+    analysis = finished_record(HAT, readings(HAT, clock_phases(3, count)))
+    assert tables.events(analysis.log.events, analysis.unexamined).note.startswith(said)
 
 
 def test_a_cycle_in_one_cable_is_no_fault_of_timing():

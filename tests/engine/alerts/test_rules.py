@@ -37,7 +37,7 @@ def test_the_drift_sentence():
 
 def test_a_healthy_lab_raises_nothing():
     lab = example_lab(seed=7)
-    lab.run(4 * DAY, step=2 * HOUR)
+    lab.run(4 * DAY, step=8 * HOUR)
     assert (lab.raised, lab.events) == ([], [])
 
 

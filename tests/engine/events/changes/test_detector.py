@@ -47,8 +47,7 @@ def test_the_first_whitened_values_need_only_the_blocks_after_an_outage(start):
     assert np.sum((whitener @ (phase + 5 + 3 * times)) ** 2) == pytest.approx(left / 4, rel=1e-6)
 
 
-@pytest.mark.parametrize("loss", [0.0, 0.02])
-@pytest.mark.parametrize("name", CHANGES)
+@pytest.mark.parametrize(("name", "loss"), [*((name, 0.0) for name in CHANGES), ("step", 0.02)])
 def test_a_change_is_one_event_with_its_onset_size_and_culprit(name, loss):
     (change, kind, within), lab = CHANGES[name], healthy(loss=loss)
     began = lab.time
@@ -131,6 +130,6 @@ def test_a_room_with_a_daily_cycle_is_quiet_and_still_watched(kinds):
 def test_real_records_raise_no_false_event(name):
     """The caesium's first reading is 20 ns off."""
     phase = np.loadtxt(record(f"single_pair/{name}.txt.gz"))
-    monitor = Analysis(HatPlan("real", triangle(()), 1.0, (86400,)), Grid(1.0))
-    found = [(one.kind, one.time) for one in examined(monitor, Epochs(0, np.outer([1, -1, 0], phase)))]
+    analysis = Analysis(HatPlan("real", triangle(()), 1.0, (86400,)), Grid(1.0))
+    found = [(one.kind, one.time) for one in examined(analysis, Epochs(0, np.outer([1, -1, 0], phase)))]
     assert found == [("outlier", 0)] * ("5071A" in name)

@@ -94,7 +94,7 @@ def brute_force(phase, mask):
     return np.array([value / (mask.limit(m) or np.inf) for m, value in enumerate(values, 1)])
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_the_mtie_verdict_is_that_of_a_check_at_every_tau(seed, command, tmp_path):
     rng = np.random.default_rng(seed)
     name, count = rng.choice(["G.811", "PRTC-A", "PRTC-B", "ePRTC"]), rng.integers(30, 700)

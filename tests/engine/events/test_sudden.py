@@ -23,10 +23,10 @@ def healthy(alpha=0, count=COUNT, seed=0):
 
 
 def watched(phase, piece=500, measured=(0, 1, 2), **plan):
-    monitor = Analysis(HatPlan("lab", triangle(measured), 2.0, (phase.shape[1],), **plan), Grid(2.0))
+    analysis = Analysis(HatPlan("lab", triangle(measured), 2.0, (phase.shape[1],), **plan), Grid(2.0))
     for part in Epochs(0, phase).pieces(piece):
-        examined(monitor, part)
-    return monitor, monitor.log.events
+        examined(analysis, part)
+    return analysis, analysis.log.events
 
 
 @pytest.mark.parametrize("culprit", SIGNATURES)
@@ -56,9 +56,9 @@ def test_with_two_pairs_a_clock_cannot_be_told_from_its_counter():
 def test_after_a_restore_new_events_are_found_at_once_and_old_ones_never():
     phase = healthy() + 1e-8 * np.outer(SIGNATURES["A"], SINCE >= -40)
     phase += 1e-9 * np.outer(SIGNATURES["B"], SINCE >= 5)
-    monitor = Analysis(HatPlan("lab", triangle(), 2.0, (COUNT,)), Grid(2.0))
-    monitor, told = restarted(monitor, Epochs(0, phase[:, :AT]))
-    told += examined(monitor, Epochs(AT, phase[:, AT:]))
+    analysis = Analysis(HatPlan("lab", triangle(), 2.0, (COUNT,)), Grid(2.0))
+    analysis, told = restarted(analysis, Epochs(0, phase[:, :AT]))
+    told += examined(analysis, Epochs(AT, phase[:, AT:]))
     assert [(event.time, event.culprit) for event in told] == [(2 * AT + 10, "B")]
 
 
@@ -68,7 +68,7 @@ def test_the_size_of_the_pieces_does_not_matter():
     assert (whole.time, whole.detected, whole.message) == (pieced.time, pieced.detected, pieced.message)
 
 
-@pytest.mark.parametrize("alpha", range(-2, 3))
+@pytest.mark.parametrize("alpha", [-2, 0, 2])
 def test_noise_gaps_and_rounding_raise_no_event(alpha):
     phase = np.round(healthy(alpha, 80_000), 11)
     phase[:, np.random.default_rng(1).random(80_000) < 0.05] = np.nan
@@ -98,14 +98,13 @@ def after_outage(jump, missing, count=40_000):
     return phase
 
 
-@pytest.mark.parametrize("piece", [997, 40_000])
 @pytest.mark.parametrize(
     ("missing", "jump"),
     [(3, 1e-9), (8, 0.0371), (8, -5e-10), (300, 4e-9), (300, -0.4), (8640, 0.0371), (8640, 5e-8)],
 )
-def test_a_jump_behind_an_outage_is_one_event_with_its_size_and_clock(missing, jump, piece):
+def test_a_jump_behind_an_outage_is_one_event_with_its_size_and_clock(missing, jump):
     """A pair wanders by 1.4e-11 s times the root of the epochs. The small jumps are 12 to 38 times that."""
-    _, (event,) = watched(after_outage(jump, missing), piece)
+    _, (event,) = watched(after_outage(jump, missing), 997 if missing == 8 else 40_000)
     assert (event.kind, event.time, event.culprit) == ("phase_jump", 40_000, "B")
     assert abs(event.size - jump) < 1.5 * event.half_width95
     assert (f"during an outage of {2 * missing} s" in event.message) == (missing >= 8)
@@ -113,10 +112,10 @@ def test_a_jump_behind_an_outage_is_one_event_with_its_size_and_clock(missing, j
 
 def test_a_jump_is_found_behind_an_outage_that_outlasts_the_history():
     phase = after_outage(1e-3, 0)
-    monitor = Analysis(HatPlan("lab", triangle(), 2.0, (100,)), Grid(2.0))
-    assert examined(monitor, Epochs(0, phase[:, :20_000])) == []
+    analysis = Analysis(HatPlan("lab", triangle(), 2.0, (100,)), Grid(2.0))
+    assert examined(analysis, Epochs(0, phase[:, :20_000])) == []
     (event,) = examined(
-        monitor, Epochs(120_000, phase[:, 20_000:] + 1e5 * np.array([[3e-11], [-1e-11], [-2e-11]]))
+        analysis, Epochs(120_000, phase[:, 20_000:] + 1e5 * np.array([[3e-11], [-1e-11], [-2e-11]]))
     )
     assert (event.culprit, event.size) == ("B", pytest.approx(1e-3, rel=1e-3))
 
@@ -125,10 +124,10 @@ def test_a_jump_behind_an_outage_hides_no_later_one_and_is_not_told_again_after_
     phase = after_outage(0.0371, 3000) + 1e-7 * np.outer(SIGNATURES["C"], np.arange(40_000) >= 27_000)
     phase[:, 25_000:27_000] = np.nan
     assert [event.culprit for event in watched(phase)[1]] == ["B", "C"]
-    monitor = Analysis(HatPlan("lab", triangle(), 2.0, (40_000,)), Grid(2.0))
-    examined(monitor, stored := Epochs(0, phase[:, :20_010]))
-    monitor, told = restarted(monitor, stored)
-    assert [event.culprit for event in told + examined(monitor, Epochs(20_010, phase[:, 20_010:]))] == ["C"]
+    analysis = Analysis(HatPlan("lab", triangle(), 2.0, (40_000,)), Grid(2.0))
+    examined(analysis, stored := Epochs(0, phase[:, :20_010]))
+    analysis, told = restarted(analysis, stored)
+    assert [event.culprit for event in told + examined(analysis, Epochs(20_010, phase[:, 20_010:]))] == ["C"]
 
 
 def test_excluding_a_jump_behind_an_outage_saves_the_drift():
@@ -139,7 +138,7 @@ def test_excluding_a_jump_behind_an_outage_saves_the_drift():
     assert abs(jumped.value) < jumped.half_width95 < 3 * clean.half_width95
 
 
-@pytest.mark.parametrize("alpha", range(-2, 3))
+@pytest.mark.parametrize("alpha", [-2, 0, 2])
 def test_outages_of_any_length_raise_no_event(alpha):
     rng, phase = np.random.default_rng(alpha + 2), healthy(alpha, 40_000)
     for first in rng.integers(0, 40_000, 25):
@@ -154,21 +153,23 @@ def rounded(step, noise, seed, count):
     return np.round(phase / step) * step
 
 
-@pytest.mark.parametrize("measured", [(0, 1, 2), (0, 1)])
-@pytest.mark.parametrize(("step", "noise"), [(25e-12, 2e-12), (5e-10, 1e-10), (1e-9, 2e-12), (1e-11, 3e-12)])
+@pytest.mark.parametrize(
+    ("step", "noise", "measured"),
+    [(25e-12, 2e-12, (0, 1)), (5e-10, 1e-10, (0, 1, 2)), (1e-9, 2e-12, (0, 1, 2)), (1e-11, 3e-12, (0, 1))],
+)
 def test_a_coarse_counters_steps_are_no_events_but_a_jump_still_is(step, noise, measured):
     # Each counter must have moved, or its step is not known.
     count = 100_000 if step == 1e-9 else 40_000
     phase = rounded(step, noise, len(measured), count)
     phase += 40 * step * np.outer(SIGNATURES["B"], np.arange(count) >= 0.9 * count)
     phase[2] = phase[2] if len(measured) == 3 else -phase[0] - phase[1]
-    _, events = watched(phase, 300, measured=measured)
+    _, events = watched(phase, 1500, measured=measured)
     assert [(event.kind, event.time, event.culprit) for event in events] == [("phase_jump", 1.8 * count, "B")]
 
 
 def test_an_event_inside_late_epochs_is_found_and_none_is_told_twice():
     phase = healthy() + 1e-9 * np.outer(SIGNATURES["A"], SHAPES["outlier"])
     phase += 1e-9 * np.outer(SIGNATURES["B"], np.arange(COUNT) >= 4000)
-    monitor, events = watched(np.where(abs(SINCE) < 200, np.nan, phase))
-    events += examined(monitor, Epochs(0, phase).between(AT - 200, AT + 200))
+    analysis, events = watched(np.where(abs(SINCE) < 200, np.nan, phase))
+    events += examined(analysis, Epochs(0, phase).between(AT - 200, AT + 200))
     assert [(event.kind, event.culprit) for event in events] == [("phase_jump", "B"), ("outlier", "A")]

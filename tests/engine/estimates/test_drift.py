@@ -51,9 +51,9 @@ def test_no_noise_passes_for_a_drift_and_each_is_named(alpha, name):
 def test_a_new_segment_is_no_drift():
     phase = 1e-11 * np.random.default_rng(0).standard_normal((3, 2000))
     phase[0, 700:] += 0.3
-    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (2000,)), Grid(1.0))
-    assert examined(monitor, Epochs(0, phase, (Break(700),))) == []
-    offset = monitor.snapshots()[0].drift["A-B"].frequency_offset
+    analysis = Analysis(HatPlan("lab", triangle(), 1.0, (2000,)), Grid(1.0))
+    assert examined(analysis, Epochs(0, phase, (Break(700),))) == []
+    offset = analysis.snapshots()[0].drift["A-B"].frequency_offset
     assert covers(offset, 0) and offset.half_width95 < 1e-13
 
 
@@ -69,12 +69,12 @@ def test_the_noisy_counter_is_resolved():
 
 def test_a_long_window_is_not_read_again_for_each_update(monkeypatch):
     phase, read = np.random.default_rng(0).standard_normal((3, 66_000)), []
-    monitor = Analysis(HatPlan("lab", triangle(), 1.0, (60_000,)), Grid(1.0))
-    monitor.put(Epochs(0, phase[:, :65_000]))
-    monitor.snapshots()
+    analysis = Analysis(HatPlan("lab", triangle(), 1.0, (60_000,)), Grid(1.0))
+    analysis.put(Epochs(0, phase[:, :65_000]))
+    analysis.snapshots()
     real = BlockMeans._mean
     monkeypatch.setattr(BlockMeans, "_mean", lambda *ends: read.append(ends[2] - ends[1]) or real(*ends))
     for piece in Epochs(65_000, phase[:, 65_000:]).pieces(50):
-        monitor.put(piece)
-        monitor.snapshots()
+        analysis.put(piece)
+        analysis.snapshots()
     assert 0 < sum(read) < 20_000

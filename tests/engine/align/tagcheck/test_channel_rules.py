@@ -1,0 +1,52 @@
+import pytest
+
+from tests.support.aligning import Rig
+from tricorn.engine.align.tagcheck.channel_rules import is_back_in_step, judge_ahead, judge_behind
+from tricorn.engine.align.tagcheck.comparing import compared_with_record
+from tricorn.engine.align.tagcheck.verdicts import Accept, Misdated, Wait
+
+
+def verdict_on(pulses, error=0, now=None, before=range(30)):
+    """Of the first logger, after all three have been live `before`."""
+    state, held, hat = Rig().live(before).holding(pulses, error, now)
+    if not state.is_behind:
+        return judge_ahead(state, held, None, hat)
+    held.note_comparison(compared_with_record(state, held))
+    return judge_behind(state, held, None, hat)
+
+
+def test_a_leap_that_the_host_has_seen_pass_is_an_outage():
+    assert verdict_on([500]) == Accept(witnessed=True)
+
+
+def test_one_wild_tag_proves_nothing():
+    assert verdict_on([30], error=3600) == Wait()
+
+
+def test_two_tags_ahead_of_the_time_that_has_passed_are_misdated():
+    assert verdict_on([30, 31], error=3600) == Misdated(3600)
+
+
+def test_overdue_readings_in_bulk_are_a_backlog():
+    assert isinstance(verdict_on(range(30, 100), now=500), Accept)
+
+
+def test_readings_that_repeat_the_record_do_no_harm():
+    assert verdict_on(range(10, 20), now=30) == Accept()
+
+
+def test_other_values_at_old_tags_are_misdated():
+    assert verdict_on(range(30, 35), error=-20) == Misdated(-20)
+
+
+def test_first_tags_in_the_hosts_future_are_doubted():
+    assert verdict_on([0, 1], error=86400, before=()) == Wait(doubted=True, is_phase_checked=True)
+
+
+def test_a_first_tag_at_the_hosts_time_needs_no_second():
+    assert verdict_on([0], before=()) == Accept(witnessed=True, may_reinstate=True)
+
+
+@pytest.mark.parametrize(("error", "expected"), [(0, True), (3600, False)])
+def test_a_logger_alone_is_back_in_step_when_it_keeps_the_hosts_time(error, expected):
+    assert is_back_in_step(*Rig().live(range(30)).holding(range(100, 115), error)) == expected
