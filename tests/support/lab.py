@@ -352,10 +352,14 @@ class Lab:
         archive, gone, wrap = self.archive(), [], self.wiring.channels[0].wrap or math.inf
         for number, (row, sign, name, logger) in enumerate(self._rows(), 1):
             pulses, _, values, _ = np.hstack([np.empty((4, 0)), *logger.sent])
+            label = f"tic{number}.ti"
             withdrawn, apart = (
-                [one.values for one in archive.apart if one.channel == label]
-                for label in (name, f"tic{number}.ti")
+                [one.values for one in archive.apart if one.channel == own] for own in (name, label)
             )
+            # What was taken out of the record again is phase, in the direction of the record's pair.
+            withdrawn += [
+                one.values for one in archive.apart if (one.channel, one.reason) == (label, "withdrawn")
+            ]
             kept = np.concatenate([sign * archive.phase[row], *(sign * one for one in withdrawn), *apart])
             kept, values = (
                 one - (wrap * np.rint(one / wrap + 1 / math.e) if wrap < math.inf else 0)
