@@ -1,4 +1,4 @@
-"""`analyze` beside a script with pandas and AllanTools, and the start-up beside the first release's.
+"""`analyze` beside a script with pandas and AllanTools.
 
 Run: python -m benchmarks.files
 """
@@ -13,7 +13,6 @@ import numpy as np
 import pandas
 
 from benchmarks.common import hardware, table
-from benchmarks.first_release import checked_out, compile_in
 from tests.support.daemon import TRICORN
 from tests.support.data import ROOT
 from tests.support.streams import START, noise
@@ -68,15 +67,8 @@ def costs(*runs, repeats=5):
     return list(map(min, zip(*turns, strict=True)))
 
 
-def row(work, theirs, ours, target):
-    return (
-        work,
-        f"{theirs[0]:.2f} s",
-        f"{ours[0]:.2f} s",
-        f"{ours[0] / theirs[0]:.2f}",
-        target,
-        f"{ours[1]:.0f} MB",
-    )
+def row(work, theirs, ours):
+    return work, f"{theirs[0]:.2f} s", f"{ours[0]:.2f} s", f"{ours[0] / theirs[0]:.2f}", f"{ours[1]:.0f} MB"
 
 
 def rows(folder):
@@ -86,19 +78,18 @@ def rows(folder):
             ([sys.executable, "-c", SCRIPT, file], os.environ | {"OPENBLAS_NUM_THREADS": "1"}),
             ([*TRICORN, "analyze", file, "--json"], None),
         )
-        yield row(f"`analyze --json`, 1e6 rows, {tags} tags; against the script", script, ours, 0.5)
+        yield row(f"`analyze --json`, 1e6 rows, {tags} tags; against the script", script, ours)
         file = write(folder / f"long-{tags}.csv", 10)
         (long,) = costs(([*TRICORN, "analyze", file, "--json"], None), repeats=2)
-        yield row("the same on 1e7 rows; against 1e6", ours, long, 12)
+        yield row("the same on 1e7 rows; against 1e6", ours, long)
         file.unlink()
-    with checked_out() as first_release:
-        for flag in ("--version", "--help"):
-            both = costs(([*TRICORN, flag], first_release), ([*TRICORN, flag], None))
-            yield row(f"`{flag}`; against the first release", *both, 0.25)
+    both = costs(([sys.executable, "-c", "pass"], None), ([*TRICORN, "--help"], None))
+    yield row("`--help`; against an empty Python script", *both)
 
 
 if __name__ == "__main__":
     print(hardware())
-    compile_in(ROOT)
+    # As an installation would.
+    subprocess.run([sys.executable, "-m", "compileall", "-q", "monitor", "adapters"], cwd=ROOT, check=True)
     with tempfile.TemporaryDirectory() as scratch:
-        table(["work", "baseline", "Tricorn", "ratio", "target", "memory"], rows(Path(scratch)))
+        table(["work", "baseline", "Tricorn", "ratio", "memory"], rows(Path(scratch)))

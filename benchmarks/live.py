@@ -3,16 +3,14 @@
 import tempfile
 import time
 import tomllib
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
-from functools import cache, partial
+from contextlib import closing
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.common import best_time, hardware, table
-from benchmarks.first_release import COMMIT, as_it_wrote, checked_out
 from benchmarks.harness import bytes_written, cpu_seconds, daemon, megabytes
 from tests.support.daemon import fetch, hat, simulated, tcp_source, until
 from tests.support.data import ROOT
@@ -23,7 +21,7 @@ from tricorn.config.loading import from_table
 from tricorn.model.epochs import Epochs
 from tricorn.model.time import Grid
 from tricorn.storage.database import Database, SeriesKey
-from tricorn.storage.format import FILE_NAME, setup_of
+from tricorn.storage.format import setup_of
 from tricorn_adapters.simulator.lab import Lab, LabSettings
 
 DAY = 86400
@@ -81,7 +79,7 @@ def fill_archive(folder, config, start):
 
 
 class Load(NamedTuple):
-    """`is_compared` with the first release, which runs at the same time, since a machine's speed varies."""
+    """It is measured with a subscriber, and if it `is_scraped` also with Prometheus alone."""
 
     name: str
     hats: int = 1
@@ -91,7 +89,7 @@ class Load(NamedTuple):
     storage: str = ""
     settling: float = 10
     seconds: float = WATCHED
-    is_compared: bool = False
+    is_scraped: bool = False
 
     def config(self):
         config, clocks = f"{STORAGE}{self.storage}\n[limits]\nmemory_gb = 16\n", names(self.clocks)
@@ -109,16 +107,6 @@ class Load(NamedTuple):
             config += f"[hats.hat{index}]\nclocks = {list(clocks)}\ntau0 = {self.tau0}\n"
             config += f"windows = {list(self.windows)}\nphases = {{ {phases} }}\n"
         return config
-
-
-def start(stack, load, first_release):
-    """`first_release` is its environment, if that is to run."""
-    # The usual temporary folder may lie in memory, and count no writes.
-    folder = stack.enter_context(tempfile.TemporaryDirectory(dir=ROOT / ".venv"))
-    fill_archive(folder, load.config(), time.time())
-    if first_release:
-        as_it_wrote(Path(folder, "state", FILE_NAME))
-    return stack.enter_context(daemon(load.config(), folder, env=first_release))
 
 
 def cost(running, topic, seconds, shortest):
@@ -152,44 +140,37 @@ def cost(running, topic, seconds, shortest):
     return found
 
 
-def measured(load, first_release):
+def measured(load):
     """Its rows of the table."""
     readers = {"subscribed": "snapshot/"}
     if load.hats > 1:
         readers = {"one subscribed": "snapshot/hat0/", "all subscribed": "snapshot/"}
-    with ExitStack() as stack, ThreadPoolExecutor() as pool:
-        daemons = [start(stack, load, one) for one in [None] + [first_release] * load.is_compared]
-        for running in daemons:
-            until(lambda url=running.url: time.sleep(1) or fetch(f"{url}/readyz")[0] == 200, patience=3600)
-        time.sleep(load.settling + load.hats / 2)
-        for reader, topic in (readers | {"scraped": None} if load.is_compared else readers).items():
-            costs = pool.map(
-                partial(cost, topic=topic, seconds=load.seconds, shortest=load.windows[0]), daemons
-            )
-            yield f"{load.name}, {reader}", *map(cell, (2, 0, 0, 0, 0), *costs)
-
-
-def cell(digits, ours, first=None):
-    return f"{ours:.{digits}f}" + (f" ({first:.{digits}f}; {ours / first:.2f})" if first else "")
+    # The usual temporary folder may lie in memory, and count no writes.
+    with tempfile.TemporaryDirectory(dir=ROOT / ".venv") as folder:
+        fill_archive(folder, load.config(), time.time())
+        with daemon(load.config(), folder) as running:
+            until(lambda: time.sleep(1) or fetch(f"{running.url}/readyz")[0] == 200, patience=3600)
+            time.sleep(load.settling + load.hats / 2)
+            for reader, topic in (readers | {"scraped": None} if load.is_scraped else readers).items():
+                share, *rest = cost(running, topic, load.seconds, load.windows[0])
+                yield f"{load.name}, {reader}", f"{share:.1f}", *map(round, rest)
 
 
 LOADS = [
-    Load("one hat", seconds=120, is_compared=True),
+    Load("one hat", seconds=120, is_scraped=True),
     # The first commit creates SQLite's log, which costs the file system as much as two more.
     Load('one hat, `commit_every = "1min"`', storage='commit_every = "1min"', settling=70, seconds=300),
     Load("one hat of 16 clocks", clocks=16),
     Load("one hat at 1 kHz with 1 min and 1 h", tau0=0.001, windows=(60, 3600)),
-    Load("50 hats", hats=50, is_compared=True),
+    Load("50 hats", hats=50, is_scraped=True),
 ]
 
 
 def report(loads):
-    print(f"\nIn brackets are the figure of {COMMIT} and the ratio to it.")
-    with checked_out() as first_release:
-        table(
-            ["load", "% of a core", "memory, MB", "written in a day, MB", "scrape, ms", "snapshots a minute"],
-            (row for load in loads for row in measured(load, first_release)),
-        )
+    table(
+        ["load", "% of a core", "memory, MB", "written in a day, MB", "scrape, ms", "snapshots a minute"],
+        (row for load in loads for row in measured(load)),
+    )
 
 
 if __name__ == "__main__":

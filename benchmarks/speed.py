@@ -56,7 +56,7 @@ def intervals():
     assert np.allclose(medians, tricorn.clock_quantiles(GCOV, COUNTER, EDF, [0.5])[:, 0], rtol=0.1)
     for name, edf in (("KLTS", EDF), ("KLTG", 1000)):
         ours = best_time(lambda edf=edf: [clock_intervals(GCOV, COUNTER, edf) for _ in range(50)]) / 50
-        yield f"intervals for one tau, {name}", baseline - began, ours, 2000
+        yield f"intervals for one tau, {name}", baseline - began, ours
 
 
 def rolling():
@@ -81,7 +81,6 @@ def rolling():
         yield (
             f"rolling update for each epoch, in chunks of {size}",
             *in_turns(theirs, partial(ours, size)),
-            100,
         )
 
 
@@ -105,7 +104,6 @@ def batch():
     yield (
         "all variances of 1e6 epochs",
         *in_turns(lambda: best_time(theirs, 1), lambda: best_time(ours, 1)),
-        2,
     )
 
 
@@ -133,14 +131,14 @@ def whole_daemon(count=2 * MILLION):
             assert running.get("status")["hats"]["lab"]["gaps"] == 0
             return time.perf_counter() - began
 
-    yield "the whole daemon, for each epoch", *in_turns(lambda: best_time(parse, 1), serve) / count, 1 / 3
+    yield "the whole daemon, for each epoch", *in_turns(lambda: best_time(parse, 1), serve) / count
 
 
 def galileo():
     path = RECORDS / "multi_clock/grg_2020177_galileo_30s.clk.gz"
     if path.exists():
         seconds = best_time(lambda: command("analyze", path, "--json").check_returncode())
-        print(f"\n`analyze` separates 24 Galileo clocks in {seconds:.1f} s; the target is 10 s.")
+        print(f"\n`analyze` separates 24 Galileo clocks in {seconds:.1f} s.")
 
 
 def readable(seconds):
@@ -151,14 +149,14 @@ def readable(seconds):
 
 
 def rows(*measurements):
-    for work, theirs, ours, target in (row for measure in measurements for row in measure()):
-        yield work, readable(theirs), readable(ours), f"{float(f'{theirs / ours:.3g}'):g}", f"{target:.4g}"
+    for work, theirs, ours in (row for measure in measurements for row in measure()):
+        yield work, readable(theirs), readable(ours), f"{float(f'{theirs / ours:.3g}'):g}"
 
 
 if __name__ == "__main__":
     print(hardware())
     table(
-        ["work", "baseline", "Tricorn", "times as fast", "target"],
+        ["work", "baseline", "Tricorn", "times as fast"],
         rows(intervals, rolling, batch, whole_daemon),
     )
     galileo()
