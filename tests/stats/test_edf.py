@@ -4,8 +4,8 @@ import pytest
 
 import tricorn
 from tests.support import batch
-from tests.support.noise import pairs_of, power_law
-from tricorn.stats.variances.edf import deviation_factors, pure_edf
+from tests.support.noise import pairs_of, power_law, pure_edf
+from tricorn.stats.variances.edf import deviation_factors
 from tricorn.stats.variances.terms import TermSeries
 
 ALPHAS = [2, 1, 0, -1, -2]

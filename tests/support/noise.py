@@ -3,6 +3,10 @@
 import numpy as np
 from scipy.signal import fftconvolve
 
+from tricorn.stats.variances.edf import overlap
+from tricorn.stats.variances.power_law import ALPHAS
+from tricorn.stats.variances.terms import TermSeries
+
 
 def impulse_response(alpha, count):
     steps = np.arange(1, count)
@@ -23,3 +27,8 @@ def power_law(alpha, topology, rng):
 
 def pairs_of(clocks):
     return clocks - np.roll(clocks, -1, axis=0)
+
+
+def pure_edf(series: TermSeries, terms: int, alpha: int) -> float:
+    kind = ALPHAS.index(alpha)
+    return 1 / float(overlap(series, terms).inverse_edf[kind, kind])

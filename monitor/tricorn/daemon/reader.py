@@ -26,6 +26,26 @@ FLOOD_SHARE = 0.1
 COMMON_REASONS = ("malformed", "duplicate", "late")
 
 
+class Throttle:
+    """Slows a source down that floods its thread with junk."""
+
+    def __init__(self) -> None:
+        self.cpu_seconds = self._checked_seconds = 0.0
+        self._checked_readings, self._checked_at = 0, time.monotonic()
+
+    def wait(self, usable: Callable[[], int]) -> float:
+        """In seconds, given the count of `usable` readings so far."""
+        self.cpu_seconds = time.thread_time()
+        if (used := self.cpu_seconds - self._checked_seconds) <= 0.05:
+            return 0.0
+        readings, moment = usable(), time.monotonic()
+        is_junk = readings - self._checked_readings < FEWEST_READINGS_PER_SECOND * used
+        # A slow instrument also takes long over each reading, but spends most of its time waiting.
+        is_busy = used > 3 * FLOOD_SHARE * (moment - self._checked_at)
+        self._checked_seconds, self._checked_readings, self._checked_at = self.cpu_seconds, readings, moment
+        return min(used / FLOOD_SHARE, 2.0) if is_junk and is_busy else 0.0
+
+
 class SourceReader:
     def __init__(
         self,
@@ -53,8 +73,7 @@ class SourceReader:
         self._readings = self._failures = self._dropped = self._refused = 0
         self._rejected = dict.fromkeys(COMMON_REASONS, 0)
         self._problem: str | None = None
-        self._seconds = self._audited_seconds = 0.0
-        self._audited_readings, self._audited_at = 0, time.monotonic()
+        self._throttle = Throttle()
         self.channels_seen: set[str] = set()
 
     def run(self) -> None:
@@ -82,7 +101,7 @@ class SourceReader:
             rejected=rejected,
             failures=self._failures,
             problem=self._problem,
-            cpu_seconds=self._seconds,
+            cpu_seconds=self._throttle.cpu_seconds,
         )
 
     @property
@@ -137,16 +156,9 @@ class SourceReader:
     def _aligner_rejects(self) -> Counter[str]:
         return sum((inlet.rejects(self._name) for inlet in self._inlets), Counter())
 
-    def _pause(self, seconds: float) -> bool:
-        self._seconds = time.thread_time()
-        if (used := self._seconds - self._audited_seconds) > 0.05:
-            usable = self._readings - self._dropped + self._aligner_rejects()["late"]
-            if usable - self._audited_readings < FEWEST_READINGS_PER_SECOND * used and self._is_hot(used):
-                seconds += min(used / FLOOD_SHARE, 2.0)
-            self._audited_seconds, self._audited_readings = self._seconds, usable
-            self._audited_at = time.monotonic()
-        return self._stopping.wait(seconds) if seconds else self._stopping.is_set()
+    def _usable(self) -> int:
+        return self._readings - self._dropped + self._aligner_rejects()["late"]
 
-    def _is_hot(self, used: float) -> bool:
-        """A slow instrument also takes long over each reading, but spends most of its time waiting."""
-        return used > 3 * FLOOD_SHARE * (time.monotonic() - self._audited_at)
+    def _pause(self, seconds: float) -> bool:
+        seconds += self._throttle.wait(self._usable)
+        return self._stopping.wait(seconds) if seconds else self._stopping.is_set()

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 import tricorn
 from tests.support.data import record
 from tests.support.monitors import Summed
-from tests.support.noise import pairs_of, power_law
+from tests.support.noise import pairs_of, power_law, pure_edf
 from tests.support.shapes import triangle, wired
 from tricorn.engine.analysis import Analysis
 from tricorn.engine.batch import CYCLIC
@@ -16,7 +16,6 @@ from tricorn.model.epochs import Break, Epochs
 from tricorn.model.plan import HatPlan
 from tricorn.model.time import Grid
 from tricorn.stats.separation.intervals import clock_intervals
-from tricorn.stats.variances.edf import pure_edf
 from tricorn.stats.variances.terms import TermSeries
 
 ALL = ("mvar", "pvar", "mtie")

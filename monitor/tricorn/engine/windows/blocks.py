@@ -15,6 +15,9 @@ class Frame:
     slots: int
     first: int = 0
 
+    def move_to(self, first: int) -> None:
+        self.first = first
+
     def slot_of(self, epoch: int) -> int:
         return max(epoch - self.first, 0) // self.block
 

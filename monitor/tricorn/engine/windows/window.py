@@ -29,7 +29,7 @@ class Window:
         self._start_anew()
 
     def _start_anew(self) -> None:
-        self.frame.first = self.first
+        self.frame.move_to(self.first)
         self._coverage = InputCoverage(self._history, self.frame)
         self.accumulators: dict[Part, Accumulator] = {}
         self.presence, self.choice = Presence([], [], {}), Choice([], [])
@@ -61,7 +61,7 @@ class Window:
         if shift := (self.first - frame.first) // frame.block:
             for accumulator in self.accumulators.values():
                 accumulator.sums.shift(shift)
-            frame.first = self.first
+            frame.move_to(self.first)
         together = yield from self._coverage.together()
         old, self.presence = self.presence, Presence.of(topology, together)
         if self._is_choice_due(int(together.max())) or old.rows != self.presence.rows:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.stats.quantiles import chi_square_shares
-from tricorn.stats.variances.power_law import ALPHAS, term_covariance
+from tricorn.stats.variances.power_law import term_covariance
 from tricorn.stats.variances.terms import TermSeries
 
 # Greenhall's approximation for MVAR with m > 2: edf = a0 q / (1 - a1 / q), q = terms / m.
@@ -47,11 +47,6 @@ def overlap(series: TermSeries, terms: int) -> Overlap:
         adjust = np.sqrt((1 - MVAR_A1 / q) / (MVAR_A0 * q) / inverse.diagonal())
         inverse *= np.outer(adjust, adjust)
     return Overlap(inverse, np.maximum(weighted.sum(1), 0.0))
-
-
-def pure_edf(series: TermSeries, terms: int, alpha: int) -> float:
-    kind = ALPHAS.index(alpha)
-    return 1 / float(overlap(series, terms).inverse_edf[kind, kind])
 
 
 def deviation_factors(edf: Floats) -> Floats:

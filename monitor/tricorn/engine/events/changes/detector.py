@@ -1,6 +1,7 @@
 """Follows one part of a hat through time. What it finds depends on the data alone, not on their pieces."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from heapq import heappop, heappush
 
 import numpy as np
@@ -45,7 +46,7 @@ class ChangeDetector:
         start: int,
         predecessor: "ChangeDetector | None",
     ) -> None:
-        self._plan, self._selection, self._journal = plan, selection, journal
+        self._selection, self._journal = selection, journal
         self._reporter, self._stride = (
             ChangeReporter(plan, selection.topology, grid),
             16 if plan.tau0 < 4 else 4,
@@ -147,7 +148,7 @@ class ChangeDetector:
             self._fit_due = resumed // stride * stride + wait
             return
         latest = self._selection.latest(now, BLOCK * BLOCKS)
-        step = min(coarsest_step(self._selection, latest, self._plan.tau0), COARSEST)
+        step = min(coarsest_step(self._selection, latest, self._reporter.plan.tau0), COARSEST)
         baselines = self._fitter.baselines(now, step)
         self._tests = self._tests_of(baselines)
         known = span_of({m: one.measured for m, one in baselines.items()})
@@ -201,8 +202,8 @@ class ChangeDetector:
         """From now on it counts."""
         onset, _, detected = self._reporter.epochs(event)
         key, is_new = event.id or event, event.id not in self._follow_ups
-        follow_up = self._follow_ups.pop(event.id, None) or FollowUp(event, onset, detected, 0)
-        follow_up.event, follow_up.onset = event, onset
+        known = self._follow_ups.pop(event.id, None) or FollowUp(event, onset, detected, 0)
+        follow_up = replace(known, event=event, onset=onset)
         now = max(self._done, detected - LAG)
         self._knots[key] = self._unusual[key] = self._reporter.knot(event, follow_up.is_settled(now))
         if event.kind not in CHANGES or event.withdrawn:
