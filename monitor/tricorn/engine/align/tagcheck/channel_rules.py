@@ -142,6 +142,11 @@ def is_level(state: TagState, held: HeldReadings, hat: Witnesses) -> bool:
     return bool(others) and all(abs(one.newest - held.newest) <= hat.timeout for one in others)
 
 
+def is_put_right(state: TagState, hat: Witnesses) -> bool:
+    """Whether the held tags undo a jump that was followed, and are back at the host's date."""
+    return state.undoes_its_leap(hat.now) and hat.is_near_host(state)
+
+
 def is_back_in_step(state: TagState, held: HeldReadings, hat: Witnesses) -> bool:
     """Whether misdated tags have been put right."""
     if not held.pace.is_live:

@@ -69,9 +69,13 @@ class TagChecker:
             state.store(now)
 
     def finish(self, now: Instant) -> None:
-        """No more readings will come, so those that fill a gap need not wait for the next."""
-        for state in (one for one in self._states if one.is_behind):
-            self._judge(state, self.witnesses(now), state.accepted + self._timeline.tau0)
+        """No more readings will come, so what can be judged without them is."""
+        hat = self.witnesses(now)
+        for state in self._states:
+            if state.is_behind:
+                self._judge(state, hat, state.accepted + hat.tau0)
+            elif state.held and channel_rules.is_put_right(state, hat):
+                self._apply(Accept(anew=True), state, state.held, hat)
 
     def make_room(self, epoch: int, now: Instant) -> int:
         """Where readings without tags may start, if the host's clock says `epoch`."""
