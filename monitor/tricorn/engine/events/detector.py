@@ -68,6 +68,11 @@ class EventDetector:
             take_in(events, event)
         return [event for event in events if event.detected >= self._grid.time(self.start)]
 
+    def next_pause(self, until: int) -> int:
+        """How far to `look` at once, so that the work stays bounded."""
+        soonest = min(one.next_costly_look(until) for one in self._detectors.values())
+        return soonest if soonest > self.position else until
+
     def look(self, until: int) -> list[Event]:
         """The events and revisions that the epochs up to there bring."""
         self._findings.journal.trim()

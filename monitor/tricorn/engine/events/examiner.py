@@ -115,7 +115,7 @@ class Examiner:
         """A bounded piece of the epochs that it `is_behind` with. After an error it may be called again."""
         try:
             detector = self._detector = self._detector or self._new_detector()
-            found = detector.look(self._next_stop(detector.position))
+            found = detector.look(detector.next_pause(self._next_stop(detector.position)))
         except Exception:
             self._recover()
             raise

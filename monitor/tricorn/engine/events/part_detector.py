@@ -142,6 +142,9 @@ class PartDetector:
     def examined_rows(self) -> Iterable[int]:
         return self._selection.rows if self._scales[0].has_judged else ()
 
+    def next_costly_look(self, until: int) -> int:
+        return self._outages.next_costly_look(until)
+
     def checks(self, until: int) -> list[Check]:
         """What the epochs before `until` give cause to look at. Each must be carried out in its turn."""
         checks = [Check(end - 1, outage) for end, outage in self._outages.due(until)]

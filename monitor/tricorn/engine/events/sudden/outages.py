@@ -22,6 +22,8 @@ FEWEST_BEFORE = 64
 MOST_TAKEN, MOST_KEPT = 1 << 20, 1 << 16
 # From this length on, an outage may outlast the history.
 LONG = 4096
+# From this length on, each look behind it is enough work for one step.
+COSTLY = 1024
 
 
 class KnownEvent(NamedTuple):
@@ -64,6 +66,18 @@ class OutageCheck:
     @property
     def seen_until(self) -> float:
         return int(self._latest[-1]) + 1 if len(self._latest) else -math.inf
+
+    def next_costly_look(self, until: int) -> int:
+        """The end of the epochs that bring about the next look behind a long outage, or else `until`."""
+        noted = self._noted or 0
+        ends = [one.end + one.count for one in self._open if one.missing >= COSTLY]
+        if (
+            len(self._latest)
+            and noted - self.seen_until >= COSTLY
+            and (span := self._selection.span(noted, until))
+        ):
+            ends.append(span.first + AFTER + 1)
+        return min([until, *(end for end in ends if end > noted)])
 
     def due(self, until: int) -> list[tuple[int, Outage]]:
         """Each look that the epochs before `until` allow, and the end of those that it needs."""
