@@ -203,11 +203,11 @@ def summary(results):
         )
 
 
-def outcomes(study, trials):
+def outcomes(study, trials, is_doubtful=lambda outcome: outcome.fails):
     """Each cell's, and how many were run again."""
     cases = [(seed, cell, trials) for seed, cell in enumerate(study)]
     results = dict(zip(study, in_parallel(run, cases), strict=True))
-    doubtful = [cell for cell in study if results[cell].fails]
+    doubtful = [cell for cell in study if is_doubtful(results[cell])]
     again = [(10_000 + seed, cell, RERUN_FACTOR * trials) for seed, cell in enumerate(doubtful)]
     results.update(zip(doubtful, in_parallel(run, again), strict=True))
     return results, len(doubtful)

@@ -26,8 +26,12 @@ def cells():
     return found
 
 
+def is_beyond(outcome):
+    return max(outcome.above_limit, outcome.below_limit) > 0.05
+
+
 def main(trials=200):
-    results, doubtful = outcomes(cells(), trials)
+    results, doubtful = outcomes(cells(), trials, is_beyond)
     rows = []
     for share in MISSING:
         own = [outcome for cell, outcome in results.items() if cell.gaps == share]
@@ -36,7 +40,7 @@ def main(trials=200):
     table(["missing of each input", "worst cell: above `upper_limit`", "below `lower_limit`"], rows)
     print(f"\nOf {len(results)} cells, {doubtful} were run again.")
     for cell, outcome in results.items():
-        if max(outcome.above_limit, outcome.below_limit) > 0.05:
+        if is_beyond(outcome):
             print(f"Beyond 5 %: {cell}, {outcome}")
 
 
