@@ -96,7 +96,11 @@ def test_an_exclusion_takes_the_past_out_of_all_results_and_can_be_undone(lab):
     exclude(lab, span)
     assert (lab.hat.events, lab.firing()) == ([], set())
     snapshot = lab.snapshots()[0]
-    assert (snapshot.excluded_epochs, snapshot.span.missing, snapshot.exclusions[0].note) == (31, 31, "swap")
+    assert (snapshot.excluded_epochs, snapshot.span.missing, snapshot.exclusions[0].from_) == (
+        31,
+        31,
+        span[0],
+    )
     assert all(abs(pair.frequency_drift.value) * DAY < 1e-13 for pair in snapshot.drift.values())
     times = np.arange(snapshot.span.first, snapshot.span.last + 1, lab.tau0)
     sides = [lab.archive().at(times[side]) for side in (times < span[0], times > span[1])]

@@ -56,8 +56,8 @@ class Summed:
 
     @property
     def sums(self):
-        (filer,) = self._window.filers.values()
-        return filer.sums
+        (accumulator,) = self._window.accumulators.values()
+        return accumulator.sums
 
     def entries(self):
         return finished(self._estimator.stability())

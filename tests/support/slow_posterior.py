@@ -47,9 +47,9 @@ def probabilities_of(quantiles, gcov, noise, edf, method, prior, draws=60_000):
         cloud = None
         if not flat.all():
             gain = covariance[~flat][:, flat] @ np.linalg.inv(covariance[flat][:, flat])
-            topology = covariance[~flat][:, ~flat] - gain @ covariance[flat][:, ~flat]
-            unit = np.sqrt(np.diag(topology))
-            cloud = (multivariate_t(topology=topology / np.outer(unit, unit), df=3), gain, unit)
+            shape = covariance[~flat][:, ~flat] - gain @ covariance[flat][:, ~flat]
+            unit = np.sqrt(np.diag(shape))
+            cloud = (multivariate_t(shape=shape / np.outer(unit, unit), df=3), gain, unit)
         sample = np.empty((draws, 3))
         sample[:, flat] = prior[0] * np.exp(log_range * rng.random((draws, flat.sum())))
         if cloud:
