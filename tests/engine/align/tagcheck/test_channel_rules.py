@@ -1,6 +1,7 @@
+import numpy as np
 import pytest
 
-from tests.support.aligning import Rig
+from tests.support.aligning import PHASE, START, Rig
 from tricorn.engine.align.tagcheck.channel_rules import is_back_in_step, judge_ahead, judge_behind
 from tricorn.engine.align.tagcheck.comparing import compared_with_record
 from tricorn.engine.align.tagcheck.verdicts import Accept, Misdated, Wait
@@ -50,3 +51,20 @@ def test_a_first_tag_at_the_hosts_time_needs_no_second():
 @pytest.mark.parametrize(("error", "expected"), [(0, True), (3600, False)])
 def test_a_logger_alone_is_back_in_step_when_it_keeps_the_hosts_time(error, expected):
     assert is_back_in_step(*Rig().live(range(30)).holding(range(100, 115), error)) == expected
+
+
+def test_tags_that_have_lost_their_date_are_misdated():
+    assert isinstance(verdict_on(range(30, 35), error=-START, now=35), Misdated)
+
+
+def test_tags_that_never_had_a_date_are_misdated_beside_those_that_have():
+    rig = Rig()
+    rig.add(1, PHASE[1, :3], START + np.arange(3), now=2.0)
+    state, held, hat = rig.holding(range(3), error=-START, now=2)
+    assert judge_ahead(state, held, None, hat) == Misdated(-START, seen=False)
+
+
+@pytest.mark.parametrize(("next_tag", "kind"), [(None, Wait), (500, Accept), (5000, Wait)])
+def test_a_lone_first_tag_counts_if_the_next_is_not_far_behind(next_tag, kind):
+    state, held, hat = Rig().holding([0], now=86400)
+    assert isinstance(judge_ahead(state, held, next_tag and START + next_tag, hat), kind)
