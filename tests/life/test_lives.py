@@ -6,7 +6,7 @@ from tests.support.lab import DAY, HOUR
 from tests.support.lives import assert_healed, live
 
 # Lives with a rare mix of faults. Most have a stuck or coarse counter.
-RARE = [66, 132, 433, 467, 1068, 1373, 1390, 1559, 1573, 1604, 1878]
+RARE = [66, 433, 467, 642, 1068, 1373, 1390, 1559, 1573, 1604, 1878]
 
 
 @pytest.mark.parametrize("seed", [*range(4), *RARE])

@@ -21,7 +21,7 @@ REPEATS_FROM_THE_START = 300
 # A move of so many times the usual one is a leap. It takes a few to tell what is usual.
 LEAP, FEWEST_MOVES = 2.5, 5
 # In leaps: no counter stands still while the phase should have gone so far.
-FAR = 10
+FAR = 6
 NOTHING: Integers = np.empty(0, np.int64)
 
 
