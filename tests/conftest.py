@@ -20,12 +20,12 @@ memory.reuse()
 # Folders and files whose tests start daemons, live for days, or run many trials.
 SLOW = {
     "": "daemon/ deploy/ life/ storage/ test_surface",
-    "adapters/test_": "bulk drivers",
-    "engine/": "alerts/ diagnose/ windows/ events/test_sudden events/changes/test_detector test_",
-    "engine/estimates/test_": "ensembles model_checks statistics",
+    "adapters/test_": "bulk drivers formats",
+    "engine/": "alerts/ live/ diagnose/ windows/ events/test_sudden events/changes/test_detector test_",
+    "engine/estimates/test_": "ensembles gaps model_checks statistics",
     "publish/test_": "browser metrics",
     "records/test_": "any_tags limits logs many_clocks sense spellings",
-    "stats/test_": "correlated_mean",
+    "stats/test_": "correlated_mean edf",
 }
 SLOW_PATHS = tuple(f"tests/{start}{name}" for start, names in SLOW.items() for name in names.split())
 
