@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-import scipy  # It loads each of its parts at the first use, which no Snapshot makes.
+import scipy  # It loads each of its parts at the first use.
 from numpy.typing import ArrayLike
 
 from tricorn.arrays import Floats

@@ -130,6 +130,7 @@ class StuckCheck:
         values = np.concatenate((np.full(held, state.value, float), values))
         moves = steps_from(math.nan if state.value is None else state.value, values)
         stuck, end, void_since = np.zeros(len(values), bool), len(values), None
+        unwrapped = _unwrapped(moves, self._period)
         runs = np.flatnonzero(np.diff(moves == 0, prepend=False, append=False)).reshape(-1, 2).tolist()
         self._note(has_moved=state.has_moved or int(np.count_nonzero(moves)) > (state.value is None))
         for first, last in [[0, 0]] * bool(state.count and moves[0]) + runs:
@@ -140,9 +141,7 @@ class StuckCheck:
                 self._learn(np.concatenate((self._recent, values[earlier][~stuck[earlier]])), seconds)
             since = self._start_of_repeats(epochs, first) if first else state.since
             self._note(since=since, count=last - first + (0 if first else state.count - held))
-            if self.repeats.stuck or (
-                last < len(values) and self.repeats.has_caught_up(_unwrapped(moves, self._period)[last])
-            ):
+            if self.repeats.stuck or (last < len(values) and self.repeats.has_caught_up(unwrapped[last])):
                 stuck[first - (first > 0 and since == epochs[first - 1]) : last] = True
                 void_since = void_since if first else since
                 self._note(since=None, stuck_on=float(values[first - 1]) if first else state.value)
