@@ -81,4 +81,7 @@ class Rig:
             state.pipeline.receive(Readings("ti", PHASE[row, burst], START + burst + 0.0), when)
             state.note_tag(float(START + burst[-1] + error))
             state.hold(START + burst + float(error), PHASE[row, burst], when, False, True)
-        return state, state.held, self.aligner._checker.witnesses(when)
+        return state, state.held, self.witnesses(when.monotonic)
+
+    def witnesses(self, second):
+        return self.aligner._checker.witnesses(at(second))

@@ -2,9 +2,17 @@ import numpy as np
 import pytest
 
 from tests.support.aligning import PHASE, START, Rig
+from tricorn.engine.align.phase.continuity import Doubt
 from tricorn.engine.align.tagcheck.channel_rules import is_back_in_step, judge_ahead, judge_behind
 from tricorn.engine.align.tagcheck.comparing import compared_with_record
+from tricorn.engine.align.tagcheck.held import Comparison
 from tricorn.engine.align.tagcheck.verdicts import Accept, Misdated, Wait
+from tricorn.model.time import Instant
+
+
+def with_next(holding, next_tag=None):
+    state, held, hat = holding
+    return state, held, next_tag, hat
 
 
 def verdict_on(pulses, error=0, now=None, before=range(30)):
@@ -68,3 +76,43 @@ def test_tags_that_never_had_a_date_are_misdated_beside_those_that_have():
 def test_a_lone_first_tag_counts_if_the_next_is_not_far_behind(next_tag, kind):
     state, held, hat = Rig().holding([0], now=86400)
     assert isinstance(judge_ahead(state, held, next_tag and START + next_tag, hat), kind)
+
+
+def test_overdue_readings_one_by_one_may_be_a_wrong_clock_until_they_gain_on_the_host():
+    rig = Rig().live(range(30))
+    assert judge_ahead(*with_next(rig.holding([200, 201], now=500))) == Wait()
+    assert isinstance(judge_ahead(*with_next(rig.holding([210], now=501))), Accept)
+
+
+@pytest.mark.parametrize(("pulses", "next_tag"), [(range(400, 410), None), ([400], START + 420)])
+@pytest.mark.parametrize(("has_begun", "kind"), [(False, Wait), (True, Accept)])
+def test_a_backlog_that_has_begun_may_have_holes(pulses, next_tag, has_begun, kind):
+    rig = Rig().live(range(30))
+    if has_begun:
+        rig.add(0, PHASE[0, 30:100], START + np.arange(30, 100), now=900.0)
+    assert isinstance(judge_ahead(*with_next(rig.holding(pulses, now=900), next_tag)), kind)
+
+
+@pytest.mark.parametrize(("zone", "kind"), [(3600, Misdated), (3000, Accept)])
+def test_a_replay_that_skips_a_time_zone_needs_less_proof_from_the_phase(zone, kind):
+    rig, phase = Rig(), 2e-13 * np.arange(20002) + 1e-12 * np.random.default_rng(1).normal(size=20002)
+    rig.add(0, phase[:-2], START + np.arange(20000), now=86400.0)
+    state, hat = rig.aligner.states[0], rig.witnesses(86400)
+    state.hold(START + zone + np.array([20000.0, 20001.0]), phase[-2:], hat.now, False, True)
+    assert isinstance(judge_ahead(state, state.held, None, hat), kind)
+
+
+@pytest.mark.parametrize(("date", "kind"), [(START - 10, Wait), (0, Accept)])
+def test_a_host_that_has_booted_without_a_date_knows_no_future(date, kind):
+    rig = Rig()
+    for row in range(3):
+        rig.add(row, PHASE[row, :10], START + 1 + np.arange(10), wall=START + 10)
+    state, held, hat = rig.holding([10, 11], error=7 * 86400, now=0)
+    assert isinstance(judge_ahead(state, held, None, hat._replace(now=Instant(date + 11.0, 0.0))), kind)
+
+
+@pytest.mark.parametrize(("forgotten", "doubt"), [(0, None), (10, Doubt.CONTINUITY)])
+def test_a_log_that_is_read_again_is_checked_for_a_jump_if_it_could_not_be_compared(forgotten, doubt):
+    state, held, hat = Rig().live(range(30)).holding(range(20, 40), now=40)
+    held.note_comparison(Comparison(held.count, forgotten=forgotten))
+    assert judge_behind(state, held, None, hat) == Accept(doubt=doubt)
