@@ -5,14 +5,17 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test lint bench calibration lives clean
+.PHONY: demo quick test variants lint bench calibration lives clean
 
 demo: .venv/product
 	$(BIN)/tricorn demo
 
 # A third worker on two cores covers the waits for daemons.
 test: .venv/tools
-	$(BIN)/pytest -q -n 3 --dist worksteal
+	$(BIN)/pytest -q -n 3 --dist worksteal -m 'not variant'
+
+variants: .venv/tools
+	$(BIN)/pytest -q -n 3 --dist worksteal -m variant
 
 quick: .venv/tools
 	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not slow'

@@ -1,4 +1,5 @@
 import gc
+from collections import Counter
 from contextlib import ExitStack, closing
 
 import pytest
@@ -30,9 +31,18 @@ SLOW = {
 SLOW_PATHS = tuple(f"tests/{start}{name}" for start, names in SLOW.items() for name in names.split())
 
 
-def pytest_itemcollected(item):
-    if item.nodeid.startswith(SLOW_PATHS):
+# Of a slow test's cases, `make test` runs one in so many, and `make variants` the others.
+SAMPLED = 3
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    cases = Counter()
+    for item in (item for item in items if item.nodeid.startswith(SLOW_PATHS)):
         item.add_marker("slow")
+        if cases[test := item.nodeid.partition("[")[0]] % SAMPLED:
+            item.add_marker("variant")
+        cases[test] += 1
 
 
 def pytest_collection_finish():
