@@ -33,11 +33,13 @@ bench: .venv/tools
 	$(BIN)/python -m benchmarks.live
 	$(BIN)/python -m benchmarks.endurance
 	$(BIN)/python -m benchmarks.outages
+	$(BIN)/python -m benchmarks.history
 
 calibration: .venv/tools
 	$(BIN)/python -m benchmarks.coverage > docs/coverage-table.md
 	$(BIN)/python -m benchmarks.ensemble_coverage > docs/ensemble-coverage-table.md
 	$(BIN)/python -m benchmarks.gap_coverage
+	$(BIN)/python -m benchmarks.ratio_coverage
 	$(BIN)/python -m benchmarks.real_coverage
 	$(BIN)/python -m benchmarks.model_checks
 	$(BIN)/python -m benchmarks.paper_check

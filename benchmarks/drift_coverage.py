@@ -10,10 +10,10 @@ import numpy as np
 from scipy.signal import lfilter
 
 from benchmarks.common import in_parallel, table
+from tests.support.monitors import empty_history
 from tests.support.noise import power_law
 from tests.support.shapes import triangle
 from tricorn.engine.estimates.drift import DriftEstimator
-from tricorn.engine.history.history import History
 from tricorn.engine.steps import finished
 from tricorn.engine.windows.choice import Choice
 from tricorn.engine.windows.window import Window
@@ -35,7 +35,7 @@ def estimates(phase, tau0, gaps, rng):
     phase[:, 1:-1][:, rng.random(LENGTH - 2) < gaps] = np.nan
     plan, history = (
         HatPlan("study", triangle(), tau0, (LENGTH,), statistics=("avar",)),
-        History(len(phase), LENGTH),
+        empty_history(triangle(), LENGTH),
     )
     history.put(Epochs(0, phase))
     window = Window(plan, history, LENGTH)

@@ -20,8 +20,8 @@ from tests.support.wires import TcpEnd
 from tricorn.config.loading import from_table
 from tricorn.model.epochs import Epochs
 from tricorn.model.time import Grid
-from tricorn.storage.database import Database, SeriesKey
-from tricorn.storage.format import setup_of
+from tricorn.storage.database import Database
+from tricorn.storage.format import SeriesKey
 from tricorn_adapters.simulator.lab import Lab, LabSettings
 
 DAY = 86400
@@ -71,7 +71,7 @@ def fill_archive(folder, config, start):
     with closing(Database(Path(folder, "state"))) as archive:
         for name, one in from_table(tomllib.loads(config), Path(folder)).hats.items():
             tau0, count = one.plan.tau0, max(one.plan.windows)
-            key = SeriesKey(name, setup_of(one.plan, one.wiring), Grid(tau0))
+            key = SeriesKey.of(name, Grid(tau0), one.wiring)
             with archive.transaction():
                 archive.add_epochs(
                     key, [Epochs(int(start / tau0) - count, past(tau0, count, len(one.plan.topology.clocks)))]

@@ -22,11 +22,13 @@ from tricorn.daemon.recall import recall
 from tricorn.engine.live.hat import Hat
 from tricorn.model.edits import Examined
 from tricorn.model.epochs import Epochs
+from tricorn.model.logbook import Logbook
 from tricorn.model.snapshot import Exclusion
 from tricorn.model.time import Grid, Instant
-from tricorn.storage.database import Database, SeriesKey
-from tricorn.storage.format import setup_of
+from tricorn.storage.database import Database
+from tricorn.storage.format import SeriesKey
 from tricorn.storage.reader import Reader
+from tricorn.storage.record import HatRecord
 
 DAY, OUTAGE = 86400, 4 * 3600
 # The clocks, whether a ring of counters compares them, the days, and the outages.
@@ -64,7 +66,7 @@ def fill(folder, hat, days, outages):
         zip(np.linspace(pieces // 3, pieces - 3, outages, dtype=int).tolist(), range(outages), strict=True)
     )
     key, phase = (
-        SeriesKey("lab", setup_of(hat.plan, hat.wiring), Grid(1.0)),
+        SeriesKey.of("lab", Grid(1.0), hat.wiring),
         np.zeros((len(topology.clocks), 1)),
     )
     (folder / "state").mkdir()
@@ -93,12 +95,14 @@ def longest_steps(config, folder, days):
     """While it starts, and while it takes in an exclusion in the middle of the record."""
     own, settings = config.hats["lab"], config.settings_for("lab")
     with closing(Reader(folder / "state")) as reader:
-        past = recall(reader, own.plan, reader.series("lab")[0])
+        past = recall(HatRecord.of(reader, "lab", 1.0, own.wiring), own.plan)
         hat = Hat(own.plan, own.wiring, settings, 1.0, Instant(time.time(), 0.0), past)
         starting = steps_until_idle(hat, 0.0)
     assert hat.snapshots[-1].stability
     middle = START + days * DAY / 2
-    hat.settings = replace(settings, exclusions=[Exclusion(from_=middle, to=middle + 3600, note="")])
+    hat.settings = replace(
+        settings, logbook=Logbook(exclusions=(Exclusion(from_=middle, to=middle + 3600, note=""),))
+    )
     excluding = steps_until_idle(hat, 1e4)
     assert hat.snapshots[-1].excluded_epochs
     return max(starting), max(excluding)

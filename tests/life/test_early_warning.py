@@ -67,7 +67,7 @@ def test_a_restart_neither_loses_a_change_nor_repeats_it(lab, tmp_path, after):
     lab.run(DAY, 6 * HOUR)
     lab.close()
     with closing(Reader(tmp_path)) as archive:
-        (event,) = archive.events(archive.series("lab")[-1], 0.0, 10, 10)
+        ((_, event),) = archive.events(archive.series("lab"), 0.0, lab.time, 10)
     assert [event] == lab.events and event.revision > 0 and len(lab.raised) == 1
     assert (event.kind, event.culprit) == ("drift_change", "B") and event.detected < began + 3 * HOUR
 

@@ -77,16 +77,19 @@ def test_an_event_that_is_withdrawn_is_cut_out_no_more(lab_with):
         assert any(entry.excluded for entry in lab.snapshots()[1].stability) == is_cut == bool(lab.hat.events)
 
 
-def test_another_series_events_are_neither_shown_nor_alerted_on(lab_with):
+@pytest.mark.parametrize(
+    ("edit", "listed"),
+    [({"clocks": {"A": MASERS["A"], "D": "maser", "C": "maser"}}, ["B"]), ({"pair": {"scale": 2}}, [])],
+)
+def test_events_of_a_clock_that_has_left_or_of_readings_set_aside_alert_nobody(lab_with, edit, listed):
     old = lab_with()
     old.run(HOUR)
     jump(old)
     old.run(600)
     assert old.firing() == {("jumps", "B")}
     old.stop()
-    new = lab_with(clocks={"A": MASERS["A"], "D": "maser", "C": "maser"})
-    new.run(2 * HOUR)
-    assert new.firing() == set() and not new.hat.events and not new.raised
-    new.stop()
-    old.start()
-    assert [one.culprit for one in old.hat.events] == ["B"]
+    new = lab_with(start=False, **edit)
+    new.run(HOUR + 600)
+    new.start()
+    new.run(600)
+    assert ("jumps", "B") not in new.firing() and [one.culprit for one in new.hat.events] == listed

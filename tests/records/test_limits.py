@@ -10,10 +10,11 @@ import pytest
 from tests.support.streams import START, noise
 from tests.support.tables import PHASE, TIMES, table
 from tricorn.model.epochs import Epochs
+from tricorn.model.time import Grid
+from tricorn.model.topology import Topology
 from tricorn.records.join import grid
 from tricorn.records.read import files
 from tricorn.storage.export import as_csv
-from tricorn.storage.format import Series
 
 pytestmark = pytest.mark.usefixtures("no_bounds")
 
@@ -112,8 +113,7 @@ def test_another_value_with_the_same_tag_is_no_duplicate(analysis):
 
 @pytest.mark.parametrize("name", ["A;=1+2;", "=H1", 'x;"@y', "a; +1"])
 def test_an_exported_name_is_no_formula_in_any_country_and_is_read_back(analysis, name):
-    setup = json.dumps({"tau0": 10, "clocks": [name, "B", "C"], "kind": "phases", "channels": []})
-    text = "".join(as_csv(Series(1, "lab", setup, 0.0, 0, 0), [Epochs(START // 10, PHASE)]))
+    text = "".join(as_csv(Topology.of_clocks([name, "B", "C"]), Grid(10.0), [Epochs(START // 10, PHASE)]))
     for delimiter in ",;":
         cells = next(csv.reader(text.splitlines(), delimiter=delimiter))
         assert not any(cell.lstrip(' "').startswith(("=", "+", "-", "@")) for cell in cells)

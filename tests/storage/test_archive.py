@@ -14,7 +14,8 @@ from tests.support.data import REFERENCE
 from tests.support.streams import START, STORAGE, archived
 from tricorn.model.epochs import Epochs
 from tricorn.model.time import Grid
-from tricorn.storage.database import Database, SeriesKey
+from tricorn.storage.database import Database
+from tricorn.storage.format import SeriesKey
 
 FORMAT_1 = REFERENCE / "archive-format-1"
 
@@ -61,6 +62,30 @@ def test_format_2_opens_whole(tmp_path, command, daemon):
             assert stored.items() <= found.items()
     running.stop()
     assert_exports_are_as_they_were()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_several_old_series_open_whole_and_make_one_record(tmp_path, command, daemon, version):
+    shutil.copytree(REFERENCE / f"archive-format-{version}" / "several", tmp_path, dirs_exist_ok=True)
+    config, texts = tmp_path / "lab.toml", [(tmp_path / f"series-{one}.csv").read_text() for one in (1, 2, 3)]
+    tables = [np.genfromtxt(text.splitlines(), delimiter=",", skip_header=1) for text in texts[1:]]
+    phase = np.full((3, 500), np.nan)
+    for table in tables:
+        phase[:, table[:, 0].astype(int) - START] = table[:, 1:].T
+
+    def assert_all_is_there():
+        assert [command("export", config, "--series", one).stdout for one in (1, 2, 3)] == texts
+        assert_equals_batch(json.loads(command("analyze", config, "--json").stdout), phase, START, [200, 400])
+        events = json.loads(command("analyze", config, "--events", "--json").stdout)
+        assert [one["time"] - START for one in events] == [120, 330]
+
+    assert_all_is_there()
+    (tmp_path / "log").write_text("")
+    running = daemon(config.read_text())
+    assert_equals_batch(running.snapshot(lambda one: one["span"]["epochs"] == 440), phase, START, [200, 400])
+    assert len(running.get("events")) == 2
+    running.stop()
+    assert_all_is_there()
 
 
 def edited(statement):

@@ -36,7 +36,7 @@ def connect(*arguments, **options):
     return connection
 sqlite3.connect = connect
 Database(Path(sys.argv[1]))
-print(len(seen))
+print(seen.index(" COMMIT") + 1)
 """
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from tests.support.monitors import empty_history
 from tests.support.shapes import names, wired
 from tricorn.engine.events.detector import EventDetector
-from tricorn.engine.history.history import History
 from tricorn.model.epochs import Epochs
 from tricorn.model.event import CHANGES, take_in
 from tricorn.model.plan import HatPlan
@@ -27,7 +27,7 @@ class Watched:
             if measure != "phases"
         ]
         self.plan = HatPlan("lab", self.topology, tau0, (round(DAY / tau0),))
-        self.history = History(len(self.topology.row_names), self.plan.windows[0])
+        self.history = empty_history(self.topology, self.plan.windows[0])
         self.detector = EventDetector(self.plan, Grid(tau0), self.history, 0)
         self.told, self.events, self._loss, self._rng = [], [], loss, np.random.default_rng(seed)
 

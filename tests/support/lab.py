@@ -25,8 +25,8 @@ from tricorn.model.snapshot import Exclusion
 from tricorn.model.time import Instant
 from tricorn.stats.variances.terms import TermSeries
 from tricorn.storage.export import as_readings
-from tricorn.storage.format import setup_of
 from tricorn.storage.reader import Reader
+from tricorn.storage.record import HatRecord
 from tricorn.storage.writer import Writer
 from tricorn_adapters.readings import Readings
 from tricorn_adapters.simulator import lab as simulator
@@ -173,17 +173,18 @@ class Lab:
         past = Past()
         if self.folder:
             self._writer, self._reader = Writer(self.folder, self.config.kept_epochs), Reader(self.folder)
-            self._keeper = Archiver(self._writer, self.plan, self.wiring)
-            past = recall(
-                self._reader, self.plan, self._reader.latest("lab", setup_of(self.plan, self.wiring))
-            )
+            record = HatRecord.of(self._reader, "lab", self.plan.tau0, self.wiring)
+            self._keeper, past = Archiver(self._writer, record, "lab"), recall(record, self.plan)
         self.hat = Hat(self.plan, self.wiring, self._settings, self._every, self.now, past)
         self._work()
 
     def exclude(self, *spans):
         """In place of the earlier ones. Each is the first and the last time."""
-        exclusions = [Exclusion(from_=first, to=last, note="") for first, last in spans]
-        self._settings = replace(self._settings, exclusions=exclusions)
+        self.write(exclusions=tuple(Exclusion(from_=first, to=last, note="") for first, last in spans))
+
+    def write(self, **lists):
+        """The logbook's `entries` or `exclusions`, in place of the earlier ones."""
+        self._settings = replace(self._settings, logbook=replace(self._settings.logbook, **lists))
         if self.hat:
             self.hat.settings = self._settings
 

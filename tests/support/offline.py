@@ -8,8 +8,8 @@ from tests.support.lab import without_bounds
 from tricorn.engine.analysis import Analysis
 from tricorn.model.event import OF_READINGS
 from tricorn.model.plan import USUAL_STATISTICS
-from tricorn.records.analysis import Request, analysed
-from tricorn.records.record import Options
+from tricorn.records.analysis import Wanted, analysed
+from tricorn.records.record import Options, Reading
 from tricorn.storage.export import as_csv
 from tricorn.storage.reader import Reader
 from tricorn_adapters.formats import FORMATS
@@ -24,7 +24,9 @@ def analysis_of(lab, since=None, finds_events=False, absent=()):
     topology = lab.plan.topology
     with closing(Reader(lab.folder)) as reader:
         series = reader.series("lab")[-1]
-        text = "".join(as_csv(series, reader.epochs(series, since or series.first, series.end)))
+        text = "".join(
+            as_csv(series.topology, series.grid, reader.epochs(series, since or series.first, series.end))
+        )
     header = text.partition("\n")[0]
     (path := lab.folder / "export.csv").write_text(text)
     absent = absent if topology.is_triangle else ()
@@ -34,14 +36,13 @@ def analysis_of(lab, since=None, finds_events=False, absent=()):
     ]
     clocks = None if {*absent} & {*topology.clocks} else topology.clocks
     form = FORMATS["columns"](columns=("time", *titles)) if "_" in titles else FORMATS["auto"]()
-    request = Request([[path]], form, Options(lab.tau0, clocks=clocks), USUAL_STATISTICS, finds_events)
+    reading = Reading([[path]], form, Options(lab.tau0, clocks=clocks))
 
     def with_exclusions(*arguments):
-        (analysis := Analysis(*arguments)).exclude(lab.hat.settings.exclusions)
-        return analysis
+        return Analysis(*arguments[:2], logbook=lab.hat.settings.logbook)
 
     with without_bounds(), mock.patch("tricorn.engine.batch.Analysis", with_exclusions):
-        return analysed(request, [], lambda *_: int)
+        return analysed(reading, Wanted(USUAL_STATISTICS, finds_events), [], lambda *_: int)
 
 
 def assert_numbers_agree(lab):

@@ -6,7 +6,7 @@ import numpy as np
 
 from tests.support.noise import pairs_of
 from tricorn.model.time import Grid
-from tricorn.storage.database import SeriesKey
+from tricorn.storage.format import SeriesKey
 from tricorn.storage.reader import Reader
 
 START = 1767225600

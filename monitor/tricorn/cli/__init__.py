@@ -2,6 +2,7 @@
 
 import gc
 import io
+import keyword
 import os
 import sys
 from importlib import import_module
@@ -10,7 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-# Each is a function in a module of its name.
+# Each is a function in a module of its name, with _ behind a keyword.
 COMMANDS = {
     "demo": "Run the daemon on a simulated lab.",
     "init": "Listen to your instruments, and write a first configuration.",
@@ -18,7 +19,10 @@ COMMANDS = {
     "probe": "Read each source briefly, and diagnose the wiring.",
     "run": "Run the daemon.",
     "watch": "Show a running daemon's results as a live table.",
-    "analyze": "Analyse recorded files as one window.",
+    "analyze": "Analyse recorded files, or a span of the archive, as one window.",
+    "compare": "Say how each clock has changed from one span of the archive to another.",
+    "stability": "Give each clock's deviation at one tau, day by day.",
+    "import": "Bring old logs into the archive.",
     "export": "Write archived epochs as CSV or for Stable32.",
     "backup": "Copy the archive.",
 }
@@ -40,7 +44,8 @@ class _Commands(TyperGroup):
         # What is imported lives for good, so looking through it for garbage is wasted.
         gc.disable()
         try:
-            own.command()(getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name))
+            name = cmd_name + "_" * keyword.iskeyword(cmd_name)
+            own.command(cmd_name)(getattr(import_module(f"{__name__}.{name}"), name))
         finally:
             gc.freeze()
             gc.enable()

@@ -1,12 +1,19 @@
 """`tricorn check`: a configuration, without its instruments."""
 
+from contextlib import closing
+
 from tricorn.cli.configured import ConfigPath, cautions, loaded
 from tricorn.config.cost import archive_bytes_per_day, memory_bytes
-from tricorn.wording import duration
+from tricorn.config.loading import Config
+from tricorn.storage.format import ArchiveError
+from tricorn.storage.reader import Reader
+from tricorn.storage.succession import consequences
+from tricorn.wording import duration, printable
 
 
 def check(path: ConfigPath) -> None:
-    """Validate a configuration without touching an instrument, and print what it will need."""
+    """Validate a configuration without touching an instrument, and print what it will need, and what an edit
+    will do to the history."""
     config = loaded(path)
     plans = [hat.plan for hat in config.hats.values()]
     print(f"{path} is valid.")
@@ -19,8 +26,31 @@ def check(path: ConfigPath) -> None:
     daily = archive_bytes_per_day(plans) if config.storage else 0
     growth = f"at most {_size(daily)} a day, {_size(365 * daily)} a year" if daily else "none"
     print(f"Expected disk use: {growth}")
+    for sentence in _on_the_history(config):
+        print(printable(sentence))
     for caution in cautions(config):
         print(f"Note: {caution}")
+
+
+def _on_the_history(config: Config) -> list[str]:
+    """What the next start will do with each hat's past."""
+    if config.storage is None:
+        return []
+    try:
+        with closing(Reader(config.storage.path)) as archive:
+            said = [
+                f"History of hat {name}: {sentence}."
+                for name, hat in config.hats.items()
+                for sentence in consequences(archive, name, hat.plan.tau0, hat.wiring)
+                or ["it goes on as it is" if archive.series(name) else "there is none yet"]
+            ]
+            gone = [name for name in archive.hats() if name not in config.hats]
+    except ArchiveError as error:
+        return [f"Note: the history cannot be checked: {error}"]
+    return said + [
+        f"History of hat {name}: no hat has that name now, so only `tricorn export` reaches it."
+        for name in gone
+    ]
 
 
 def _size(size: float) -> str:

@@ -9,7 +9,13 @@ import typer
 
 from tricorn.cli.common import fail, secret_cautions
 from tricorn.config.loading import Config, ConfigError, load
+from tricorn.config.logbook import without_counters
+from tricorn.lookback.results import results_of
+from tricorn.lookback.view import ArchivedHat
+from tricorn.model.time import TimeSpan
+from tricorn.records.analysis import RecordResults, Wanted
 from tricorn.storage.mounts import network_file_system
+from tricorn_adapters.settings import SettingsError
 from tricorn_adapters.transports.zeromq import ZeroMq
 
 ConfigPath = Annotated[
@@ -35,8 +41,31 @@ def archive_folder(path: Path, config: Config) -> Path:
     return config.storage.path
 
 
+def archived(path: Path, hat: str | None) -> ArchivedHat:
+    try:
+        return loaded(path).archived(hat)
+    except SettingsError as error:
+        fail(f"--{error}" if error.key == "hat" else f"{path}: {error}")
+
+
+def span_results(
+    hat: ArchivedHat, span: TimeSpan, series: int | None, wanted: Wanted, notes: list[str]
+) -> RecordResults:
+    with hat.viewed(span, series) as view:
+        notes += view.notes
+        found = results_of(view, wanted)
+        if not (found.snapshot.span.epochs or found.snapshot.exclusions):
+            fail(view.emptiness)
+        return found
+
+
 def cautions(config: Config) -> list[str]:
     found = [f"no hat uses the source {name}, so it is not read" for name in config.unused_sources]
+    found += [
+        f"hat {name} has no counter on {pair}, so its steps and exclusions count only where it had one"
+        for name, hat in config.hats.items()
+        for pair in without_counters(config.logbooks[name], hat.plan.topology)
+    ]
     if config.storage is None:
         found.append("without [storage], nothing is archived and a restart empties the windows")
     elif kind := network_file_system(config.storage.path):

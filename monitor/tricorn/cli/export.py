@@ -1,6 +1,5 @@
 """`tricorn export`: epochs out of the archive."""
 
-import math
 import re
 import sys
 import tempfile
@@ -13,26 +12,37 @@ from typing import Annotated, Literal
 
 import typer
 
-from tricorn.cli.common import fail, say
-from tricorn.cli.configured import ConfigPath, archive_folder, loaded
+from tricorn.cli.common import (
+    HatOption,
+    SeriesOption,
+    SinceOption,
+    SpanOption,
+    UntilOption,
+    fail,
+    say,
+    span_of,
+)
+from tricorn.cli.configured import ConfigPath, archive_folder, archived, loaded
+from tricorn.cli.reading import noting
 from tricorn.config.loading import Config
+from tricorn.lookback.view import ArchivedHat
 from tricorn.model.edits import SetApart
+from tricorn.model.logbook import BLANK
+from tricorn.model.plan import HatPlan
+from tricorn.model.topology import Topology
 from tricorn.storage.export import as_csv, as_doubtful_csv, as_readings, as_stable32
-from tricorn.storage.format import FILE_NAME, ArchiveError, DamagedArchive, Series, setup_of
+from tricorn.storage.format import FILE_NAME, DamagedArchive, Series
 from tricorn.storage.reader import Reader
 from tricorn.storage.salvage import salvage
 from tricorn.wording import date
-from tricorn_adapters.formats import cells, dates
-from tricorn_adapters.formats.tags import MJD_RANGE, time_of_mjd
-
-TIME_HELP = "Unix seconds, an MJD, or ISO 8601 (UTC unless it has a zone)."
 
 
 def export(
     path: ConfigPath,
-    hat: Annotated[str, typer.Option(help="The hat's name.")],
-    since: Annotated[str | None, typer.Option(help=f"The first time to include: {TIME_HELP}")] = None,
-    until: Annotated[str | None, typer.Option(help="The last time to include.")] = None,
+    hat: HatOption = None,
+    span: SpanOption = None,
+    since: SinceOption = None,
+    until: UntilOption = None,
     file_format: Annotated[
         Literal["csv", "stable32"], typer.Option("--format", help="A Stable32 file holds one pair.")
     ] = "csv",
@@ -42,9 +52,7 @@ def export(
     output: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Write files there, one a pair for Stable32.")
     ] = None,
-    series: Annotated[
-        int | None, typer.Option(help="A series from --list. [default: that of the present set-up]")
-    ] = None,
+    series: SeriesOption = None,
     list_series: Annotated[
         bool, typer.Option("--list", help="List the hat's series: one for each tau0 and wiring.")
     ] = False,
@@ -52,35 +60,36 @@ def export(
         bool, typer.Option("--doubtful", help="Write instead the readings that were kept apart, as CSV.")
     ] = False,
 ) -> None:
-    """Write archived epochs to standard output. The daemon may be running."""
-    config, damage = loaded(path), list[str]()
+    """Write archived epochs to standard output, as they were read. The daemon may be running."""
+    config, damage, within = loaded(path), list[str](), span_of(span, since, until)
+    folder, name = archive_folder(path, config), hat or archived(path, hat).plan.name
 
     def write_from(archive: Reader) -> None:
         """It reads all once before it writes any, so that damage cannot break off a file."""
-        found = archive.series(hat, empty_too=doubtful)
+        found = archive.series(name, empty_too=doubtful)
         if not found:
-            fail(f"--hat: the archive holds no epochs of {hat!r}; the hats are {', '.join(config.hats)}")
+            fail(f"--hat: the archive holds no epochs of {name!r}; the hats are {', '.join(config.hats)}")
         if doubtful:
             deque(_doubtful(archive, found, damage), 0)
-            _write(as_doubtful_csv(_doubtful(archive, found, damage)), output, f"{hat}_doubtful.csv")
+            _write(as_doubtful_csv(_doubtful(archive, found, damage)), output, f"{name}_doubtful.csv")
         elif list_series:
             for one in found:
                 print(f"{one.id}: {_extent(one)}, {one.setup}")
         else:
-            chosen = _chosen(found, series, config)
-            first, end = _bounds(chosen, since, until)
-            epochs = partial(archive.epochs, chosen, first, end, damage.append)
+            view = _hat(config, folder, found).view(archive, within, series)
+            topology, grid = view.record.topology, view.record.grid
+            for note in view.notes + [view.emptiness] * (view.last_time is None):
+                say(f"Note: {note}.")
+            epochs = partial(view.record.epochs, *view.extent, damage.append)
             deque(epochs(), 0)
             if file_format == "csv":
-                _write(as_csv(chosen, epochs()), output, f"{hat}.csv")
-            for row in _rows(chosen, pair, output) if file_format == "stable32" else ():
-                name = f"{hat}_{row + 1}_{chosen.topology.pair_names[row]}.dat"
-                _write(as_stable32(chosen, row, first, end, epochs()), output, name)
+                _write(as_csv(topology, grid, epochs()), output, f"{name}.csv")
+            for row in _rows(topology, pair, output) if file_format == "stable32" else ():
+                file = f"{name}_{row + 1}_{topology.pair_names[row]}.dat"
+                _write(as_stable32(name, topology, grid, row, view.extent, epochs()), output, file)
 
-    try:
-        _with_archive(archive_folder(path, config), write_from, damage)
-    except ArchiveError as error:
-        fail(error)
+    with noting():
+        _with_archive(folder, write_from, damage)
     for cause in dict.fromkeys(damage):
         say(f"Left out: {cause}")
     raise typer.Exit(1 if damage else 0)
@@ -107,54 +116,20 @@ def _doubtful(archive: Reader, found: list[Series], damage: list[str]) -> Iterat
         yield from as_readings(series, archive.withdrawn(series, damage.append))
 
 
-def _chosen(found: list[Series], wanted: int | None, config: Config) -> Series:
-    if wanted is not None:
-        return next((one for one in found if one.id == wanted), None) or fail(
-            "--series: no such series; see --list"
-        )
-    hat = config.hats.get(found[0].hat)
-    current = [one for one in found if hat and one.setup == setup_of(hat.plan, hat.wiring)]
-    chosen = (current or found)[-1]
-    if len(found) > 1 or not current:
-        say(f"Note: the hat's set-up has changed, and this is series {chosen.id}; see --list and --series.")
-    return chosen
-
-
-def _bounds(series: Series, since: str | None, until: str | None) -> tuple[int, int]:
-    grid = series.grid
-    # A time that was printed for an epoch must select it, despite rounding.
-    slack = min(2e-6 / grid.tau0, 0.4)
-    first = (
-        series.first
-        if since is None
-        else max(math.ceil(grid.position(_time("--since", since)) - slack), series.first)
-    )
-    end = (
-        series.end
-        if until is None
-        else min(math.floor(grid.position(_time("--until", until)) + slack) + 1, series.end)
-    )
-    if end <= first:
-        say(f"Note: no epochs in that span; the series runs from {_extent(series)}.")
-        return series.first, series.first
-    return first, end
+def _hat(config: Config, folder: Path, found: list[Series]) -> ArchivedHat:
+    """One that has left the configuration is taken as it last ran."""
+    last = found[-1]
+    if last.hat in config.hats:
+        return config.archived(last.hat)
+    return ArchivedHat(folder, HatPlan(last.hat, last.topology, last.grid.tau0, ()), last.wiring, BLANK)
 
 
 def _extent(series: Series) -> str:
     return " to ".join(date(series.grid.time(epoch)) for epoch in (series.first, series.end - 1))
 
 
-def _time(option: str, text: str) -> float:
-    time = dates.unix_time(text) if cells.number(text) is None else cells.number(text)
-    if time is not None and MJD_RANGE[0] <= time <= MJD_RANGE[1] and cells.number(text):
-        return time_of_mjd(time)
-    if time is None or not math.isfinite(time):
-        fail(f"{option}: {text!r} is not a time; give {TIME_HELP}")
-    return time
-
-
-def _rows(series: Series, pair: str | None, output: Path | None) -> list[int]:
-    pairs = series.topology.pair_names
+def _rows(topology: Topology, pair: str | None, output: Path | None) -> list[int]:
+    pairs = topology.pair_names
     if pair is not None:
         return [pairs.index(pair)] if pair in pairs else fail(f"--pair: choose one of {', '.join(pairs)}")
     if output is None:

@@ -5,8 +5,6 @@ from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 
-from rich.console import Console
-
 from tricorn.cli.common import fail
 from tricorn.engine.alerts.by_tau import TauRule
 from tricorn.model.alert import LimitVerdict
@@ -14,11 +12,11 @@ from tricorn.model.plan import variance_of
 from tricorn.publish import tables, terminal
 from tricorn.publish.report import report
 from tricorn.publish.stability_tables import verdict_of
-from tricorn.records.analysis import FileResults
-from tricorn.records.record import Options
+from tricorn.records.analysis import RecordResults
+from tricorn.records.record import Reading
 
 
-def _judged(found: FileResults, rules: list[TauRule]) -> dict[str, list[LimitVerdict]]:
+def _judged(found: RecordResults, rules: list[TauRule]) -> dict[str, list[LimitVerdict]]:
     judged: dict[str, list[LimitVerdict]] = {name: [] for name in found.plan.statistics}
     for rule in rules:
         title = rule.mask if isinstance(rule.mask, str) else "the mask"
@@ -26,9 +24,9 @@ def _judged(found: FileResults, rules: list[TauRule]) -> dict[str, list[LimitVer
     return judged
 
 
-def print_tables(found: FileResults, rules: list[TauRule], statistic: str | None) -> None:
+def print_tables(found: RecordResults, rules: list[TauRule], statistic: str | None) -> None:
     """Without a `statistic`, all events instead."""
-    console = Console(width=None if Console().is_terminal else terminal.WIDE_FROM + 50)
+    console = terminal.console()
     for line in found.assumptions:
         console.print(terminal.plain(line), soft_wrap=True)
     if found.is_in_doubt:
@@ -54,14 +52,13 @@ def print_tables(found: FileResults, rules: list[TauRule], statistic: str | None
 
 def write_report(
     path: Path,
-    found: FileResults,
+    found: RecordResults,
     rules: list[TauRule],
-    files: list[Path],
-    options: Options,
+    reading: Reading,
     notes: list[str],
 ) -> None:
     try:
-        about = _about(files, found.assumptions, options)
+        about = _about(found, reading)
         path.write_text(
             report(
                 found.snapshot,
@@ -79,14 +76,15 @@ def write_report(
         fail(f"--report: {path}: {error.strerror}")
 
 
-def _about(files: list[Path], assumed: list[str], options: Options) -> list[tables.Table]:
-    settings = [["Tricorn", version("tricorn")], *(["read as", line] for line in assumed)]
-    settings += [
-        [key.replace("_", " "), str(value)] for key, value in asdict(options).items() if value is not None
-    ]
+def _about(found: RecordResults, reading: Reading) -> list[tables.Table]:
+    options = asdict(reading.options) | {
+        key: getattr(found.plan, key) for key in ("remove_drift", "exclude_events")
+    }
+    settings = [["Tricorn", version("tricorn")], *(["read as", line] for line in found.assumptions)]
+    settings += [[key.replace("_", " "), str(value)] for key, value in options.items() if value is not None]
     return [
         tables.Table("Settings", ["setting", "value"], settings),
-        tables.Table("Inputs", ["file", "SHA-256"], [[path.name, _sha256(path)] for path in files]),
+        tables.Table("Inputs", ["file", "SHA-256"], [[path.name, _sha256(path)] for path in reading.paths]),
     ]
 
 

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 
 def run(path: ConfigPath) -> None:
-    """Run the daemon until SIGINT or SIGTERM. SIGHUP reloads the alert rules and the exclusions."""
+    """Run the daemon until SIGINT or SIGTERM. SIGHUP reloads the rules, the logbook and the exclusions."""
     require_posix("run")
     config = loaded(path)
     set_up_logging()

@@ -6,8 +6,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from tricorn.config.exclusions import Excluded
+from tricorn.config.logbook import ClockNames, Entry, Excluded, logbook_of
 from tricorn.model.channel import Channel
+from tricorn.model.logbook import Logbook
 from tricorn.model.plan import (
     MOST_TAUS,
     SHORTEST_TAU0,
@@ -18,7 +19,7 @@ from tricorn.model.plan import (
     Taus,
     checked_statistics,
 )
-from tricorn.model.topology import Topology, checked_clocks
+from tricorn.model.topology import Topology, checked_clocks, former_names
 from tricorn.model.wiring import Wiring, WiringKind
 from tricorn.stats.separation.graph import groups
 from tricorn.wording import in_seconds
@@ -112,6 +113,29 @@ class HatSettings(Settings):
     remove_drift: bool = False
     exclude_events: bool = False
     exclude: tuple[Excluded, ...] = ()
+    logbook: tuple[Entry, ...] = ()
+    renamed: dict[str, str] = Field(default={})
+    retired: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _names_fit(self) -> Self:
+        if back := [name for name in self.retired if name in self.clocks]:
+            raise SettingsError("retired", f'"{back[0]}" is among the clocks; remove it here or there')
+        named = [
+            name
+            for clock in (*self.clocks, *self.retired)
+            for name in (clock, *former_names(clock, self.renamed))
+        ]
+        for new, old in self.renamed.items():
+            if new not in named:
+                way = f'write {old} = "{new}"' if old in named else f"the clocks are {', '.join(self.clocks)}"
+                raise SettingsError(f"renamed.{new}", f"is no clock's present name; {way}")
+            if [*self.renamed.values()].count(old) > 1:
+                raise SettingsError(f"renamed.{new}", f'two clocks cannot both have been "{old}"')
+        return self
+
+    def written(self, topology: Topology) -> Logbook:
+        return logbook_of(self.logbook, self.exclude, ClockNames(topology, self.retired, self.renamed))
 
     def planned(self, name: str, sources: Mapping[str, SourceSettings]) -> tuple[HatPlan, Wiring]:
         if bool(self.pairs) + bool(self.stamps) + bool(self.phases) != 1:
@@ -140,7 +164,9 @@ class HatSettings(Settings):
             if self.reference is None
             else self.clocks[self._index(self.reference, "reference")],
         )
-        return plan, Wiring(topology, channels, kind, self.timeout or max(5.0, 3 * self.tau0))
+        return plan, Wiring(
+            topology, channels, kind, self.timeout or max(5.0, 3 * self.tau0), self.renamed, self.retired
+        )
 
     def _lengths(self) -> tuple[int, ...]:
         lengths = tuple(round(window / self.tau0) for window in self.windows)

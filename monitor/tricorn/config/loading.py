@@ -15,11 +15,13 @@ from tricorn.config.hat import HatSettings
 from tricorn.engine.alerts.book import DEFAULT_JUMPS, ON_BY_DEFAULT, RULES
 from tricorn.engine.alerts.rule import Rule
 from tricorn.engine.live.hat import OperatorSettings
+from tricorn.lookback.view import ArchivedHat
+from tricorn.model.logbook import Logbook
 from tricorn.model.plan import HatPlan, longest_span
-from tricorn.model.snapshot import Exclusion
 from tricorn.model.topology import checked_name
 from tricorn.model.wiring import Wiring
 from tricorn.publish.metrics import MetricsSettings
+from tricorn_adapters.readings import quoted
 from tricorn_adapters.settings import (
     Address,
     Duration,
@@ -94,10 +96,21 @@ class Config:
     hats: dict[str, WiredHat]
     rules: dict[str, Rule]
     unused_sources: tuple[str, ...]
-    exclusions: dict[str, tuple[Exclusion, ...]]
+    logbooks: dict[str, Logbook]
 
     def settings_for(self, hat: str) -> OperatorSettings:
-        return OperatorSettings(self.rules, self.exclusions[hat])
+        return OperatorSettings(self.rules, self.logbooks[hat])
+
+    def archived(self, hat: str | None) -> ArchivedHat:
+        """The only hat need not be named."""
+        if self.storage is None:
+            raise SettingsError("storage.path", "is missing, so there is no archive")
+        if hat is None and len(self.hats) == 1:
+            (hat,) = self.hats
+        if hat is None or hat not in self.hats:
+            fault = "is missing" if hat is None else f"no hat {quoted(hat)}"
+            raise SettingsError("hat", f"{fault}; the hats are {', '.join(self.hats)}")
+        return ArchivedHat(self.storage.path, self.hats[hat].plan, self.hats[hat].wiring, self.logbooks[hat])
 
     def channels_of(self, source: str) -> list[str]:
         channels = (channel for hat in self.hats.values() for channel in hat.wiring.channels)
@@ -143,13 +156,14 @@ def from_table(table: Mapping[str, Any], folder: Path) -> Config:
     document = validated(_Document, table, folder)
     if not document.hats:
         raise SettingsError("hats", "add a hat, as [hats.NAME]")
-    sources, hats = {}, {}
+    sources, hats, logbooks = {}, {}, {}
     for name, source in document.sources.items():
         with _named("sources", name, "."):
             sources[name] = SourceSettings.from_table(source, folder)
     for name, hat in document.hats.items():
         with _named("hats", name, "/"):
             hats[name] = WiredHat(*hat.planned(name, sources))
+            logbooks[name] = hat.written(hats[name].plan.topology)
     plans = [hat.plan for hat in hats.values()]
     if (needed := memory_bytes(plans) / 1e9) > document.limits.memory_gb:
         largest = max(plans, key=lambda plan: max(plan.windows)).name
@@ -165,7 +179,7 @@ def from_table(table: Mapping[str, Any], folder: Path) -> Config:
         hats,
         _rules(document.alerts, plans),
         tuple(name for name in sources if name not in used),
-        {name: tuple(one.exclusion for one in hat.exclude) for name, hat in document.hats.items()},
+        logbooks,
     )
 
 

@@ -70,20 +70,25 @@ def serve(
 def _reload(daemon: Daemon, running: Config, path: Path) -> None:
     try:
         fresh = load(path)
+        for name in filter(fresh.hats.__contains__, running.hats):
+            if fresh.hats[name].wiring.renamed != running.hats[name].wiring.renamed:
+                raise ConfigError(f"{path}: hats.{name}.renamed: has changed, which takes a restart")
         for name, rule in fresh.rules.items():
             try:
                 check_rule(rule, [hat.plan for hat in running.hats.values()])
             except SettingsError as error:
                 raise ConfigError(f"{path}: {error.under(f'alerts.{name}')} (in the running hats)") from None
     except ConfigError as error:
-        log.error("the old alert rules stay in force, and the old exclusions: %s", error)
+        log.error("the old alert rules stay in force, and the old logbook and exclusions: %s", error)
         return
     daemon.reload(fresh)
     log.info("reloaded the alert rules: %s", ", ".join(fresh.rules))
-    for name, exclusions in fresh.exclusions.items():
-        for one in exclusions if name in running.hats else ():
+    for name in filter(fresh.hats.__contains__, running.hats):
+        for one in fresh.logbooks[name].exclusions:
             log.info("hat %s excludes %s to %s: %s", name, date(one.from_), date(one.to), one.note)
+        for entry in fresh.logbooks[name].entries[-1:]:
+            log.info("the logbook of hat %s ends at %s: %s", name, date(entry.at), entry.note)
     if any(
         getattr(fresh, part) != getattr(running, part) for part in ("publish", "storage", "sources", "hats")
     ):
-        log.warning("changes outside [alerts] and exclude take effect at the next start")
+        log.warning("changes outside [alerts], logbook and exclude take effect at the next start")

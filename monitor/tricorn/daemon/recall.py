@@ -1,7 +1,8 @@
 """What the archive holds on a hat, in the form in which the hat carries on from it."""
 
+import math
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import islice
 
 from tricorn.engine.align.closed_epochs import REMEMBERED, backlog_length
 from tricorn.engine.align.placing.timeline import LONGEST_PLAIN_STEP
@@ -11,8 +12,8 @@ from tricorn.engine.history.history import SHORTEST
 from tricorn.model.epochs import Epochs, joined
 from tricorn.model.past import Past, StoredRecord
 from tricorn.model.plan import HatPlan, longest_span
-from tricorn.storage.format import Series
-from tricorn.storage.reader import Reader
+from tricorn.storage.record import HatRecord
+from tricorn.storage.succession import channel_memory
 from tricorn_adapters.units import DAY
 
 # Gaps are looked for among this many chunks, which is weeks at 1 Hz. Earlier ones count as one stretch.
@@ -23,56 +24,58 @@ JOINED = 1 << 14
 BASELINE_FROM, MOST_FOR_BASELINE = 8 * DAY, 1 << 20
 
 
-def recall(archive: Reader, plan: HatPlan, series: Series | None) -> Past:
+def recall(record: HatRecord, plan: HatPlan) -> Past:
     """Raises ArchiveError if what is needed is damaged."""
+    archive, end = record.archive, record.end
     alerts = archive.alerts(plan.name)
-    if series is None:
+    if not record.shares:
         return Past(alerts=alerts)
     # Stored epochs are counted, not time, since the newest may be misdated.
-    in_windows = _start_of_last(archive, series, max(longest_span(max(plan.windows)), SHORTEST))
-    amendable = _start_of_last(archive, series, backlog_length(plan.tau0))
-    archive.verify(series, in_windows)
-    examined = archive.examined(series)
-    unexamined = series.end - examined.end + run_up(plan.tau0)
-    for_baseline = _start_of_last(
-        archive, series, min(max(round(BASELINE_FROM / plan.tau0), unexamined), MOST_FOR_BASELINE)
+    in_windows = _start_of_last(record, max(longest_span(max(plan.windows)), SHORTEST))
+    amendable = _start_of_last(record, backlog_length(plan.tau0))
+    for share in record.shares:
+        archive.verify(share.series, in_windows - share.shift)
+    examined = record.examined()
+    unexamined = end - examined.end + run_up(plan.tau0)
+    for_baseline = min(max(round(BASELINE_FROM / plan.tau0), unexamined), MOST_FOR_BASELINE)
+    first = min(_start_of_last(record, for_baseline), in_windows)
+    events = max(
+        record.events(record.grid.time(first), math.inf, MOST_KEPT),
+        record.events(-math.inf, math.inf, LISTED),
+        key=len,
     )
-    events = archive.events(series, series.grid.time(min(for_baseline, in_windows)), LISTED, MOST_KEPT)
-    epochs = chain(
-        archive.epochs(series, for_baseline, in_windows, _skip) if for_baseline < in_windows else (),
-        archive.epochs(series, in_windows, series.end),
+    stored = StoredRecord(
+        record.grid,
+        end,
+        joined(record.epochs(amendable, end, _skip), JOINED),
+        _outline(record, amendable),
+        _reinstatable(archive.withdrawn(record.own, _skip, last_only=True)) if record.own else (),
+        channel_memory(record),
     )
-    record = StoredRecord(
-        series.grid,
-        series.end,
-        joined(archive.epochs(series, amendable, series.end, _skip), JOINED),
-        _outline(archive, series, amendable),
-        _reinstatable(archive.withdrawn(series, _skip, last_only=True)),
-        archive.memory(series),
-    )
-    return Past(record, joined(epochs, JOINED), events, alerts, examined)
+    epochs = joined(record.epochs(first, end, _skip), JOINED)
+    return Past(stored, epochs, events, alerts, examined, first, record.joined())
 
 
 def _skip(damage: str) -> None:
     """Damage outside the windows is no reason to refuse an archive. `tricorn export` reports it."""
 
 
-def _start_of_last(archive: Reader, series: Series, count: int) -> int:
-    for first, end in archive.extents(series):
+def _start_of_last(record: HatRecord, count: int) -> int:
+    for first, end in record.extents(record.end):
         if end - first >= count:
             return end - count
         count -= end - first
-    return series.first
+    return record.first
 
 
-def _outline(archive: Reader, series: Series, before: int) -> list[tuple[int, int]]:
+def _outline(record: HatRecord, before: int) -> list[tuple[int, int]]:
     stretches: list[tuple[int, int]] = []
-    older = ((first, min(end, before)) for first, end in archive.extents(series) if first < before)
+    older = ((first, min(end, before)) for first, end in record.extents(record.end) if first < before)
     for first, end in islice(older, OUTLINED):
         joins = stretches and stretches[-1][0] - end < LONGEST_PLAIN_STEP
         stretches.append((first, stretches.pop()[1] if joins else end))
     if stretches:
-        stretches[-1] = (series.first, stretches[-1][1])
+        stretches[-1] = (record.first, stretches[-1][1])
     return stretches[::-1]
 
 

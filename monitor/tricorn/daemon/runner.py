@@ -14,6 +14,7 @@ from tricorn.daemon.clock import now
 from tricorn.daemon.inlet import Inlet
 from tricorn.daemon.keeper import Archiver
 from tricorn.daemon.logs import Brake, log_alert
+from tricorn.daemon.recall import recall
 from tricorn.engine.alerts.by_tau import verdicts
 from tricorn.engine.live.hat import Hat, OperatorSettings, StepResult
 from tricorn.model.edits import Amended, RecordEdit, Remark
@@ -22,6 +23,7 @@ from tricorn.model.past import Past
 from tricorn.model.traces import Traces
 from tricorn.publish.status import HatStatus, Results
 from tricorn.publish.zeromq import Publisher, snapshot_topic
+from tricorn.storage.record import HatRecord
 from tricorn.storage.writer import Writer
 
 log = logging.getLogger(__name__)
@@ -37,15 +39,16 @@ class HatRunner:
         self,
         name: str,
         config: Config,
-        past: Past,
+        record: HatRecord | None,
         publisher: Publisher,
         writer: Writer | None,
         wake: Callable[[], None],
     ) -> None:
         """`wake` is called when there is work for `step`."""
         plan, wiring = config.hats[name].plan, config.hats[name].wiring
+        past = recall(record, plan) if record else Past()
         self._hat = Hat(plan, wiring, config.settings_for(name), config.publish.every, now(), past)
-        self._keeper = Archiver(writer, plan, wiring) if writer else None
+        self._keeper = Archiver(writer, record, name) if writer and record else None
         self._publisher, self._wake, self._stale_after = publisher, wake, wiring.timeout + plan.tau0
         self._brake, self._seconds = Brake(log, burst=10), 0.0
         # Other threads ask the analysis for what they need, since it alone may touch the hat.

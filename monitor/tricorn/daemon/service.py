@@ -5,7 +5,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
@@ -15,24 +15,25 @@ from tricorn import memory
 from tricorn.config.loading import Config, WiredHat
 from tricorn.daemon.clock import now
 from tricorn.daemon.logs import log_alert
+from tricorn.daemon.queries import Queries
 from tricorn.daemon.reader import SourceReader
-from tricorn.daemon.recall import recall
 from tricorn.daemon.runner import LONGEST_WAIT, HatRunner
 from tricorn.engine.alerts.book import Alerting
 from tricorn.engine.alerts.rule import Evidence
-from tricorn.model.past import Past
 from tricorn.model.traces import Traces
 from tricorn.publish.http import HttpServer
 from tricorn.publish.routes import routes
 from tricorn.publish.status import ArchiveStatus, Results, Status
 from tricorn.publish.zeromq import HEARTBEAT_EVERY, REPEAT_ALERTS_EVERY, Publisher
-from tricorn.storage.format import setup_of
 from tricorn.storage.reader import Reader
+from tricorn.storage.record import HatRecord
+from tricorn.storage.succession import consequences
 from tricorn.storage.writer import Writer
 from tricorn_adapters.settings import SettingsError
 
 log = logging.getLogger(__name__)
 
+VERSION = version("tricorn")
 # No single step of the analysis takes more than a second or so.
 STUCK_AFTER = 60.0
 # Time-outs are noticed within so many seconds. Both divide the time between heartbeats.
@@ -42,7 +43,7 @@ QUICK_TICK, USUAL_TICK = 0.2, 0.5
 class Daemon:
     def __init__(self, config: Config) -> None:
         """Raises ArchiveError or SettingsError if it must not start, before anything is written."""
-        self._config, self._started, self._version = config, time.time(), version("tricorn")
+        self._config, self._started = config, time.time()
         self._stopping, self._wake = threading.Event(), threading.Event()
         self._called: set[str] = set()
         self._vital: list[threading.Thread] = []
@@ -55,6 +56,7 @@ class Daemon:
             if self._archive:
                 undo.callback(self._archive.close)
                 self._archive.check_structure()
+            self.past = undo.enter_context(closing(Queries(lambda: self._config)))
             self._bind(undo)
             self._build()
             self._undo = undo.pop_all()
@@ -88,7 +90,7 @@ class Daemon:
             name: HatRunner(
                 name,
                 config,
-                _past(archive, hat) if archive else Past(),
+                _record(archive, hat) if archive else None,
                 self.publisher,
                 self._writer,
                 partial(self._call, name),
@@ -149,7 +151,7 @@ class Daemon:
         )
         for alert in self._alerts.update(evidence, now()):
             if writer:
-                writer.set_alerts("", self._alerts.firing)
+                writer.set_alerts("", self._alerts.firing, [alert])
             self.publisher.alert(alert)
             log_alert(alert)
         self._own = Results(None, self._alerts.states, alerts=tuple(self._alerts.firing))
@@ -172,10 +174,10 @@ class Daemon:
         self._undo.close()
 
     def reload(self, fresh: Config) -> None:
-        """Takes its rules and exclusions. From the thread that calls `tick`."""
+        """Takes its rules and logbooks. From the thread that calls `tick`."""
         self._alerts.set_rules(fresh.rules)
         self._config = replace(
-            self._config, rules=fresh.rules, exclusions=self._config.exclusions | fresh.exclusions
+            self._config, rules=fresh.rules, logbooks=self._config.logbooks | fresh.logbooks
         )
         for name, hat in self._hats.items():
             hat.give(self._config.settings_for(name))
@@ -204,7 +206,7 @@ class Daemon:
     def status(self) -> Status:
         writer = self._writer
         return Status(
-            version=self._version,
+            version=VERSION,
             time=time.time(),
             started=self._started,
             sources={name: source.status() for name, source in self._sources.items()},
@@ -251,12 +253,11 @@ class Daemon:
             self._wake.wait(max(min(hat.due for hat in self._hats.values()) - time.monotonic(), 0.0))
 
 
-def _past(archive: Reader, hat: WiredHat) -> Past:
-    name = hat.plan.name
-    series = archive.latest(name, setup_of(hat.plan, hat.wiring))
-    if series is None and archive.series(name):
-        log.warning("hat %s has a new tau0 or wiring, so it starts a new series; the old one is kept", name)
-    return recall(archive, hat.plan, series)
+def _record(archive: Reader, hat: WiredHat) -> HatRecord:
+    name, tau0 = hat.plan.name, hat.plan.tau0
+    for sentence in consequences(archive, name, tau0, hat.wiring):
+        log.warning("hat %s has a new set-up: %s", name, sentence)
+    return HatRecord.of(archive, name, tau0, hat.wiring)
 
 
 def _started(name: str, work: Callable[[], None]) -> threading.Thread:

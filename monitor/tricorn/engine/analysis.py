@@ -11,14 +11,16 @@ from tricorn.engine.events.examiner import Examiner
 from tricorn.engine.events.log import Entry, EventLog
 from tricorn.engine.events.marking import Marker
 from tricorn.engine.events.unexamined import unexamined
-from tricorn.engine.history.exclusions import first_difference, spans_of
+from tricorn.engine.history.corrections import Corrections
 from tricorn.engine.history.history import History
 from tricorn.engine.history.selection import RowSelection
 from tricorn.engine.steps import Steps, finished
+from tricorn.model.edits import Examined
 from tricorn.model.epochs import Epochs
+from tricorn.model.logbook import BLANK, Correction, Logbook
 from tricorn.model.masks import LimitMask
 from tricorn.model.plan import HatPlan, longest_span
-from tricorn.model.snapshot import Exclusion, Snapshot
+from tricorn.model.snapshot import Snapshot
 from tricorn.model.time import Extent, Grid
 from tricorn.model.traces import Traces
 
@@ -40,16 +42,19 @@ class Analysis:
     However the past changes, they get one notice: that it is revised from some epoch on.
     """
 
-    def __init__(self, plan: HatPlan, grid: Grid, log: EventLog | None = None) -> None:
-        self.plan, self.grid, self.log = plan, grid, log or EventLog()
+    def __init__(
+        self, plan: HatPlan, grid: Grid, log: EventLog | None = None, logbook: Logbook = BLANK
+    ) -> None:
+        self.plan, self.grid, self.logbook, self.log = plan, grid, logbook, log or EventLog()
+        # Those that the events have followed. One that was made before the history's start is not among them.
+        self.examined_with = logbook.corrections
         length = plan.filled or max(map(longest_span, plan.windows))
-        self._history = history = History(len(plan.topology.row_names), length)
+        self._history = history = History(Corrections(logbook, plan.topology, grid), length)
         self._windows = [WindowResults(plan, grid, history, length) for length in plan.windows]
         self._shortest = min(self._windows, key=lambda one: one.window.length)
         self._recent: WindowResults | None = None
         self._examiner = Examiner(plan, grid, history, self.log)
         self._marker = Marker(plan, grid, history)
-        self._exclusions: Sequence[Exclusion] = ()
         self._due: deque[WindowResults] = deque()
         self._estimate: Steps[None] | None = None
         # How many have ended, with a Snapshot or with an error.
@@ -83,9 +88,12 @@ class Analysis:
     def is_making_the_shortest(self) -> bool:
         return self._shortest in self._due and not self.is_examining
 
-    def resume(self, examined: int, end: int) -> None:
-        """The epochs that follow, up to `end`, are a stored record, `examined` up to that epoch."""
-        self._examiner.resume(examined, end)
+    def resume(self, examined: Examined, stored: Extent) -> None:
+        """The `stored` epochs are about to be `put`. The logbook may have changed since they were
+        examined."""
+        self.examined_with = examined.corrections
+        changed = self._take_up(examined.corrections, stored.first)
+        self._examiner.resume(min(stored.end, examined.end, *changed), stored.end)
 
     def put(self, epochs: Epochs) -> None:
         """New epochs, or earlier ones that have gained or lost readings."""
@@ -105,24 +113,37 @@ class Analysis:
         self._revise_windows(end)
         self._examiner.rewind(end)
 
-    def exclude(self, exclusions: Sequence[Exclusion]) -> None:
-        """In place of the earlier ones, for the past too."""
-        history, spans = self._history, spans_of(exclusions, self.grid)
-        changed_from, self._exclusions = first_difference(spans, history.excluded), exclusions
-        history.exclude(spans)
-        if changed_from is None or history.is_empty:
-            self._revise_windows(None)
-        else:
-            self._revise(changed_from)
+    def follow(self, logbook: Logbook) -> None:
+        """In place of the earlier one, for the past too."""
+        history, old, self.logbook = self._history, self.logbook, logbook
+        history.correct(Corrections(logbook, self.plan.topology, self.grid))
+        self._revise_windows(None)
+        if history.is_empty:
+            self.examined_with = logbook.corrections
+            return
+        for epoch in self._take_up(old.corrections, history.first)[:1]:
+            self._revise(epoch)
+        # A step before the history moves all of it, and changes none of its events.
+        if any(one.last < self.grid.time(history.first) for one in old.steps ^ logbook.steps):
+            self._revise_windows(history.first)
+            self._examiner.start_anew()
+
+    def _take_up(self, earlier: frozenset[Correction], first: int) -> list[int]:
+        """The logbook's corrections from that epoch on. It returns where they differ, in order."""
+        since, present = self.grid.time(first), self.logbook.corrections
+        self.examined_with = frozenset(
+            [
+                *(one for one in self.examined_with if one.first < since),
+                *(one for one in present if one.first >= since),
+            ]
+        )
+        changed = (one for one in earlier ^ present if one.last >= since)
+        return sorted(max(math.floor(self.grid.position(one.first)), first) for one in changed)
 
     def check_masks(self, masks: Mapping[int, Sequence[LimitMask]]) -> None:
         """Those for the MTIE of each window, by its length."""
         for results in self._windows:
             results.check_masks(masks.get(results.window.length, ()))
-
-    @property
-    def excluded(self) -> Sequence[Extent]:
-        return self._history.excluded
 
     def _revise(self, epoch: int) -> None:
         self._revise_windows(epoch := max(epoch, self._history.first))
@@ -187,7 +208,7 @@ class Analysis:
                     self._due.rotate(-1)
                     yield from window.update()
                     self._due.rotate(1)
-                    self._estimate = window.estimate(self._exclusions)
+                    self._estimate = window.estimate(self.logbook)
                 # Unlike `yield from`, this keeps the estimate alive when the call is left.
                 for _ in self._estimate:
                     yield
@@ -222,7 +243,10 @@ class Analysis:
 
     @property
     def unexamined(self) -> list[str]:
-        """In words, where no event could have been found."""
+        """In words, where no event could have been found. A record whose events were given has no such
+        place."""
+        if self.log.examined is None and not self.plan.rolling:
+            return []
         return unexamined(self.plan, self.grid, self._examiner.examined_rows, self._examiner.missed)
 
     def recent_phase(self, count: int) -> Floats:
@@ -256,5 +280,5 @@ class Analysis:
             if afresh:
                 window.forget()
             finished(window.update())
-            finished(window.estimate(self._exclusions))
+            finished(window.estimate(self.logbook))
         return self.latest

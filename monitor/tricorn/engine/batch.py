@@ -2,20 +2,27 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tricorn.arrays import Floats
 from tricorn.engine.analysis import Analysis
-from tricorn.model.epochs import Epochs
+from tricorn.engine.events.log import Entry, EventLog
+from tricorn.model.edits import Examined
+from tricorn.model.epochs import Epochs, joined
+from tricorn.model.event import Event
+from tricorn.model.logbook import BLANK, Logbook
 from tricorn.model.plan import USUAL_STATISTICS, HatPlan, checked_statistics
 from tricorn.model.snapshot import Snapshot
-from tricorn.model.time import Grid
+from tricorn.model.time import Extent, Grid
 from tricorn.model.topology import FEWEST_CLOCKS, MOST_CLOCKS, Topology, checked_clocks, default_names
 
 # Squares of sums of larger values would overflow.
 LARGEST_PHASE = 1e60
+EXAMINED_AT_ONCE = 1 << 18
 CYCLIC = Topology.of_pairs("ABC", [(0, 1), (1, 2), (2, 0)])
 
 
@@ -58,7 +65,7 @@ def analyze_clocks(
         raise ValueError(f"names: {error}") from None
     return _snapshot(
         topology,
-        phase if topology.keeps_clocks else topology.differences(phase),
+        topology.rows_from(phase),
         tau0,
         remove_drift,
         statistics,
@@ -95,15 +102,50 @@ def whole_record(
     grid: Grid,
     runs: Iterable[Epochs],
     *,
+    logbook: Logbook = BLANK,
+    known: Iterable[Event] | None = None,
     only_to_count: bool = False,
     advance: Callable[[int], object] = int,
 ) -> Analysis:
-    """It has been examined for events, as in `Analysis.examine_all`. `advance` is told of each stride."""
-    analysis, done = Analysis(plan, grid), None
+    """Unless its events are `known`, it has been examined for them, as in `Analysis.examine_all`.
+
+    `advance` is told of each stride.
+    """
+    analysis, done = Analysis(plan, grid, EventLog(known or ()), logbook), None
     for run in runs:
         analysis.put(run)
         done = run.first if done is None else done
-    for epoch in analysis.examine_all(only_to_count=only_to_count):
+    for epoch in analysis.examine_all(only_to_count=only_to_count) if known is None else ():
         advance(epoch - (done or 0))
         done = epoch
     return analysis
+
+
+def examined_again(
+    plan: HatPlan,
+    grid: Grid,
+    logbook: Logbook,
+    runs: Iterable[Epochs],
+    stretch: Extent,
+    known: Iterable[Event],
+    advance: Callable[[int], object] = int,
+) -> list[Entry]:
+    """The changes to the `known` events in a stretch of any length, in memory that does not grow with it.
+
+    The runs begin early enough to learn the noise, and end with the stretch.
+    """
+    analysis = Analysis(
+        replace(plan, windows=(EXAMINED_AT_ONCE,), filled=None), grid, EventLog(known), logbook
+    )
+    analysis.resume(Examined(stretch.first, logbook.corrections), stretch)
+    entries, done = [], stretch.first
+    # The log is brought up to date once the last epoch has come, even if that is a gap.
+    last = Epochs(stretch.end - 1, np.full((len(plan.topology.row_names), 1), np.nan))
+    for run in chain(joined(runs, analysis.piece), [last]):
+        for piece in run.pieces(analysis.piece) if run.end > (analysis.end or run.first) else ():
+            analysis.put(piece)
+            while analysis.is_examining:
+                entries += analysis.examine()
+            advance(max(piece.end - done, 0))
+            done = max(done, piece.end)
+    return entries

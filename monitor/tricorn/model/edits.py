@@ -1,16 +1,17 @@
 """What happens to a hat's record. The archive and the windows each follow these, in order."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from tricorn.arrays import Floats
 from tricorn.model.epochs import Epochs
 from tricorn.model.event import Event
-from tricorn.model.time import Extent
+from tricorn.model.logbook import Correction
 
 # The bytes of a change's Python objects.
 OVERHEAD = 400
+# How far the record has been examined is noted at least after so many epochs. An older note is only slower.
+UNNOTED_EPOCHS = 4096
 
 
 @dataclass(frozen=True)
@@ -62,13 +63,13 @@ class Memory:
 
 @dataclass(frozen=True)
 class Examined:
-    """The events are known for the epochs before `end`, with these spans `excluded`.
+    """The events are known for the epochs before `end`, as they are with these `corrections`.
 
     That holds for the record as it was after so many `revisions` of its past since the start.
     """
 
     end: int
-    excluded: Sequence[Extent] = ()
+    corrections: frozenset[Correction] = frozenset()
     revisions: int = 0
 
 

@@ -1,6 +1,6 @@
 """What a hat needs from the archive in order to carry on."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -32,11 +32,14 @@ class StoredRecord:
 class Past:
     """All that a hat carries on from after a restart.
 
-    `epochs` are read as the windows are rebuilt, while new readings come in.
+    The `epochs` from `first` on are read as the windows are rebuilt, while new readings come in. Inputs that
+    were added to the hat have `joined` it at these times.
     """
 
     record: StoredRecord | None = None
     epochs: Iterable[Epochs] = ()
     events: Sequence[Event] = ()
     alerts: Sequence[Alert] = ()
-    examined: Examined | None = None
+    examined: Examined = field(default_factory=lambda: Examined(0))
+    first: int = 0
+    joined: Mapping[str, float] = field(default_factory=dict)

@@ -1,16 +1,21 @@
 """What the engine needs to know about a hat, whether it comes from a configuration or from a file."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count, takewhile
+from itertools import count, pairwise, takewhile
 from typing import Literal, get_args
 
 from tricorn.immutable import Immutable
+from tricorn.model.epochs import LONGEST_FILLED_HOLE
+from tricorn.model.time import Extent
 from tricorn.model.topology import Topology
 
 # Tags are float64 Unix seconds, which step by 0.24 us.
 SHORTEST_TAU0 = 1e-5
 MOST_TAUS = 200
+# A record with more gaps than this, beyond three for each reading, is kept without them.
+MOST_GAPS_KEPT = 1 << 20
 Spacing = Literal["octave", "decade"]
 SPACINGS: tuple[Spacing, ...] = get_args(Spacing)
 Taus = Spacing | tuple[int, ...]
@@ -68,6 +73,13 @@ class HatPlan(Immutable):
             decades = (step * 10**power for power in count() for step in (1, 2, 4))
             return frozenset(takewhile(lambda m: m <= max(self.windows), decades))
         return frozenset(self.taus)
+
+    def sized_for(self, stretches: Sequence[Extent]) -> "HatPlan":
+        """With one window for a finished record that has epochs in these stretches."""
+        holes = (after.first - before.end for before, after in pairwise(stretches))
+        span = stretches[-1].end - stretches[0].first if stretches else 1
+        filled = span - sum(hole for hole in holes if hole > LONGEST_FILLED_HOLE)
+        return replace(self, windows=(span,), filled=filled if span > 4 * filled + MOST_GAPS_KEPT else None)
 
     def seconds(self, epochs: int) -> float:
         """Without the rounding noise of a product such as 3 x 0.1."""

@@ -23,13 +23,36 @@ class Span(Frozen):
 
 
 class Exclusion(Frozen):
-    """A span of Unix time, both ends included, that the operator has taken out of all results."""
+    """A span of Unix time, both ends included, that the operator has taken out of all results.
+
+    If it names `clocks` or `pairs`, only their readings are taken out.
+    """
 
     model_config = ConfigDict(validate_by_name=True)
 
     from_: float = Field(validation_alias="from", serialization_alias="from")
     to: float
     note: str
+    clocks: tuple[str, ...] = Field(default=(), exclude_if=lambda names: not names)
+    pairs: tuple[str, ...] = Field(default=(), exclude_if=lambda names: not names)
+
+    @property
+    def is_whole(self) -> bool:
+        return not (self.clocks or self.pairs)
+
+
+class LogbookEntry(Frozen):
+    """What the operator did `at` that Unix time, perhaps to one `clock` or to the counter of one `pair`.
+
+    Its step of `phase` in seconds, and of fractional `frequency`, is taken off the readings from then on.
+    """
+
+    at: float
+    note: str = ""
+    clock: str | None = None
+    pair: str | None = None
+    phase: float | None = None
+    frequency: float | None = None
 
 
 class Interval(Frozen):
@@ -203,7 +226,8 @@ class Snapshot(Frozen):
     input has fewer than the fullest. The `excluded_epochs` are those of the span's gaps that lie in the
     `exclusions`. Only an ensemble has `loops`, the first of which is its `closure`, and `clock_drift`, which
     is against its `reference`. For the alert rules, `clock_departure` gives each figure against a clock in
-    the middle of the ensemble. Only a file's times may be in another `time_scale` than UTC.
+    the middle of the ensemble. Only a file's times may be in another `time_scale` than UTC. The
+    `logbook` has the entries that lie in the window; the steps of earlier ones are taken off too.
     """
 
     schema_: Literal[1] = Field(default=1, alias="schema")
@@ -228,3 +252,4 @@ class Snapshot(Frozen):
     clock_departure: dict[str, ClockDrift] = Field(default_factory=dict)
     masks: list[MaskCheck] = Field(default_factory=list)
     time_scale: str = "UTC"
+    logbook: list[LogbookEntry] = Field(default_factory=list)

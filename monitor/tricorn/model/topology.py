@@ -1,7 +1,7 @@
 """A hat's clocks, pairs and loops. All other code takes their numbers from here."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from string import ascii_uppercase
@@ -104,12 +104,23 @@ class Topology(Immutable):
         sign = 1 if (start, stop) in self.pairs else -1
         return self.pairs.index((start, stop)[::sign]), sign
 
+    def pair_named(self, name: str) -> tuple[int, int] | None:
+        """As `placed`, for a name such as "B-A"."""
+        for row, (start, stop) in enumerate(self.pairs):
+            if name in (self.pair_names[row], f"{self.clocks[stop]}-{self.clocks[start]}"):
+                return row, 1 if name == self.pair_names[row] else -1
+        return None
+
     def clocks_of(self, rows: Iterable[int]) -> set[int]:
         return {clock for row in rows for clock in ((row,) if self.keeps_clocks else self.pairs[row])}
 
     def pairs_from(self, rows: Floats) -> Floats:
         """From the record's rows."""
         return self.differences(rows) if self.keeps_clocks else rows
+
+    def rows_from(self, phases: Floats) -> Floats:
+        """The record's rows, from a row for each clock."""
+        return phases if self.keeps_clocks else self.differences(phases)
 
     def differences(self, phases: Floats) -> Floats:
         """The pairs, from a row for each clock."""
@@ -143,6 +154,14 @@ def checked_clocks(clocks: tuple[str, ...]) -> tuple[str, ...]:
         raise ValueError(f"name {FEWEST_CLOCKS} to {MOST_CLOCKS} different clocks")
     Topology.of_clocks(tuple(map(checked_name, clocks)))
     return clocks
+
+
+def former_names(name: str, renamed: Mapping[str, str]) -> list[str]:
+    """The latest first. `renamed` gives the name before each."""
+    names = [name]
+    while (earlier := renamed.get(names[-1], name)) not in names:
+        names.append(earlier)
+    return names[1:]
 
 
 def default_names(count: int) -> tuple[str, ...]:

@@ -1,13 +1,14 @@
 """Which channels make up a hat, and how their phases give its record."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from tricorn.arrays import Floats
+from tricorn.model.alert import About
 from tricorn.model.channel import Channel
 from tricorn.model.epochs import EVERY_ROW
 from tricorn.model.topology import Topology
@@ -21,13 +22,16 @@ class Wiring:
 
     `channels` are pairs, or each clock's time stamps, or its phase against a common reference.
 
-    An epoch waits `timeout` seconds for a silent one.
+    An epoch waits `timeout` seconds for a silent one. `renamed` gives a clock's name before each, and
+    `retired` clocks have left the hat.
     """
 
     topology: Topology
     channels: Sequence[Channel]
     kind: WiringKind = "pairs"
     timeout: float = 5.0
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    retired: Sequence[str] = ()
 
     @property
     def subjects(self) -> Sequence[str]:
@@ -52,6 +56,19 @@ class Wiring:
     def is_reversible(self) -> bool:
         """Whether the record gives the channels' own phases back, and so can be amended after a restart."""
         return not self.loses_reference or (self.kind == "phases" and self.topology.keeps_clocks)
+
+    def ends_of(self, channel: Channel) -> tuple[str, ...]:
+        """Its start and its stop clock, or its one clock."""
+        ends = self.topology.pairs[channel.row][:: channel.sign] if self.kind == "pairs" else [channel.row]
+        return tuple(self.topology.clocks[clock] for clock in ends)
+
+    def subjects_among(self, names: Collection[str]) -> set[tuple[About, str]]:
+        """These clocks and pairs as alerts name them, and the sources that read no others."""
+        needed = {one.source for one in self.channels if self.subjects[one.row] not in names}
+        return {
+            *(("clock" if name in self.topology.clocks else "pair", name) for name in names),
+            *(("source", one.source) for one in self.channels if one.source not in needed),
+        }
 
     def breaking_row(self, row: int) -> int:
         """The row of the record in which a new segment of that channel starts."""

@@ -7,7 +7,7 @@ import socketserver
 import sys
 import threading
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, NamedTuple
@@ -21,8 +21,6 @@ log = logging.getLogger(__name__)
 MOST_CONNECTIONS = 48
 SOCKET_TIMEOUT = 10
 COMPRESS_FROM = 4096
-# These cost nothing, and a supervisor must not take a queue of other clients for a fault.
-AT_ONCE = ("/healthz", "/readyz")
 SECURITY_HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Content-Security-Policy": (
@@ -42,7 +40,8 @@ class Response(NamedTuple):
         return cls(f"{words}\n".encode(), "text/plain; charset=utf-8", status)
 
 
-Routes = Mapping[str, Callable[[dict[str, str]], Response]]
+Route = Callable[[dict[str, str]], Response]
+Routes = Mapping[str, Route]
 
 
 class HttpServer(ThreadingHTTPServer):
@@ -52,8 +51,6 @@ class HttpServer(ThreadingHTTPServer):
         host, port = host_and_port(address)
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.routes = routes
-        # Answers are built one at a time, which bounds the memory and processor that clients can take.
-        self.building = threading.Lock()
         self._open: dict[Any, None] = {}
         self._slots = threading.BoundedSemaphore(2 * MOST_CONNECTIONS)
         super().__init__((host, port), _Handler)
@@ -99,8 +96,7 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         path, _, query = self.path.partition("?")
         if route := self.server.routes.get(path):
-            with nullcontext() if path in AT_ONCE else self.server.building:
-                response = route(dict(parse_qsl(query)))
+            response = route(dict(parse_qsl(query)))
         else:
             response = Response.text("not found", HTTPStatus.NOT_FOUND)
         self._answer(response)

@@ -1,5 +1,7 @@
 """What each HTTP address answers."""
 
+import threading
+from functools import partial
 from http import HTTPStatus
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
@@ -7,7 +9,8 @@ from pydantic_core import to_json
 
 from tricorn.model.snapshot import Snapshot
 from tricorn.publish import page
-from tricorn.publish.http import Response, Routes
+from tricorn.publish.archive_routes import archive_routes
+from tricorn.publish.http import Response, Route, Routes
 from tricorn.publish.metrics import MetricsSettings, scrape
 from tricorn.publish.status import Board
 
@@ -25,24 +28,17 @@ def routes(board: Board, settings: MetricsSettings) -> Routes:
     def snapshots(query: dict[str, str]) -> Response:
         return Response(to_json([snapshot for one in board.fresh_results() for snapshot in one.snapshots]))
 
-    def events(query: dict[str, str]) -> Response:
-        found = [event for results in board.results() for event in results.events]
-        return Response(to_json(sorted(found, key=lambda event: event.time)))
-
-    return {
+    present: dict[str, Route] = {
         "/metrics": metrics,
         "/api/v1/snapshots": snapshots,
         "/api/v1/alerts": lambda _: Response(
             to_json([alert for one in board.results() for alert in one.alerts])
         ),
         "/api/v1/rules": lambda _: Response(to_json([rule for one in board.results() for rule in one.rules])),
-        "/api/v1/events": events,
         "/api/v1/status": lambda _: Response(to_json(board.status())),
         "/api/v1/schema": lambda _: Response(
             to_json(Snapshot.model_json_schema(mode="serialization"), indent=1)
         ),
-        "/healthz": lambda _: _verdict(board.healthy(), "an internal task is stuck"),
-        "/readyz": lambda _: _verdict(board.healthy() and board.ready(), "the windows are being restored"),
         "/": lambda _: Response(page.asset("index.html"), "text/html; charset=utf-8"),
         "/page/data": lambda query: Response(to_json(page.content(board, query), inf_nan_mode="null")),
         "/page/style.css": lambda _: Response(page.asset("style.css"), "text/css; charset=utf-8"),
@@ -51,6 +47,23 @@ def routes(board: Board, settings: MetricsSettings) -> Routes:
         "/page/live.js": lambda _: Response(page.asset("live.js"), JAVASCRIPT),
         "/page/plotly.js": lambda _: Response(page.plotly_script(), JAVASCRIPT, lasting=True),
     }
+    # These cost nothing, and a supervisor must not take a queue of other clients for a fault.
+    health: dict[str, Route] = {
+        "/healthz": lambda _: _verdict(board.healthy(), "an internal task is stuck"),
+        "/readyz": lambda _: _verdict(board.healthy() and board.ready(), "the windows are being restored"),
+    }
+    return _in_turn(present) | health | archive_routes(board)
+
+
+def _in_turn(routes: Routes) -> dict[str, Route]:
+    """Their answers are built one at a time, which bounds the memory and processor that clients can take."""
+    turn = threading.Lock()
+
+    def answer(route: Route, query: dict[str, str]) -> Response:
+        with turn:
+            return route(query)
+
+    return {path: partial(answer, route) for path, route in routes.items()}
 
 
 def _verdict(good: bool, otherwise: str) -> Response:

@@ -7,8 +7,10 @@ from typing import Protocol
 from tricorn.model.alert import Alert, LimitVerdict, RuleState
 from tricorn.model.event import Event
 from tricorn.model.health import WiringFault
+from tricorn.model.lookback import BinnedPhase, Comparison, LogLine, OverTime
 from tricorn.model.plan import HatPlan
-from tricorn.model.snapshot import Frozen, Snapshot
+from tricorn.model.snapshot import Frozen, Snapshot, Statistic
+from tricorn.model.time import TimeSpan
 from tricorn.model.traces import Traces
 
 
@@ -76,9 +78,26 @@ class Results:
     unexamined: Sequence[str] = ()
 
 
+class Archive(Protocol):
+    """Answers about the past. Each may raise QueryError or Unavailable. The only hat need not be named."""
+
+    def snapshot(self, hat: str | None, span: TimeSpan, series: int | None) -> Snapshot: ...
+    def traces(self, hat: str | None, span: TimeSpan, series: int | None, points: int) -> BinnedPhase: ...
+    def events(self, hat: str | None, span: TimeSpan, series: int | None) -> list[Event]: ...
+    def log(self, hat: str | None, span: TimeSpan) -> list[LogLine]: ...
+    def comparison(
+        self, hat: str | None, first: TimeSpan, second: TimeSpan, statistic: Statistic
+    ) -> Comparison: ...
+    def over_time(
+        self, hat: str | None, span: TimeSpan, tau: float, statistic: Statistic, every: float | None
+    ) -> OverTime: ...
+
+
 class Board(Protocol):
     """The Snapshots in `results` may be some seconds old, if nobody has watched them."""
 
+    @property
+    def past(self) -> Archive: ...
     def status(self) -> Status: ...
     def results(self) -> list[Results]: ...
     def fresh_results(self) -> list[Results]: ...

@@ -60,7 +60,7 @@ def drift(snapshot: Snapshot, *, brief: bool = False) -> Table:
     else:
         title, level, left_out = "pair", "mean phase (s)", DETAILS * brief
         rows = {
-            name: {"phase (s)": "", level: _estimate(pair.mean_phase)} | _figures(pair)
+            name: {"phase (s)": "", level: estimate(pair.mean_phase)} | _figures(pair)
             for name, pair in snapshot.drift.items()
         }
         rows |= {"closure": _closure(snapshot.closure, level)} if snapshot.closure else {}
@@ -74,19 +74,19 @@ def _figures(found: PairDrift | ClockDrift) -> dict[str, str]:
     mean = found.mean_frequency
     events = f", with {mean.events} event{'s' * (mean.events > 1)}" if mean and mean.events else ""
     return {
-        "phase (s)": _estimate(found.phase),
-        "frequency": _estimate(found.frequency_offset),
-        "present frequency": _estimate(found.present_frequency),
-        "drift per day": _estimate(found.frequency_drift, DAY),
+        "phase (s)": estimate(found.phase),
+        "frequency": estimate(found.frequency_offset),
+        "present frequency": estimate(found.present_frequency),
+        "drift per day": estimate(found.frequency_drift, DAY),
         "noise model": _model(found.frequency_drift),
-        "mean frequency": _estimate(mean, digits=12) + events,
+        "mean frequency": estimate(mean, digits=12) + events,
     }
 
 
 def _closure(loop: ClosureDrift, level: str) -> dict[str, str]:
     return {
-        level: _estimate(loop.mean_delay),
-        "frequency": _estimate(loop.drift),
+        level: estimate(loop.mean_delay),
+        "frequency": estimate(loop.drift),
         "noise model": _model(loop.drift),
     }
 
@@ -95,14 +95,14 @@ def _sureness(loop: ClosureDrift) -> float:
     return abs(loop.drift.value) / (loop.drift.half_width95 or math.inf) if loop.drift else 0.0
 
 
-def _model(estimate: Estimate | None) -> str:
-    return estimate.model if estimate else ABSENT
+def _model(found: Estimate | None) -> str:
+    return found.model if found else ABSENT
 
 
-def _estimate(estimate: Estimate | None, factor: float = 1.0, digits: int = 7) -> str:
-    if estimate is None:
+def estimate(found: Estimate | None, factor: float = 1.0, digits: int = 7) -> str:
+    if found is None:
         return ABSENT
-    value, width = estimate.value * factor, estimate.half_width95 * factor
+    value, width = found.value * factor, found.half_width95 * factor
     digits = next((count for count in range(1, digits) if abs(value) < width * 10**count), digits)
     return f"{value:+.{digits}e} ± {width:.1e}"
 

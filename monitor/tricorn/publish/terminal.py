@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import rich.table
 from rich import box
-from rich.console import Group, RenderableType
+from rich.console import Console, Group, RenderableType
 from rich.text import Text
 
 from tricorn.model.alert import Alert
@@ -20,6 +20,19 @@ CELL_WIDTH = 17
 
 def plain(text: str, style: str = "") -> Text:
     return Text(printable(text), style)
+
+
+def console() -> Console:
+    """A file or a pipe takes wide tables."""
+    return Console(width=None if Console().is_terminal else WIDE_FROM + 50)
+
+
+def show(*parts: str | tables.Table) -> None:
+    screen = console()
+    for part in parts:
+        screen.print(
+            plain(part) if isinstance(part, str) else rendered(part), soft_wrap=isinstance(part, str)
+        )
 
 
 def rendered(table: tables.Table) -> RenderableType:

@@ -2,10 +2,10 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
+from tricorn.engine.analysis import Analysis
 from tricorn.engine.batch import whole_record
 from tricorn.model.event import Event
 from tricorn.model.masks import LimitMask
@@ -20,101 +20,95 @@ from tricorn.records.date.columns import dated_columns
 from tricorn.records.join.files import joined_columns
 from tricorn.records.join.grid import Record, on_one_grid
 from tricorn.records.read.files import read_file
-from tricorn.records.record import InputError, Options
+from tricorn.records.record import InputError, Progress, Reading
 from tricorn.wording import in_seconds
-from tricorn_adapters.formats.parser import Format
-
-# Given a stage's title and its size, it returns what is told of each advance.
-Progress = Callable[[str, int], Callable[[int], None]]
 
 
 @dataclass(frozen=True)
-class Request:
-    """`files` holds those of each argument, which may be a pattern. `taus` are in seconds."""
+class Wanted:
+    """What is asked of a finished record, beyond what its plan has. `taus` are in seconds.
 
-    files: Sequence[Sequence[Path]]
-    form: Format
-    options: Options
+    Unlike the `reference`, a clock that is only `suggested` for that need not be there.
+    """
+
     statistics: tuple[Computed, ...]
-    finds_events: bool
+    finds_events: bool = False
     reference: str | None = None
-    taus: Sequence[float] | Spacing = "octave"
+    taus: Sequence[float] | Spacing | None = None
     masks: Sequence[LimitMask] = ()
+    remove_drift: bool = False
+    exclude_events: bool = False
+    suggested: str | None = None
+
+    def applied_to(self, plan: HatPlan) -> HatPlan:
+        clocks = plan.topology.clocks
+        if self.reference not in (None, *clocks):
+            raise InputError(f"--reference: no clock {self.reference!r}; the clocks are {', '.join(clocks)}")
+        return replace(
+            plan,
+            statistics=self.statistics,
+            reference=self.reference or (self.suggested if self.suggested in clocks else plan.reference),
+            taus=self._factors(plan),
+            remove_drift=plan.remove_drift or self.remove_drift,
+            exclude_events=plan.exclude_events or self.exclude_events,
+        )
+
+    def _factors(self, plan: HatPlan) -> Taus:
+        if self.taus is None or isinstance(self.taus, str):
+            return self.taus or plan.taus
+        for tau in self.taus:
+            if not math.isclose(tau, round(tau / plan.tau0) * plan.tau0):
+                raise InputError(
+                    f"--taus: {in_seconds(tau)} is no multiple of tau0, which is {in_seconds(plan.tau0)}"
+                )
+        return tuple(sorted({round(tau / plan.tau0) for tau in self.taus}))
 
 
 @dataclass(frozen=True)
-class FileResults:
+class RecordResults:
+    """All that is found in a finished record. The `assumptions` say what it was taken for."""
+
     plan: HatPlan
     snapshot: Snapshot
     traces: Traces | None
     events: list[Event]
     unexamined: list[str]
     assumptions: list[str]
-    is_in_doubt: bool
+    is_in_doubt: bool = False
+
+    @classmethod
+    def of(cls, analysis: Analysis, wanted: Wanted, assumptions: list[str]) -> "RecordResults":
+        analysis.check_masks({analysis.plan.windows[0]: wanted.masks})
+        events = sorted(analysis.log.events, key=lambda event: event.time)
+        snapshot = analysis.snapshots()[0]
+        return cls(analysis.plan, snapshot, analysis.traces(0), events, analysis.unexamined, assumptions)
 
 
-def analysed(request: Request, notes: list[str], progress: Progress) -> FileResults:
+def analysed(reading: Reading, wanted: Wanted, notes: list[str], progress: Progress) -> RecordResults:
     """It adds to `notes`, also if it then raises InputError."""
-    record, assumed = _record(request, notes, progress)
+    record, assumed = _record(reading, notes, progress)
     doubts, apart = sense.doubts(record)
-    notes += sense.remarks(record, request.options) + doubts
-    plan = replace(
-        record.plan,
-        apart=apart,
-        statistics=request.statistics,
-        reference=_reference(request, record.plan),
-        taus=_taus(request, record.plan),
-    )
+    notes += sense.remarks(record, reading.options) + doubts
+    plan = wanted.applied_to(replace(record.plan, apart=apart))
     runs = deque(record.runs)
     record.columns.clear()
     record.runs.clear()
-    advance = progress("Analysing", plan.windows[0])
     analysis = whole_record(
         plan,
         record.grid,
         (runs.popleft() for _ in range(len(runs))),
-        only_to_count=not request.finds_events,
-        advance=advance,
+        only_to_count=not wanted.finds_events,
+        advance=progress("Analysing", plan.windows[0]),
     )
-    analysis.check_masks({plan.windows[0]: request.masks})
-    events = sorted(analysis.log.events, key=lambda event: event.time)
-    return FileResults(
-        plan,
-        analysis.snapshots()[0],
-        analysis.traces(0),
-        events,
-        analysis.unexamined,
-        assumed,
-        bool(doubts),
-    )
+    return replace(RecordResults.of(analysis, wanted, assumed), is_in_doubt=bool(doubts))
 
 
-def _reference(request: Request, plan: HatPlan) -> str | None:
-    if request.reference not in (None, *plan.topology.clocks):
-        raise InputError(
-            f"--reference: no clock {request.reference!r}; the clocks are {', '.join(plan.topology.clocks)}"
-        )
-    return request.reference
-
-
-def _taus(request: Request, plan: HatPlan) -> Taus:
-    if isinstance(request.taus, str):
-        return request.taus
-    for tau in request.taus:
-        if not math.isclose(tau, round(tau / plan.tau0) * plan.tau0):
-            raise InputError(
-                f"--taus: {in_seconds(tau)} is no multiple of tau0, which is {in_seconds(plan.tau0)}"
-            )
-    return tuple(sorted({round(tau / plan.tau0) for tau in request.taus}))
-
-
-def _record(request: Request, notes: list[str], progress: Progress) -> tuple[Record, list[str]]:
+def _record(reading: Reading, notes: list[str], progress: Progress) -> tuple[Record, list[str]]:
     """Read, date, choose and join. It also says what the files were taken for."""
-    options, paths = request.options, [path for own in request.files for path in own]
-    advance = progress("Reading", sum(path.stat().st_size for path in paths if path.is_file()))
+    options, advance = reading.options, progress("Reading", reading.size)
     files = [
-        RecordFile(dated_columns(read_file(path, request.form, options, advance), options, notes), argument)
-        for argument, own in enumerate(request.files)
+        RecordFile(dated_columns(read_file(path, reading.form, options, advance), options, notes), argument)
+        for argument, own in enumerate(reading.files)
         for path in own
     ]
     all_series = series_among(files)

@@ -1,13 +1,16 @@
 """What passes between the steps that turn files into a hat."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tricorn.arrays import Floats, Integers, Mask
+from tricorn_adapters.formats.parser import Format
 
 # Rows or epochs.
 MOST_EPOCHS = 10**8
+# Given a stage's title and its size, it returns what is told of each advance.
+Progress = Callable[[str, int], Callable[[int], None]]
 
 
 class InputError(Exception):
@@ -21,11 +24,26 @@ class Options:
     frequency: bool = False
     nominal: float | None = None
     wrap: float | None = None
-    remove_drift: bool = False
-    exclude_events: bool = False
     clocks: tuple[str, ...] | None = None
     common_reference: bool = False
     pairs: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What is to be read, and how. `files` holds those of each argument, which may be a pattern."""
+
+    files: Sequence[Sequence[Path]]
+    form: Format
+    options: Options
+
+    @property
+    def paths(self) -> list[Path]:
+        return [path for own in self.files for path in own]
+
+    @property
+    def size(self) -> int:
+        return sum(path.stat().st_size for path in self.paths if path.is_file())
 
 
 @dataclass(frozen=True)
@@ -48,7 +66,8 @@ class Column:
 
     `remark` is an unknown unit. With a `stamping`, it is a clock against the stamper's timebase.
     The format may say that it `is_a_clock` against the file's reference. A table's column has its `place`
-    among the `cells` of a row, which are named as if none were used. It may be joined from several `files`.
+    among the `cells` of a row, which are named as if none were used. It may be joined from several `files`,
+    or be a later `piece` of one.
     """
 
     path: Path
@@ -68,6 +87,7 @@ class Column:
     cells: tuple[str, ...] = ()
     place: int = 0
     files: int = 1
+    piece: int = 0
 
     def only(self, rows: Mask | Integers) -> "Column":
         times = None if self.times is None else self.times[rows]

@@ -12,21 +12,26 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
+from tricorn.arrays import Mask
+from tricorn.model.alert import Alert
 from tricorn.model.edits import Examined, SetApart
 from tricorn.model.epochs import EVERY_ROW, Break, Epochs, joined
 from tricorn.model.event import Event
-from tricorn.model.time import Grid
 from tricorn.storage.format import (
     ALL_BREAKS,
     CHUNKS_BETWEEN,
+    END_OF_SERIES,
     FILE_NAME,
     MIGRATIONS,
     PAGE_SIZE,
     VERSION,
+    SeriesKey,
     is_sound,
     packed,
     unpacked,
 )
+from tricorn.storage.reader import Reader
+from tricorn.storage.summaries import Summariser
 
 # Each commit adds a small chunk, and these are merged once they hold this many epochs.
 MERGE_FROM, LARGEST_CHUNK = 1024, 16384
@@ -46,13 +51,6 @@ DAMAGED_BATCH = 0
 NEVER = -(2**62)
 
 
-@dataclass(frozen=True)
-class SeriesKey:
-    hat: str
-    setup: str
-    grid: Grid
-
-
 @dataclass
 class _Tail:
     series: int
@@ -62,6 +60,8 @@ class _Tail:
 
 
 class Database:
+    """Its `reader` sees what has not been committed yet."""
+
     def __init__(self, folder: Path) -> None:
         self._path = folder / FILE_NAME
         self._connection = sqlite3.connect(self._path, isolation_level=None, timeout=2)
@@ -81,6 +81,8 @@ class Database:
                     f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {VERSION}; COMMIT"
                 )
             self._status = self._path.stat()
+            self.reader = Reader(folder, self._connection)
+            self.summariser = Summariser(self._connection, self.reader)
         except BaseException:
             self.close()
             raise
@@ -106,6 +108,7 @@ class Database:
         if not runs:
             return
         self._add_segments(tail.series, [one for run in runs for one in run.breaks])
+        self.summariser.note_added(tail.end, runs[-1].end)
         tail.end, tail.small_epochs = runs[-1].end, tail.small_epochs + sum(map(len, runs))
         tail.small_chunks += runs
         if tail.small_epochs >= MERGE_FROM:
@@ -116,6 +119,13 @@ class Database:
 
     def amend(self, key: SeriesKey, run: Epochs) -> int:
         """Returns how many damaged chunks it met. They are moved to `withdrawn`, as they are."""
+        return self._overwrite(key, run, np.ones(len(run), bool))
+
+    def fill(self, key: SeriesKey, run: Epochs) -> int:
+        """As `amend`, but an epoch without readings leaves the stored one as it is."""
+        return self._overwrite(key, run, run.having(None))
+
+    def _overwrite(self, key: SeriesKey, run: Epochs, is_new: Mask) -> int:
         series, execute = self._tail(key).series, self._connection.execute
         old, damaged = [], 0
         for first, count, expected, data in self._chunks_between(series, run.first, run.end):
@@ -127,12 +137,14 @@ class Database:
             damaged += 1
         first, end = min(one.first for one in (run, *old)), max(one.end for one in (run, *old))
         phase = np.full((len(run.phase), end - first), np.nan)
-        for one in (*old, run):
+        for one in old:
             phase[:, one.first - first : one.end - first] = one.phase
+        np.copyto(phase[:, run.first - first : run.end - first], run.phase, where=is_new)
         execute("DELETE FROM chunks WHERE series = ? AND first >= ? AND first < ?", (series, first, end))
         self._add_chunks(series, Epochs(first, phase))
         self._add_segments(series, run.breaks)
         self._examine_again(series, run.first)
+        self.summariser.drop(series, first, end)
         del self._tails[key]
         return damaged
 
@@ -154,6 +166,10 @@ class Database:
         for table in ("segments", "row_segments"):
             execute(f"DELETE FROM {table} WHERE series = ? AND first >= ?", (series, end))
         self._examine_again(series, end)
+        # A block is stored only once the series has passed it.
+        self.summariser.drop(
+            series, self._number(f"SELECT {END_OF_SERIES} FROM series WHERE id = ?", series), -NEVER
+        )
         del self._tails[key]
 
     def _withdraw(self, series: int, batch: int, chunk: tuple[int, int, int, bytes], at: int) -> None:
@@ -163,7 +179,7 @@ class Database:
         execute("INSERT INTO withdrawn VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (series, batch, *chunk, starts, at))
 
     def set_examined(self, key: SeriesKey, examined: Examined) -> None:
-        row = (self._tail(key).series, examined.end, json.dumps(examined.excluded))
+        row = (self._tail(key).series, examined.end, json.dumps(sorted(examined.corrections)))
         self._connection.execute("INSERT OR REPLACE INTO examined VALUES (?, ?, ?)", row)
 
     def _examine_again(self, series: int, epoch: int) -> None:
@@ -231,6 +247,11 @@ class Database:
     def set_alerts(self, hat: str, firing: str) -> None:
         self._connection.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?)", (hat, firing))
 
+    def add_notice(self, alert: Alert) -> None:
+        self._connection.execute(
+            "INSERT INTO notices VALUES (?, ?, ?)", (alert.hat, alert.since, alert.model_dump_json())
+        )
+
     def keep_last(self, key: SeriesKey, epochs: int) -> bool:
         """Stored epochs are counted, not time, so that no tag can age the rest. True if any were deleted."""
         series, execute = self._tail(key).series, self._connection.execute
@@ -252,6 +273,8 @@ class Database:
             "DELETE FROM events WHERE hat = ? AND time < ? AND series = ?",
             (key.hat, key.grid.time(*found), series),
         )
+        execute("DELETE FROM notices WHERE hat = ? AND time < ?", (key.hat, key.grid.time(*found)))
+        self.summariser.drop(series, NEVER, *found)
         del self._tails[key]
         return True
 
@@ -290,6 +313,7 @@ class Database:
             (series,) = execute(
                 "SELECT id FROM series WHERE hat = ? AND setup = ? AND origin = ?", identity
             ).fetchone()
+            execute("UPDATE series SET renamed = json_patch(renamed, ?) WHERE id = ?", (key.renamed, series))
             tail = self._tails[key] = _Tail(series)
             newest = "SELECT first, count, checksum, data FROM chunks WHERE series = ? ORDER BY first DESC"
             for first, count, expected, data in execute(newest, (series,)):

@@ -12,6 +12,7 @@ import numpy as np
 
 from tricorn.model.edits import SetApart
 from tricorn.model.epochs import EVERY_ROW, Epochs
+from tricorn.model.time import Extent, Grid
 from tricorn.model.topology import Topology
 from tricorn.storage.format import Series
 
@@ -28,14 +29,13 @@ def titles_of(topology: Topology) -> list[str]:
     )
 
 
-def as_csv(series: Series, runs: Iterable[Epochs]) -> Iterator[str]:
+def as_csv(topology: Topology, grid: Grid, runs: Iterable[Epochs]) -> Iterator[str]:
     """Full precision. A missing reading is an empty cell, and an epoch without any has no row."""
     header = io.StringIO()
-    titles = ["time", *map(_no_formula, titles_of(series.topology))]
+    titles = ["time", *map(_no_formula, titles_of(topology))]
     quoting: Literal[0, 1] = csv.QUOTE_ALL if re.search("[;|]", "".join(titles)) else csv.QUOTE_MINIMAL
     csv.writer(header, lineterminator="\n", quoting=quoting).writerow(titles)
     yield header.getvalue()
-    grid = series.grid
     for run, broken in _segments(runs):
         present = np.flatnonzero(~np.isnan(run.phase).all(0))
         table = np.vstack((grid.times(run.first + present.astype(float)), run.phase[:, present]))
@@ -64,17 +64,18 @@ def as_readings(series: Series, withdrawn: Iterable[Epochs]) -> Iterator[SetApar
             yield SetApart(pair, "withdrawn", times, phase)
 
 
-def as_stable32(series: Series, pair: int, first: int, end: int, runs: Iterable[Epochs]) -> Iterator[str]:
-    """One value for each epoch from `first` to `end`. The header's date is that of the first, in UTC."""
-    began, topology = datetime.fromtimestamp(series.grid.time(first), UTC), series.topology
+def as_stable32(
+    hat: str, topology: Topology, grid: Grid, pair: int, extent: Extent, runs: Iterable[Epochs]
+) -> Iterator[str]:
+    """One value for each epoch of the extent. The header's date is that of the first, in UTC."""
+    first, end = extent
+    began = datetime.fromtimestamp(grid.time(first), UTC)
     header = {
-        "File": f"{series.hat} {topology.pair_names[pair]}",
+        "File": f"{hat} {topology.pair_names[pair]}",
         "Date": f"{began:%m/%d/%y %H:%M:%S}",
         "Type": "Phase",
         "Points": end - first,
-        "Tau": f"{series.grid.tau0:.6e}"
-        if float(f"{series.grid.tau0:.6e}") == series.grid.tau0
-        else series.grid.tau0,
+        "Tau": f"{grid.tau0:.6e}" if float(f"{grid.tau0:.6e}") == grid.tau0 else grid.tau0,
         "Addend": "0.000000e+00",
         "Multiplier": "1.000000e+00",
         "Tag Scale": "8.640000e+04",

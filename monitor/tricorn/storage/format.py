@@ -1,15 +1,19 @@
 """The archive's format. Whatever changes here needs a further migration."""
 
 import json
+import math
 import struct
 import zlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from tricorn.model.channel import Channel
 from tricorn.model.epochs import EVERY_ROW, Epochs
-from tricorn.model.plan import HatPlan
 from tricorn.model.time import Grid
 from tricorn.model.topology import Topology
 from tricorn.model.wiring import Wiring
@@ -49,13 +53,14 @@ CREATE TABLE doubtful (
 CREATE INDEX doubtful_by_ticket ON doubtful (series, ticket, channel, reason);
 CREATE TABLE memory (series INTEGER PRIMARY KEY, channels TEXT NOT NULL);
 """
+FIRST_OF_SERIES = "(SELECT min(first) FROM chunks WHERE series = series.id)"
+END_OF_SERIES = "(SELECT first + count FROM chunks WHERE series = series.id ORDER BY first DESC LIMIT 1)"
 # The series of an event that formats 1 and 2 have stored: the newest whose epochs span it, or else its hat's
 # newest that had begun by then, or else the first.
-SERIES_OF_EVENT = """(
+SERIES_OF_EVENT = f"""(
     SELECT id FROM (
         SELECT id, (events.time - origin) / json_extract(setup, '$.tau0') AS epoch,
-            (SELECT min(first) FROM chunks WHERE series = series.id) AS first,
-            (SELECT first + count FROM chunks WHERE series = series.id ORDER BY first DESC LIMIT 1) AS end
+            {FIRST_OF_SERIES} AS first, {END_OF_SERIES} AS end
         FROM series WHERE series.hat = events.hat
     ) ORDER BY epoch BETWEEN first AND end DESC, epoch >= first DESC, iif(epoch >= first, -id, id) LIMIT 1
 )"""
@@ -65,8 +70,20 @@ CREATE TABLE row_segments (
 ) WITHOUT ROWID;
 ALTER TABLE events ADD COLUMN series INTEGER;
 UPDATE events SET series = {SERIES_OF_EVENT};
-CREATE TABLE examined (series INTEGER PRIMARY KEY, end INTEGER NOT NULL, excluded TEXT NOT NULL);
-INSERT INTO examined SELECT series, max(first) + count, '[]' FROM chunks GROUP BY series;
+ALTER TABLE series ADD COLUMN renamed TEXT NOT NULL DEFAULT '{{}}';
+ALTER TABLE series ADD COLUMN linked_from INTEGER;
+UPDATE series SET linked_from = {END_OF_SERIES};
+CREATE TABLE summaries (
+    series INTEGER NOT NULL, size INTEGER NOT NULL, first INTEGER NOT NULL,
+    data BLOB NOT NULL, checksum INTEGER NOT NULL,
+    UNIQUE (series, size, first)
+);
+CREATE TABLE notices (hat TEXT NOT NULL, time REAL NOT NULL, body TEXT NOT NULL);
+CREATE INDEX notices_by_time ON notices (hat, time);
+INSERT INTO notices SELECT hat, json_extract(value, '$.since'), value FROM alerts, json_each(firing)
+    WHERE json_valid(firing);
+CREATE TABLE examined (series INTEGER PRIMARY KEY, end INTEGER NOT NULL, corrections TEXT NOT NULL);
+INSERT INTO examined SELECT id, linked_from, '[]' FROM series WHERE linked_from IS NOT NULL;
 """
 # Each leads from the format before it, and the first from an empty file.
 MIGRATIONS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
@@ -90,6 +107,9 @@ class ArchiveError(Exception):
 class DamagedArchive(ArchiveError):
     """Some of it may still be read."""
 
+    def __reduce__(self) -> tuple[type[ArchiveError], tuple[str]]:
+        return ArchiveError, (str(self),)
+
     def __init__(self, path: Path, cause: str) -> None:
         self.finding = f"{path} is damaged ({cause})"
         super().__init__(
@@ -100,7 +120,12 @@ class DamagedArchive(ArchiveError):
 
 @dataclass(frozen=True)
 class Series:
-    """The epochs of one hat under one set-up. `first` and `end` are epochs."""
+    """The epochs of one hat under one set-up. `first` and `end` are epochs.
+
+    `renamed` gives the former names that its configuration has stated. From the epoch `linked_from` on, it
+    was written with the other series in view, and holds a break wherever the phase does not carry on from
+    them.
+    """
 
     id: int
     hat: str
@@ -108,34 +133,66 @@ class Series:
     origin: float
     first: int
     end: int
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    linked_from: float = -math.inf
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
         return Grid(json.loads(self.setup)["tau0"], self.origin)
 
+    @cached_property
+    def wiring(self) -> Wiring:
+        setup = json.loads(self.setup)
+        channels = [_channel(*stored) for stored in setup["channels"]]
+        clocks, rows = setup["clocks"], [channel.row for channel in channels]
+        if setup["kind"] == "pairs":
+            pairs = setup.get("pairs") or Topology.of_clocks(clocks).pairs
+            return Wiring(
+                Topology.of_pairs(clocks, [(pairs[row][0], pairs[row][1]) for row in rows]), channels
+            )
+        timebase = next((row for row in range(len(clocks)) if row not in rows), None)
+        return Wiring(Topology.of_clocks(clocks, timebase), channels, setup["kind"])
+
     @property
     def topology(self) -> Topology:
-        setup = json.loads(self.setup)
-        clocks, rows = setup["clocks"], [channel[0] for channel in setup["channels"]]
-        if setup["kind"] != "pairs":
-            return Topology.of_clocks(
-                clocks, next((row for row in range(len(clocks)) if row not in rows), None)
-            )
-        pairs = setup.get("pairs") or Topology.of_clocks(clocks).pairs
-        return Topology.of_pairs(clocks, [tuple(pairs[row]) for row in rows])
+        return self.wiring.topology
+
+    @property
+    def key(self) -> "SeriesKey":
+        return SeriesKey(self.hat, self.setup, self.grid)
 
 
-def setup_of(plan: HatPlan, wiring: Wiring) -> str:
+@dataclass(frozen=True)
+class SeriesKey:
+    """What a series is found by, or made with. `renamed` is JSON."""
+
+    hat: str
+    setup: str
+    grid: Grid
+    renamed: str = field(default="{}", compare=False)
+
+    @classmethod
+    def of(cls, hat: str, grid: Grid, wiring: Wiring) -> "SeriesKey":
+        return cls(hat, setup_of(grid.tau0, wiring), grid, json.dumps(wiring.renamed))
+
+
+def setup_of(tau0: float, wiring: Wiring) -> str:
     """All that gives stored numbers their meaning. The text is compared, so it must never change its form."""
     channels = [
         [one.row, one.sign, one.label, one.unit, one.scale, one.offset, one.nominal, one.wrap, one.lag]
         + ["beat"] * one.beat
         for one in sorted(wiring.channels, key=lambda channel: channel.row)
     ]
-    setup = {"tau0": plan.tau0, "clocks": plan.topology.clocks, "kind": wiring.kind, "channels": channels}
+    topology = wiring.topology
+    setup = {"tau0": tau0, "clocks": topology.clocks, "kind": wiring.kind, "channels": channels}
     # A triangle's pairs follow from its clocks.
-    is_implied = plan.topology.is_triangle or wiring.kind != "pairs"
-    return json.dumps(setup if is_implied else setup | {"pairs": plan.topology.pairs})
+    is_implied = topology.is_triangle or wiring.kind != "pairs"
+    return json.dumps(setup if is_implied else setup | {"pairs": topology.pairs})
+
+
+def _channel(row: int, sign: int, label: str, *options: Any) -> Channel:
+    source, _, name = label.partition(".")
+    return replace(Channel(source, name, row, sign, *options), beat="beat" in options[6:])
 
 
 def checksum(first: int, count: int, data: bytes) -> int:

@@ -1,4 +1,4 @@
-"""Keeps a second daemon out of an archive's folder."""
+"""Keeps a second writer out of an archive's folder."""
 
 import os
 from pathlib import Path
@@ -13,7 +13,7 @@ class FolderLock:
         self._folder = folder
         self._descriptor: int | None = None
 
-    def acquire(self) -> None:
+    def acquire(self, remedy: str = "stop it, or set another storage.path") -> None:
         import fcntl  # Windows has none, and must get as far as being told so
 
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -26,8 +26,7 @@ class FolderLock:
         except BlockingIOError:
             self.release()
             raise ArchiveError(
-                f"the archive in {self._folder} is in use by another daemon; "
-                "stop it, or set another storage.path"
+                f"the archive in {self._folder} is in use by another daemon or an import; {remedy}"
             ) from None
 
     def release(self) -> None:

@@ -1,8 +1,9 @@
 """Reading an archive, without ever changing it."""
 
 import json
+import math
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -14,12 +15,14 @@ from tricorn.model.alert import Alert
 from tricorn.model.edits import Examined, SetApart
 from tricorn.model.epochs import Break, Epochs
 from tricorn.model.event import Event
-from tricorn.model.time import Extent
+from tricorn.model.logbook import Correction
 from tricorn.storage.format import (
     ALL_BREAKS,
     APPLICATION_ID,
     CHUNKS_BETWEEN,
+    END_OF_SERIES,
     FILE_NAME,
+    FIRST_OF_SERIES,
     PAGE_SIZE,
     SERIES_OF_EVENT,
     VERSION,
@@ -36,6 +39,8 @@ LARGEST_FULL_CHECK = 256 << 20
 ALERTS = TypeAdapter(list[Alert])
 # Each read is a short transaction of its own. An open one would keep the write-ahead log growing.
 ROWS_AT_ONCE = 32
+SUMMARIES = "FROM summaries WHERE series = ? AND size = ? AND first >= ?"
+LATEST_BETWEEN = "time BETWEEN ? AND ? ORDER BY time DESC, rowid DESC LIMIT ?"
 
 
 def connected(path: Path, *, despite_damage: bool = False) -> sqlite3.Connection:
@@ -65,8 +70,9 @@ def connected(path: Path, *, despite_damage: bool = False) -> sqlite3.Connection
 
 
 class Reader:
-    def __init__(self, folder: Path) -> None:
-        """A folder without an archive reads as an empty one."""
+    def __init__(self, folder: Path, writing: sqlite3.Connection | None = None) -> None:
+        """A folder without an archive reads as an empty one. Through the connection that is `writing`, it
+        sees what is not yet committed."""
         self.path = folder / FILE_NAME
         self._connection: sqlite3.Connection | None = None
         self._version = 0
@@ -77,7 +83,7 @@ class Reader:
         except OSError as error:
             raise ArchiveError(f"{self.path}: {error.strerror}") from None
         with self._explaining():
-            self._connection = connected(self.path)
+            self._connection = writing or connected(self.path)
             try:
                 self._check_version()
             except BaseException:
@@ -111,26 +117,51 @@ class Reader:
 
     def series(self, hat: str, *, empty_too: bool = False) -> list[Series]:
         """The oldest first."""
-        edge = "(SELECT {} FROM chunks WHERE series = series.id ORDER BY first {} LIMIT 1)"
-        first, end = edge.format("first", "ASC"), edge.format("first + count", "DESC")
-        query = f"SELECT id, hat, setup, origin, {first}, {end} FROM series WHERE hat = ? ORDER BY id"
-        rows = [row for row in self._rows(query, hat) if empty_too or None not in row]
-        return [
-            Series(id, hat, setup, origin, first or 0, end or 0) for id, _, setup, origin, first, end in rows
-        ]
+        notes = "renamed, linked_from" if self._version > 2 else f"'{{}}', {END_OF_SERIES}"
+        columns = f"id, setup, origin, {FIRST_OF_SERIES}, {END_OF_SERIES}, {notes}"
+        rows = self._rows(f"SELECT {columns} FROM series WHERE hat = ? ORDER BY id", hat)
+        with self._explaining():
+            return [
+                Series(id, hat, setup, origin, first or 0, end or 0, json.loads(renamed), linked or -math.inf)
+                for id, setup, origin, first, end, renamed, linked in rows
+                if empty_too or end is not None
+            ]
 
-    def latest(self, hat: str, setup: str) -> Series | None:
-        return next((series for series in reversed(self.series(hat)) if series.setup == setup), None)
+    def hats(self) -> list[str]:
+        return [hat for (hat,) in self._rows("SELECT DISTINCT hat FROM series")]
+
+    def next_epoch(self, series: Series, epoch: int) -> int:
+        """The first from there on that lies in a chunk, or else the end."""
+        rows = self._rows(f"SELECT first FROM ({CHUNKS_BETWEEN})", series.id, epoch, series.end, 1)
+        return max(rows[0][0] if rows else series.end, epoch)
+
+    def end_before(self, series: Series, end: int) -> int | None:
+        """Of the chunks that begin before it."""
+        return next((min(last, end) for _, last in self.extents(series, end, 1)), None)
+
+    def tally(self, series: Series, first: int, end: int) -> tuple[int, float]:
+        """How many of these epochs lie in chunks, and a number that changes with those chunks."""
+        sums = "total(min(first + count, ?3) - max(first, ?2)), total(checksum)"
+        chunks = CHUNKS_BETWEEN.replace(", data", "")
+        ((count, checksums),) = self._rows(f"SELECT {sums} FROM ({chunks})", series.id, first, end, -1)
+        return int(count), checksums
+
+    def summaries(self, series: Series, size: int, first: int, end: int) -> list[tuple[int, int, bytes]]:
+        """The start, checksum and data of the blocks that start between these epochs."""
+        query = f"SELECT first, checksum, data {SUMMARIES} AND first < ? ORDER BY first"
+        return self._rows(query, series.id, size, first, end) if self._version > 2 else []
+
+    def summarised(self, series: Series, size: int, first: int) -> set[int]:
+        return {start for (start,) in self._rows(f"SELECT first {SUMMARIES}", series.id, size, first)}
 
     def verify(self, series: Series, first: int) -> None:
         for _ in self._chunks(series, first, series.end, None):
             pass
 
-    def extents(self, series: Series) -> Iterator[tuple[int, int]]:
-        """The first and the end of each chunk, the newest first."""
+    def extents(self, series: Series, end: int, at_once: int = 1024) -> Iterator[tuple[int, int]]:
+        """The first and the end of each chunk that begins before that epoch, the newest first."""
         query = "SELECT first, first + count FROM chunks WHERE series = ? AND first < ?"
-        end = series.end
-        while rows := self._rows(f"{query} ORDER BY first DESC LIMIT 1024", series.id, end):
+        while rows := self._rows(f"{query} ORDER BY first DESC LIMIT ?", series.id, end, at_once):
             yield from rows
             end = rows[-1][0]
 
@@ -240,31 +271,38 @@ class Reader:
                 raise ArchiveError(f"{self.path} cannot be copied to {path.parent}: {error}.") from None
 
     def verify_all(self) -> None:
-        for (hat,) in self._rows("SELECT DISTINCT hat FROM series"):
+        for hat in self.hats():
             for series in self.series(hat):
                 self.verify(series, series.first)
 
-    def events(self, series: Series, since: float, fewest: int, most: int) -> list[Event]:
-        """Those from that time on, within these numbers of the latest, oldest first."""
-        own = "series" if self._version > 2 else SERIES_OF_EVENT
-        # What is told before the first epoch has fixed the grid goes to a series of the same set-up.
-        alike = "SELECT id FROM series WHERE hat = ?1 AND setup = ?2"
-        latest = (
-            f"SELECT time, body FROM events WHERE hat = ?1 AND {own} IN ({alike}) ORDER BY time DESC LIMIT ?3"
+    def events(
+        self, series: Sequence[Series], first: float, last: float, most: int
+    ) -> list[tuple[int, Event]]:
+        """The latest so many of one hat between these times, oldest first, each with the id of its series."""
+        own, ids = (
+            "series" if self._version > 2 else SERIES_OF_EVENT,
+            ", ".join(str(one.id) for one in series),
         )
-        rows = self._rows(latest, series.hat, series.setup, most)
+        query = f"SELECT {own} AS own, body FROM events WHERE hat = ? AND own IN ({ids}) AND {LATEST_BETWEEN}"
+        rows = self._rows(query, series[0].hat, first, last, most) if series else []
         with self._explaining():
-            kept = (body for place, (time, body) in enumerate(rows) if place < fewest or time >= since)
-            return list(map(Event.model_validate_json, kept))[::-1]
+            return [(id, Event.model_validate_json(body)) for id, body in reversed(rows)]
+
+    def notices(self, hat: str, first: float, last: float, most: int) -> list[Alert]:
+        """The like of the alerts that fired or cleared, with the daemon's own."""
+        query = f"SELECT body FROM notices WHERE hat IN (?, '') AND {LATEST_BETWEEN}"
+        rows = self._rows(query, hat, first, last, most) if self._version > 2 else []
+        with self._explaining():
+            return [Alert.model_validate_json(body) for (body,) in reversed(rows)]
 
     def examined(self, series: Series) -> Examined:
         """Releases before format 3 kept no note of it. Their record counts as examined."""
         if self._version < 3:
             return Examined(series.end)
-        rows = self._rows("SELECT end, excluded FROM examined WHERE series = ?", series.id)
-        end, excluded = rows[0] if rows else (series.first, "[]")
+        rows = self._rows("SELECT end, corrections FROM examined WHERE series = ?", series.id)
+        end, corrections = rows[0] if rows else (series.first, "[]")
         with self._explaining():
-            return Examined(end, [Extent(*one) for one in json.loads(excluded)])
+            return Examined(end, frozenset(Correction(*one) for one in json.loads(corrections)))
 
     def alerts(self, hat: str) -> list[Alert]:
         with self._explaining():

@@ -34,8 +34,10 @@ def salvage(folder: Path, target: Path) -> list[str]:
             ((version,),), ((size,),) = old.execute("PRAGMA user_version"), old.execute("PRAGMA page_size")
             steps = "".join(MIGRATIONS[:version])
             new.executescript(f"PRAGMA page_size = {PAGE_SIZE}; {steps} PRAGMA user_version = {version}")
-            tables = new.execute("SELECT name FROM sqlite_master WHERE type = 'table' AND name != 'chunks'")
-            lost = [name for (name,) in tables.fetchall() if not _copy_table(old, new, name)]
+            tables = new.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+            # Summaries are made again from the chunks that are left.
+            copied = (name for (name,) in tables if name not in ("chunks", "summaries"))
+            lost = [name for name in copied if not _copy_table(old, new, name)]
             _copy_chunks(path, size, new)
             new.commit()
             if not new.execute("SELECT 1 FROM chunks JOIN series ON series = id").fetchone():

@@ -26,8 +26,8 @@ from tricorn.model.edits import (
 )
 from tricorn.model.epochs import Epochs, joined
 from tricorn.model.event import Event
-from tricorn.storage.database import Database, SeriesKey
-from tricorn.storage.format import ArchiveError
+from tricorn.storage.database import Database
+from tricorn.storage.format import ArchiveError, SeriesKey
 from tricorn.storage.lock import FolderLock
 from tricorn.storage.reader import ALERTS, Reader
 from tricorn.wording import date
@@ -38,6 +38,8 @@ RETRY_EVERY, PRUNE_EVERY = 1.0, 600.0
 # In bytes. Sources that outrun the writer wait at the first limit. The second is 24 days of a 1 Hz triangle.
 BUSY_FROM, MOST_HELD = 3_000_000, 50_000_000
 MOST_EVENTS_HELD = 10_000
+# An archive that lacks summaries gets so many blocks at a commit, and a commit after so many seconds.
+SUMMARIES_AT_ONCE, SUMMARISE_EVERY = 4, 0.1
 # Runs of epochs are joined up to so many bytes, since a million short ones would cost ten times their data.
 JOINED = 100_000
 MET_DAMAGE = (
@@ -59,6 +61,7 @@ class _Batch:
     events: list[tuple[SeriesKey, Event]] = field(default_factory=list)
     void: dict[SeriesKey, float] = field(default_factory=dict)
     alerts: dict[str, str] = field(default_factory=dict)
+    notices: list[Alert] = field(default_factory=list)
     epochs: int = 0
     size: int = 0
 
@@ -103,6 +106,10 @@ class Writer:
         began = self._began
         return began is not None and time.monotonic() > began + 10
 
+    @property
+    def _is_summarising(self) -> bool:
+        return self._database is not None and self._database.summariser.is_due
+
     def fault(self) -> str | None:
         return "the disk does not answer" if self._is_stuck else self.error
 
@@ -136,8 +143,10 @@ class Writer:
         with self._lock:
             self._incoming.drop_events(key, since)
 
-    def set_alerts(self, hat: str, firing: list[Alert]) -> None:
+    def set_alerts(self, hat: str, firing: list[Alert], notices: Sequence[Alert]) -> None:
+        """The `notices` are those that have just fired or cleared."""
         with self._lock:
+            self._incoming.notices = [*self._incoming.notices, *notices][-MOST_EVENTS_HELD:]
             self._incoming.alerts[hat] = ALERTS.dump_json(firing).decode()
 
     def stop(self) -> None:
@@ -149,13 +158,15 @@ class Writer:
             self._wake.clear()
             self.commit(time.monotonic())
             if not self._stopping:
-                self._wake.wait(RETRY_EVERY if self.error else commit_every)
+                self._wake.wait(
+                    RETRY_EVERY if self.error else SUMMARISE_EVERY if self._is_summarising else commit_every
+                )
         self.finish(time.monotonic())
 
     def commit(self, now: float) -> None:
         """`now` is monotonic, and times the retention."""
         self._collect()
-        if self._held or self._database is None:
+        if self._held or self._database is None or self._is_summarising:
             self._attempt(now)
 
     def finish(self, now: float) -> None:
@@ -175,6 +186,7 @@ class Writer:
         for key, since in fresh.void.items():
             held.drop_events(key, since)
         held.events = (held.events + fresh.events)[-MOST_EVENTS_HELD:]
+        held.notices = (held.notices + fresh.notices)[-MOST_EVENTS_HELD:]
         held.alerts |= fresh.alerts
         held.memory |= fresh.memory
         for key, changes in fresh.changes.items():
@@ -222,6 +234,10 @@ class Writer:
                 database.add_event(key, event)
             for hat, firing in held.alerts.items():
                 database.set_alerts(hat, firing)
+            for notice in held.notices:
+                database.add_notice(notice)
+            if database.summariser.is_due and not self._stopping:
+                database.summariser.store(SUMMARIES_AT_ONCE)
         # Opening alone may succeed on a full disk, so only real data end a fault.
         if held:
             self.error, self.untried = None, False

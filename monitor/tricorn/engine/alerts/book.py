@@ -111,17 +111,22 @@ class Alerting:
         guard: Callable[[str], AbstractContextManager[object]] = nullcontext,
     ) -> list[Alert]:
         """The alerts that have just fired or cleared. Each rule is judged within the `guard` of its name."""
-        orphans = [
+        ended = [
             key
             for key, alert in self._firing.items()
             if alert.kind != getattr(self.rules.get(alert.rule), "kind", None)
+            or (alert.about, alert.subject) in evidence.silenced
         ]
-        news = [self._cleared(key, now.wall) for key in orphans]
+        news = [self._cleared(key, now.wall) for key in ended]
         for name, rule in self.rules.items():
             clock, date = (evidence.time, evidence.time) if rule.on_data_time else (now.monotonic, now.wall)
             findings = [FAILED]
             with guard(name):
-                findings = rule.findings(evidence)
+                findings = [
+                    one
+                    for one in rule.findings(evidence)
+                    if (one.about, one.subject) not in evidence.silenced
+                ]
             self._blind[name] = _blind(findings)
             # What is known of the recent span alone can fire an alert, but not clear one.
             is_blank = any(one.subject == ANY and one.undecided for one in findings)
@@ -183,6 +188,7 @@ class Alerting:
 
     def _cleared(self, key: tuple[str, str], date: float) -> Alert:
         self._occasions.pop(key, None)
+        self._turning_since.pop(key, None)
         return self._firing.pop(key).model_copy(update={"firing": False, "since": date, "repeat": False})
 
 

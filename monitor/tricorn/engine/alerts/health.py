@@ -7,7 +7,8 @@ from pydantic import Field
 
 from tricorn.engine.alerts.rule import NO_RESULTS, Evidence, Finding, Rule, WindowRule
 from tricorn.model.alert import Figures
-from tricorn.model.plan import HatPlan
+from tricorn.model.logbook import names_in
+from tricorn.model.plan import HatPlan, longest_span
 from tricorn.model.snapshot import Snapshot
 from tricorn.wording import duration
 from tricorn_adapters.settings import Duration
@@ -63,6 +64,11 @@ class GapsRule(WindowRule):
     prefers_longest = heeds_changes = False
     limit: Annotated[float, Field(gt=0, lt=1)] = 0.1
 
+    def findings(self, evidence: Evidence) -> list[Finding]:
+        return super().findings(
+            replace(evidence, snapshots=[_excused(one, evidence) for one in evidence.snapshots])
+        )
+
     def judge(self, plan: HatPlan, snapshot: Snapshot) -> list[Finding]:
         missing = snapshot.span.missing - snapshot.excluded_epochs
         total = snapshot.span.epochs + missing
@@ -79,6 +85,20 @@ class GapsRule(WindowRule):
         message += f" It does without {', '.join(snapshot.absent)}." * bool(snapshot.absent)
         figures = Figures(quantity="share of gaps", unit=" %", value=100 * share, limit=100 * self.limit)
         return [Finding("hat", "epochs", share / self.limit, message, figures=figures)]
+
+
+def _excused(snapshot: Snapshot, evidence: Evidence) -> Snapshot:
+    """An input lacks nothing if it has joined within the window, or was excluded there."""
+    if not snapshot.lacking or evidence.plan is None or evidence.time is None:
+        return snapshot
+    began, topology = (
+        evidence.time - evidence.plan.seconds(longest_span(round(snapshot.window / snapshot.tau0))),
+        evidence.plan.topology,
+    )
+    names = {name for name, time in evidence.joined.items() if time > began}
+    names.update(*(names_in(one, topology) for one in snapshot.exclusions if not one.is_whole))
+    lacking = {name: count for name, count in snapshot.lacking.items() if name not in names}
+    return snapshot.model_copy(update={"lacking": lacking})
 
 
 class WiringRule(Rule):

@@ -33,6 +33,8 @@ class Evidence:
     `time` is that of the newest epoch. The archive is `untried` until something has been written, or refused.
     `recent` is the span since the latest change, which may be a clock's. `judged` is the previous `time`,
     and `unjudged` are the ids of the events that have been found since.
+
+    The `silenced` subjects are excluded at present. New inputs have `joined` the hat at these times.
     """
 
     plan: HatPlan | None
@@ -48,6 +50,8 @@ class Evidence:
     is_clocks_change: bool = False
     judged: float | None = None
     unjudged: Container[str | None] = ()
+    silenced: Container[tuple[About, str]] = ()
+    joined: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Joins a hat's channels into epochs."""
 
 import math
+from collections.abc import Container
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +21,7 @@ from tricorn.engine.align.tagcheck.witnesses import LONGEST_DELAY, NEAR_HOST, RE
 from tricorn.engine.align.wording import is_zone, time_event, time_span
 from tricorn.model.edits import Memory, RecordEdit
 from tricorn.model.epochs import LONGEST_FILLED_HOLE, Break, Epochs
+from tricorn.model.logbook import Logbook
 from tricorn.model.past import StoredRecord
 from tricorn.model.plan import HatPlan
 from tricorn.model.time import Grid, Instant
@@ -28,6 +30,8 @@ from tricorn_adapters.readings import Readings
 
 # Seconds. What a restart needs is also noted whenever it changes in a way that matters.
 REMEMBER_EVERY = 60.0
+# Epochs: in a finished record, a counter's repeats may yet prove void for so long.
+KEPT_OPEN = 4096
 
 
 class Aligner:
@@ -56,6 +60,9 @@ class Aligner:
         self._closed.resume(record)
         for state in self.states:
             state.resume(record.memory.get(state.pipeline.channel.label, {}))
+
+    def follow(self, logbook: Logbook) -> None:
+        self._common.continuity.follow(logbook)
 
     def add(self, source: str, readings: Readings, now: Instant) -> None:
         for state in self.states if len(readings) else ():
@@ -134,9 +141,12 @@ class Aligner:
         self._remembered = (-math.inf, None)
         return self._edits(now)
 
-    def close_passed(self) -> list[RecordEdit]:
-        """In the midst of a finished record, the epochs that every channel has passed."""
-        self._close_through(min(one.passed for one in self.pipelines))
+    def close_passed(self, sources: Container[str]) -> list[RecordEdit]:
+        """In the midst of a finished record, the epochs that the channels of these sources have long
+        passed."""
+        self._close_through(
+            min(one.passed for one in self.pipelines if one.channel.source in sources) - KEPT_OPEN
+        )
         return self._closed.take_edits()
 
     def flush(self) -> list[RecordEdit]:

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from tricorn.arrays import Floats, Integers
-from tricorn.engine.align.closed_epochs import ClosedEpochs, Surroundings
+from tricorn.engine.align.closed_epochs import FORGOTTEN, ClosedEpochs, Surroundings
 from tricorn.engine.align.open_readings import OpenReadings
 from tricorn.engine.align.placing.timeline import Placed, Timeline
 from tricorn.model.channel import Channel
@@ -17,7 +17,8 @@ from tricorn.stats.changes.bridge import Samples
 class ChannelRecord:
     """The phase that one channel has given, in closed and in `open` epochs.
 
-    The channel's own epochs, as its readings are placed, lie `lag` after the hat's.
+    The channel's own epochs, as its readings are placed, lie `lag` after the hat's. Before the epoch `since`,
+    its row was read another way, so it can neither be compared with that nor add to it.
     """
 
     def __init__(
@@ -25,6 +26,14 @@ class ChannelRecord:
     ) -> None:
         self._channel, self._timeline, self._closed, self._rejects = channel, timeline, closed, rejects
         self.open, self.lag = OpenReadings(), channel.lag
+        self.since = -math.inf
+
+    def begin_at(self, since: float) -> None:
+        self.since = since
+
+    @property
+    def _horizon(self) -> float:
+        return max(self._closed.horizon, self.since)
 
     def set_lag(self, lag: int) -> None:
         self.lag = lag
@@ -36,7 +45,7 @@ class ChannelRecord:
             own = [epoch for epoch in breaks if epoch <= placed.epochs[late - 1]]
             part = self.unlagged(Placed(placed.epochs[:late], placed.values[:late], own))
             breaks, placed = breaks[len(own) :], placed.only(slice(late, None))
-            if len((part := part.only(part.epochs >= closed.horizon)).epochs):
+            if len((part := part.only(part.epochs >= self._horizon)).epochs):
                 closed.fill(self._channel.row, part)
         if len(placed.epochs):
             self.open.add(Placed(placed.epochs, placed.values, breaks), arrived)
@@ -56,7 +65,7 @@ class ChannelRecord:
 
     def drop_too_old(self, placed: Placed) -> Placed:
         """Sets apart what can no longer join the record, and returns the rest."""
-        old = int(placed.epochs.searchsorted(min(self._closed.horizon, self._closed.end) + self.lag))
+        old = int(placed.epochs.searchsorted(min(self._horizon, self._closed.end) + self.lag))
         self.set_apart("late", placed.epochs[:old], placed.values[:old])
         return placed.only(slice(old, None))
 
@@ -65,7 +74,7 @@ class ChannelRecord:
         closed, row = self._closed, self._channel.row
         if closed_too and epoch < closed.end:
             known = closed.samples(row, math.inf, 2**62)
-            if len(known := known[known.index(max(epoch, closed.horizon)) :]):
+            if len(known := known[known.index(max(epoch, self._horizon)) :]):
                 self.set_apart(reason, known.epochs, known.phase[0])
                 closed.fill(row, Placed(known.epochs, np.full(len(known), np.nan)))
         removed = self.open.remove_from(epoch + self.lag)
@@ -81,6 +90,7 @@ class ChannelRecord:
     def values(self, epochs: Integers) -> Floats:
         """As `ClosedEpochs.values`, with the open epochs."""
         found = self._closed.values(self._channel.row, epochs) if len(epochs) else np.empty(0)
+        found[epochs < self.since] = FORGOTTEN
         if len((waiting := self.open.readings).epochs):
             places = np.minimum(np.searchsorted(waiting.epochs, epochs + self.lag), len(waiting.epochs) - 1)
             found = np.where(waiting.epochs[places] == epochs + self.lag, waiting.values[places], found)

@@ -70,6 +70,8 @@ class ChannelPipeline:
         # What it carries on from: the turns while it has no converter, and after a restart the rest.
         self._last_turns = Turns()
         self._recalled: dict[str, Any] | None = None
+        # Where it takes over from another channel, the phase is "checked" or "cut".
+        self._junction: str | None = None
         # Behind each of these epochs, the phase starts anew or is in doubt.
         self._marks: list[tuple[float, Doubt | None]] = []
 
@@ -89,11 +91,16 @@ class ChannelPipeline:
         """What it needs after a restart."""
         stamp = (self._recalled or {}).get("stamp")
         stamp = self.placer.memory(now) if isinstance(self.placer, StampPlacer) else stamp
-        return {"turns": asdict(self.turns), "repeats": asdict(self.stuck.memory()), "stamp": stamp}
+        known = {"turns": asdict(self.turns), "repeats": asdict(self.stuck.memory()), "stamp": stamp}
+        if self.record.since > -math.inf:
+            known |= {"since": self.record.since, "junction": self._junction}
+        return known
 
     def resume(self, memory: dict[str, Any]) -> None:
         self._last_turns, self._recalled = Turns(**memory.get("turns", {})), memory
         self.stuck = StuckCheck(Repeats(**memory.get("repeats", {})))
+        self.record.begin_at(memory.get("since", -math.inf))
+        self._junction = memory.get("junction")
         self._fall_back()
 
     def _fall_back(self) -> None:
@@ -139,6 +146,8 @@ class ChannelPipeline:
         is_lost = self.sums_frequency or (self.channel.wrap and self.turns.epoch is None)
         if recalled is not None and is_lost and not len(self.record.samples(1)):
             self.mark(None)
+        if self._junction and self.passed < self.record.since:
+            self.mark(Doubt.CHANNEL if self._junction == "checked" else None)
         if scale is None and readings.times is not None:
             return self.tags
         if scale is None:
@@ -207,6 +216,7 @@ class ChannelPipeline:
         """Takes its readings from `epoch` on out of the record."""
         self.release(all_of_them=True)
         self.record.take_out("withdrawn", epoch, closed_too=closed_too)
+        self.record.begin_at(min(self.record.since, epoch) if closed_too else self.record.since)
         self._marks.clear()
         self._fall_back()
 

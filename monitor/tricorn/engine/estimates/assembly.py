@@ -14,12 +14,12 @@ from tricorn.engine.history.history import History
 from tricorn.engine.steps import Steps
 from tricorn.engine.windows.filing import Accumulator
 from tricorn.engine.windows.window import Window
+from tricorn.model.logbook import Logbook
 from tricorn.model.masks import LimitMask
 from tricorn.model.part import Part
 from tricorn.model.plan import HatPlan
 from tricorn.model.snapshot import (
     STATISTICS,
-    Exclusion,
     Mtie,
     PairDrift,
     PairStability,
@@ -50,7 +50,7 @@ class SnapshotEstimator:
         """The record has changed from there on."""
         self._drift.revise(epoch)
 
-    def snapshot(self, exclusions: Sequence[Exclusion], masks: Sequence[LimitMask]) -> Steps[Snapshot]:
+    def snapshot(self, logbook: Logbook, masks: Sequence[LimitMask]) -> Steps[Snapshot]:
         """The window must be up to date, and the history must stay as it is meanwhile."""
         plan, window, topology = self._plan, self._window, self._plan.topology
         stability = yield from self.stability()
@@ -60,7 +60,7 @@ class SnapshotEstimator:
         seconds, fullest = plan.seconds(window.length), next(iter(window.accumulators.values()))
         spans = list(filter(None, map(_span, window.accumulators.values())))
         span = Extent(min(one.first for one in spans), max(one.end for one in spans)) if spans else None
-        began, ended = map(self._grid.time, (window.frame.first, self._history.end))
+        noted = logbook.between(*map(self._grid.time, (window.frame.first, self._history.end)))
         return Snapshot(
             hat=plan.name,
             clocks=list(topology.clocks),
@@ -77,12 +77,13 @@ class SnapshotEstimator:
             clock_drift=_in_order(drifts.clocks.clocks, topology.clocks),
             loops=drifts.loops if topology.is_ensemble else {},
             mtie=mtie,
-            exclusions=[one for one in exclusions if one.to >= began and one.from_ <= ended],
-            excluded_epochs=self._excluded(*span) if span else 0,
+            exclusions=list(noted.exclusions),
+            excluded_epochs=_overlap(fullest.selection.excluded, span) if span else 0,
             reference=drifts.clocks.reference,
             clock_departure=_in_order(drifts.clocks.departures, topology.clocks),
             masks=checks,
             time_scale=plan.time_scale or "UTC",
+            logbook=list(noted.entries),
         )
 
     def stability(self) -> Steps[list[Stability]]:
@@ -137,8 +138,9 @@ class SnapshotEstimator:
         time = self._grid.time
         return Span(first=time(first), last=time(end - 1), epochs=epochs, missing=end - first - epochs)
 
-    def _excluded(self, first: int, end: int) -> int:
-        return sum(max(min(one.end, end) - max(one.first, first), 0) for one in self._history.excluded)
+
+def _overlap(spans: Sequence[Extent], span: Extent) -> int:
+    return sum(max(min(one.end, span.end) - max(one.first, span.first), 0) for one in spans)
 
 
 def _span(accumulator: Accumulator) -> Extent | None:

@@ -6,9 +6,10 @@ from tricorn.engine.estimates.assembly import SnapshotEstimator
 from tricorn.engine.history.history import History
 from tricorn.engine.steps import Steps
 from tricorn.engine.windows.window import Window
+from tricorn.model.logbook import Logbook
 from tricorn.model.masks import LimitMask
 from tricorn.model.plan import HatPlan
-from tricorn.model.snapshot import Exclusion, Snapshot
+from tricorn.model.snapshot import Snapshot
 from tricorn.model.time import Grid
 
 
@@ -68,11 +69,11 @@ class WindowResults:
             self._start_with(Window(self._plan, self._history, self.window.length, self.window.since))
             raise
 
-    def estimate(self, exclusions: Sequence[Exclusion]) -> Steps[None]:
+    def estimate(self, logbook: Logbook) -> Steps[None]:
         """After `update`, as `SnapshotEstimator.snapshot`."""
         try:
             self.snapshot, self.end = (
-                (yield from self._estimator.snapshot(exclusions, self.masks)),
+                (yield from self._estimator.snapshot(logbook, self.masks)),
                 self._history.end,
             )
         except Exception:

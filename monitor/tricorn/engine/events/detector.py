@@ -1,5 +1,6 @@
 """Watches the whole hat for events, and while some of it has no data, what is left."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -14,11 +15,15 @@ from tricorn.model.part import Part, parts_of
 from tricorn.model.plan import HatPlan
 from tricorn.model.time import Grid
 from tricorn.model.topology import TRIANGLE
+from tricorn_adapters.units import DAY
 
 # Who has data is judged after each block of so many epochs, if it holds enough of them.
 STEP, FEWEST_HELD = 64, 8
 # Beside the whole hat and the parts that have data, so many larger parts wait for their rows to return.
 MOST_WAITING = 2
+# A part with a new input learns its noise for a day, or these many epochs at least, if a smaller one knows
+# its own.
+SHORTEST_LEARNING = 1024
 
 
 class EventDetector:
@@ -27,7 +32,8 @@ class EventDetector:
     It has looked at the epochs before its `position`, and tells of those from `start` on.
 
     What it finds depends on the data alone, not on the pieces in which it looks at them. A part's detector
-    stays while it has all rows of one that has data, to see what its outage hides.
+    stays while it has all rows of one that has data, to see what its outage hides. When an input is new, the
+    part without it goes on looking for lasting changes, until the larger one has learnt its noise.
     """
 
     def __init__(
@@ -54,6 +60,8 @@ class EventDetector:
         }
         self._watched, self._judged = [whole], -(-start // STEP) * STEP
         self.examined_rows: set[int] = set()
+        # The parts that stand in for a larger one, and until which epoch.
+        self._standing_in: dict[Part, int] = {}
 
     def _detector(self, part: Part, start: int, predecessor: PartDetector | None) -> PartDetector:
         return PartDetector(
@@ -87,29 +95,53 @@ class EventDetector:
         """All in the order of time. At one epoch the smallest part comes first: it knows the time of what
         the others see only behind an outage."""
         detectors = detectors or list(reversed(self._detectors.values()))
-        checks = [(check, detector) for detector in detectors for check in detector.checks(end)]
+        limits = {
+            self._detectors[part]: until
+            for part, until in self._standing_in.items()
+            if part not in self._watched
+        }
+        detectors = [one for one in detectors if limits.get(one, math.inf) > self.position]
+        checks = [(check, one) for one in detectors for check in one.checks(end) if one not in limits]
         for check, detector in sorted(checks, key=lambda both: both[0].order):
             if detector.is_worth(check):
                 for each in detectors:
-                    each.look_for_changes(check.watched)
+                    each.look_for_changes(min(check.watched, limits.get(each, check.watched)))
                 detector.carry_out(check)
         for detector in detectors:
-            detector.finish(end)
+            detector.finish(min(end, limits.get(detector, end)))
             self.examined_rows.update(detector.examined_rows)
         self.position = max(self.position, end)
 
     def _turn_to(self, parts: list[Part], end: int) -> None:
-        self._watched = parts
+        for part in [part for part, until in self._standing_in.items() if until <= end]:
+            del self._standing_in[part]
+            if part not in self._watched:
+                del self._detectors[part]
+        earlier, self._watched = self._watched, parts
         for part in parts:
             if part not in self._detectors:
                 larger = (one for own, one in self._detectors.items() if {*own.rows} >= {*part.rows})
                 predecessor = max(larger, key=lambda one: one.seen_until)
                 self._detectors[part] = self._detector(part, max(end - 2 * STEP, self.start), predecessor)
                 self._look_until(end, [self._detectors[part]])
-        others = [one for one in self._detectors if one not in (self._whole, *parts)]
+            self._let_learn(part, earlier, end)
+        others = [one for one in self._detectors if one not in (self._whole, *parts, *self._standing_in)]
         waiting = [one for one in others if any({*one.rows} >= {*part.rows} for part in parts)]
-        kept = dict.fromkeys([self._whole, *waiting[-MOST_WAITING:], *parts])
+        kept = dict.fromkeys([self._whole, *waiting[-MOST_WAITING:], *self._standing_in, *parts])
         self._detectors = {one: self._detectors[one] for one in sorted(kept, key=lambda one: -len(one.rows))}
+
+    def _let_learn(self, part: Part, earlier: list[Part], end: int) -> None:
+        """If it has only just got data, while smaller parts have long had them."""
+
+        def age(one: Part) -> int:
+            span = Selection(self._history, one).span(self._history.first, end)
+            return end - span.first if span else 0
+
+        smaller = [one for one in earlier if {*one.rows} < {*part.rows}]
+        if smaller and age(part) <= 2 * STEP and min(map(age, smaller)) >= SHORTEST_LEARNING:
+            until = end + min(max(round(DAY / self._plan.tau0), SHORTEST_LEARNING), *map(age, smaller))
+            self._standing_in |= dict.fromkeys(smaller, until)
+            self._detectors[part].postpone_changes(until)
 
     def _turns(self, until: int) -> Iterator[tuple[int, list[Part]]]:
         """The end of each block after which other parts are to be watched."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from tricorn.engine.events.detector import STEP, EventDetector
 from tricorn.engine.events.log import Entry, EventLog
+from tricorn.engine.events.marking import rows_moved_by
 from tricorn.engine.history.history import History
 from tricorn.model.event import OF_READINGS, Event
 from tricorn.model.plan import HatPlan
@@ -83,6 +84,13 @@ class Examiner:
         if self._detector and epoch < self._detector.position:
             self._predecessor = self._detector
             self._go_back_to(epoch)
+
+    def start_anew(self) -> None:
+        """What the detector has learnt no longer fits the history, although its events hold."""
+        if (examined := self._log.examined) is not None:
+            self._review = (self._review or Review(examined, examined))._replace(found={})
+        self._saved.clear()
+        self._detector = self._predecessor = None
 
     def rewind(self, end: int) -> None:
         """The epochs from `end` on have been taken out of the record."""
@@ -164,9 +172,13 @@ class Examiner:
         """Whether the detector could not have found it: where it did not look, or at a segment's start."""
         history, epoch = self._history, round(self._grid.position(event.time))
         doubt = math.ceil((event.time_half_width or 0.0) / self._plan.tau0) + 1
-        return any(
-            one.first - doubt <= epoch < one.end + doubt for one in (*history.excluded, *self.missed)
-        ) or (event.detected == event.time and bool(history.breaks.with_rows(epoch - STEP, epoch)))
+        rows = rows_moved_by(event, self._plan.topology)
+        unseen = *history.corrections.excluded_in(rows), *self.missed
+        return (
+            not rows
+            or any(one.first - doubt <= epoch < one.end + doubt for one in unseen)
+            or (event.detected == event.time and bool(history.breaks.with_rows(epoch - STEP, epoch)))
+        )
 
     def _recover(self) -> None:
         """It tries once more, from a state that the error has not touched. Then it gives those epochs up."""

@@ -1,6 +1,7 @@
 """Marks the log's events in the history, so that figures count them, or do without them."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,20 +12,32 @@ from tricorn.model.epochs import EVERY_ROW
 from tricorn.model.event import Event
 from tricorn.model.plan import HatPlan
 from tricorn.model.time import Grid
+from tricorn.model.topology import Topology
+
+
+def rows_moved_by(event: Event, topology: Topology) -> set[int]:
+    """Those of the record that its candidates move. A clock that has left the hat moves none."""
+    rows = _rows_by_cause(topology)
+    return (
+        {row for name in event.candidates for row in rows.get(name, ())} if event.candidates else {EVERY_ROW}
+    )
+
+
+@lru_cache(maxsize=64)
+def _rows_by_cause(topology: Topology) -> dict[str, list[int]]:
+    return {
+        cause.name: [topology.clocks.index(cause.name)]
+        if topology.keeps_clocks
+        else np.flatnonzero(cause.signature).tolist()
+        for cause in possible_causes(topology, is_lasting=False)
+    }
 
 
 class Marker:
     """Marks the log's events in the history, where the windows count or cut them."""
 
     def __init__(self, plan: HatPlan, grid: Grid, history: History) -> None:
-        self._plan, self._grid, self._history, topology = plan, grid, history, plan.topology
-        # The rows of the record that each clock or counter moves.
-        self._rows = {
-            cause.name: [topology.clocks.index(cause.name)]
-            if topology.keeps_clocks
-            else np.flatnonzero(cause.signature).tolist()
-            for cause in possible_causes(topology, is_lasting=False)
-        }
+        self._plan, self._grid, self._history = plan, grid, history
 
     def replace(self, old: Event | None, new: Event | None) -> int | None:
         """Returns the first epoch at which something else is cut out now."""
@@ -41,8 +54,9 @@ class Marker:
         history, epoch = self._history, round(self._grid.position(event.time))
         doubt = round((event.time_half_width or 0) / self._plan.tau0)
         cut = {"outlier": history.outliers, "phase_jump": history.jumps, "frequency_step": history.steps}
-        rows = {row for name in event.candidates for row in self._rows.get(name, [EVERY_ROW])} or {EVERY_ROW}
-        for row in rows if event.kind in cut and not event.withdrawn else ():
+        for row in (
+            rows_moved_by(event, self._plan.topology) if event.kind in cut and not event.withdrawn else ()
+        ):
             if event.kind != "frequency_step":
                 yield history.events, epoch, row
             if self._plan.exclude_events:

@@ -167,6 +167,10 @@ class PartDetector:
             if not event.revision:
                 self._findings.note(event, self._grid)
 
+    def postpone_changes(self, until: int) -> None:
+        if self._changes:
+            self._changes.postpone(until)
+
     def carry_out(self, check: Check) -> None:
         subject, steps, part = check.subject, self._resolution.steps, self._selection.part
         if isinstance(subject, Outage):

@@ -2,15 +2,16 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from tricorn.arrays import Floats, Integers
+from tricorn.engine.history.corrections import Corrections
 from tricorn.engine.history.marks import Marks
-from tricorn.model.epochs import ALL_ROWS, LONGEST_FILLED_HOLE, Epochs, Rows
+from tricorn.model.epochs import ALL_ROWS, EVERY_ROW, LONGEST_FILLED_HOLE, Epochs, Rows
 from tricorn.model.time import Extent
 
 # Spare room, so that the copy which makes space again is rare.
@@ -37,19 +38,20 @@ class History:
     It holds the last `length` epochs, not counting long gaps, so neither an outage nor a leap of the time
     tags makes it forget what came before. It knows nothing outside the epochs from `first` to `end`.
 
-    The `excluded` spans read as gaps, but keep their readings. `breaks` start phase segments. `events` are
-    the outliers and jumps that were found. `outliers`, `jumps` and `steps` of frequency are cut out.
+    It keeps the readings as they came, and gives them out with the `corrections`. Excluded rows read as gaps,
+    and are `resumed` behind them. `breaks` start phase segments. `events` are the outliers and jumps that
+    were found. `outliers`, `jumps` and `steps` of frequency are cut out.
     """
 
-    def __init__(self, rows: int, length: int) -> None:
-        self.rows, self.length = rows, max(length, SHORTEST)
-        self._phase = np.empty((rows, capacity(self.length)))
+    def __init__(self, corrections: Corrections, length: int) -> None:
+        self.rows, self.length = len(corrections.offsets), max(length, SHORTEST)
+        self._phase = np.empty((self.rows, capacity(self.length)))
         self._stored: list[Run] = []
         self._shown: list[Run] = []
         self._forgotten_before = -math.inf
         self.first = self.end = 0
-        self.excluded: Sequence[Extent] = ()
         self.breaks, self.events, self.outliers, self.jumps, self.steps = (Marks() for _ in range(5))
+        self.correct(corrections)
 
     @property
     def is_empty(self) -> bool:
@@ -70,7 +72,7 @@ class History:
         for stretch in _with_readings(epochs):
             for start in range(*stretch, most):
                 self._store(epochs.between(start, min(start + most, stretch.end)))
-        self.exclude(self.excluded)
+        self._show()
 
     def rewind(self, end: int) -> None:
         """Forgets the epochs from `end` on."""
@@ -78,12 +80,19 @@ class History:
         self.first, self.end = min(self.first, end), min(self.end, end)
         self._forgotten_before = -math.inf if self.is_empty else self._forgotten_before
         self.breaks.discard(end, math.inf)
-        self.exclude(self.excluded)
+        self._show()
 
-    def exclude(self, spans: Sequence[Extent]) -> None:
-        """In place of the earlier ones. They must be in order."""
-        self.excluded, self._shown = spans, self._stored
-        if spans:
+    def correct(self, corrections: Corrections) -> None:
+        """In place of the earlier ones."""
+        self.corrections, self.resumed = corrections, Marks()
+        for row in range(self.rows):
+            for span in corrections.excluded_in([row]):
+                self.resumed.add(span.end, EVERY_ROW if span in corrections.excluded else row)
+        self._show()
+
+    def _show(self) -> None:
+        self._shown = self._stored
+        if spans := self.corrections.excluded:
             edges = [self.first, *(edge for span in spans for edge in span), self.end]
             between = zip(edges[::2], edges[1::2], strict=True)
             self._shown = [run for ends in between for run in _within(self._stored, *ends)]
@@ -136,27 +145,32 @@ class History:
     def view(self, first: int, end: int, rows: Rows = ALL_ROWS) -> Floats:
         """NaN where there is no reading. It must not be written to."""
         if run := self._run_around(first, end):
-            return self._phase[rows, first + run.shift : end + run.shift]
-        phase = np.full((self._count(rows), end - first), np.nan)
-        for run in _within(self._shown, first, end):
-            phase[:, run.first - first : run.end - first] = self._phase[rows, run.places]
-        return phase
+            phase = self._phase[rows, first + run.shift : end + run.shift]
+        else:
+            phase = np.full((self._count(rows), end - first), np.nan)
+            for run in _within(self._shown, first, end):
+                phase[:, run.first - first : run.end - first] = self._phase[rows, run.places]
+        return self.corrections.applied(first, phase, rows)
 
     def spaced(self, first: int, count: int, m: int, order: int, rows: Rows) -> tuple[Floats, int]:
         """What `count` differences of this order at a lag of `m` need, and the lag at which it lies there."""
         end = first + count + order * m
-        if m <= count or (isinstance(rows, slice) and self._run_around(first, end)):
+        needs_no_copy = isinstance(rows, slice) and not self.corrections.change(first, end)
+        if m <= count or (needs_no_copy and self._run_around(first, end)):
             return self.view(first, end, rows), m
         return np.hstack([self.view(start, start + count, rows) for start in range(first, end, m)]), count
 
     def at(self, epochs: Integers, rows: Rows = ALL_ROWS) -> Floats:
         first, end = int(epochs.min()), int(epochs.max()) + 1
         if run := self._run_around(first, end):
-            return self._phase.take(epochs + run.shift, axis=1)[rows]
+            return self.corrections.applied_at(
+                epochs, self._phase.take(epochs + run.shift, axis=1)[rows], rows
+            )
         firsts, ends, shifts = np.array([Run(first, first, 0), *_within(self._shown, first, end)]).T
         runs = firsts.searchsorted(epochs, "right") - 1
         is_there = epochs < ends[runs]
-        return np.where(is_there, self._phase.take((epochs + shifts[runs]) * is_there, axis=1)[rows], np.nan)
+        phase = np.where(is_there, self._phase.take((epochs + shifts[runs]) * is_there, axis=1)[rows], np.nan)
+        return self.corrections.applied_at(epochs, phase, rows)
 
     def stretches(self, first: int, end: int, block: int = 1) -> Iterator[Extent]:
         """Ranges of whole blocks that hold all readings between these epochs."""

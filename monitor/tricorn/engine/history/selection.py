@@ -44,8 +44,12 @@ class RowSelection:
         return self._with_exclusions(self.history.steps.between(first, last, self.rows), first, last)
 
     def _with_exclusions(self, marks: list[int], first: float, last: float) -> list[int]:
-        ends = [span.end for span in self.history.excluded if first <= span.end <= last]
+        ends = self.history.resumed.between(first, last, self.rows)
         return sorted({*marks, *ends}) if ends else marks
+
+    @property
+    def excluded(self) -> list[Extent]:
+        return self.history.corrections.excluded_in(self.rows)
 
     def cut_events(self, first: float, last: float) -> list[int]:
         """The jumps and steps that are cut out."""

@@ -1,7 +1,7 @@
 """One whole hat. Readings and the time go in; epochs, events, Snapshots and alerts come out."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import get_args
@@ -12,19 +12,20 @@ from tricorn.engine.alerts.rule import Evidence, Rule, Silence
 from tricorn.engine.analysis import Analysis
 from tricorn.engine.diagnose.wiring import MOST_EPOCHS, WiringCheck
 from tricorn.engine.events.log import LISTED, Entry, EventLog
-from tricorn.engine.history.exclusions import first_difference
+from tricorn.engine.events.marking import rows_moved_by
 from tricorn.engine.live.feed import Feed
 from tricorn.engine.live.intake import Intake, Queued
 from tricorn.engine.live.numbering import Numbering
 from tricorn.engine.live.schedule import Schedule, Task
-from tricorn.model.alert import Alert
+from tricorn.model.alert import About, Alert
 from tricorn.model.edits import Amended, Examined, Rewound
-from tricorn.model.event import CHANGES, OF_READINGS, Event, EventKind
+from tricorn.model.event import CHANGES, Event, EventKind
 from tricorn.model.health import WiringFault
+from tricorn.model.logbook import BLANK, Logbook, names_in
 from tricorn.model.past import Past
 from tricorn.model.plan import HatPlan
-from tricorn.model.snapshot import Exclusion, Snapshot
-from tricorn.model.time import Grid, Instant
+from tricorn.model.snapshot import Snapshot
+from tricorn.model.time import Extent, Grid, Instant
 from tricorn.model.traces import Traces
 from tricorn.model.wiring import Wiring
 
@@ -37,7 +38,7 @@ class OperatorSettings:
     """What the operator may change while a hat runs."""
 
     rules: Mapping[str, Rule]
-    exclusions: Sequence[Exclusion] = ()
+    logbook: Logbook = BLANK
 
 
 @dataclass
@@ -82,6 +83,8 @@ class Hat:
     ) -> None:
         self.plan = plan
         self.intake = Intake(plan, wiring, now, past.record)
+        self.intake.follow(settings.logbook)
+        self._joined = past.joined
         self.schedule = Schedule(every, plan.tau0, now.monotonic)
         self.alerts = Alerting(plan, settings.rules, past.alerts)
         # Another thread may put new orders in place.
@@ -102,18 +105,12 @@ class Hat:
         self._judged, self._unjudged = -math.inf, set[str | None]()
         if past.record:
             self._judged = past.record.grid.time(past.record.end - 1)
-            self._resume(past.record.end, past.examined or Examined(past.record.end))
+            self._analysis.resume(past.examined, Extent(past.first, past.record.end))
 
     def _new_analysis(self, grid: Grid, log: EventLog) -> Analysis:
-        analysis = Analysis(self.plan, grid, log)
-        analysis.exclude(self._followed.exclusions)
+        analysis = Analysis(self.plan, grid, log, self._followed.logbook)
         analysis.check_masks(mtie_masks(self._followed.rules, self.plan))
         return analysis
-
-    def _resume(self, end: int, examined: Examined) -> None:
-        """The exclusions may have been changed while the daemon was down."""
-        marks = (end, examined.end, first_difference(examined.excluded, self._analysis.excluded))
-        self._analysis.resume(min(epoch for epoch in marks if epoch is not None), end)
 
     @property
     def restoring(self) -> bool:
@@ -140,16 +137,13 @@ class Hat:
         return [event for event in self._analysis.log.events[-LISTED:] if not self._is_excluded(event)]
 
     def _is_excluded(self, event: Event) -> bool:
-        doubt = (event.time_half_width or 0.0) + self.plan.tau0
-        return event.kind not in OF_READINGS and any(
-            one.from_ - doubt <= event.time <= one.to + doubt for one in self._followed.exclusions
-        )
+        return self._followed.logbook.hides(event, self.plan.topology, self.plan.tau0)
 
     @property
     def examined(self) -> Examined | None:
         """How far the record has been examined for events."""
         end = self._analysis.log.examined
-        return None if end is None else Examined(end, self._analysis.excluded, self._feed.revisions)
+        return None if end is None else Examined(end, self._analysis.examined_with, self._feed.revisions)
 
     @property
     def unexamined(self) -> list[str]:
@@ -211,8 +205,9 @@ class Hat:
         self._analysis.check_masks(mtie_masks(settings.rules, self.plan))
         self.schedule.added(now.monotonic)
         old, self._followed = self._followed, settings
-        if settings.exclusions != old.exclusions:
-            self._analysis.exclude(settings.exclusions)
+        if settings.logbook != old.logbook:
+            self.intake.follow(settings.logbook)
+            self._analysis.follow(settings.logbook)
             self._is_revised = True
 
     def _apply(self, change: Queued, now: Instant, news: StepResult) -> None:
@@ -314,7 +309,7 @@ class Hat:
             self.plan,
             self._time,
             self.snapshots,
-            self.events,
+            [event for event in self.events if rows_moved_by(event, self.plan.topology)],
             self._wiring.faults,
             silences,
             health,
@@ -322,4 +317,19 @@ class Hat:
             is_clocks_change=bool(change and change.culprit_kind == "clock"),
             judged=self._judged,
             unjudged=self._unjudged,
+            silenced=self._silenced(now),
+            joined=self._joined,
+        )
+
+    def _silenced(self, now: Instant) -> set[tuple[About, str]]:
+        """Who is excluded at present. A replay's present is that of its data, and goes on when they pause."""
+        times, heard = [now.wall], self.intake.tally.last_held
+        times += [] if self._time is None or heard is None else [self._time + now.monotonic - heard]
+        return self.intake.wiring.subjects_among(
+            {
+                name
+                for one in self._followed.logbook.exclusions
+                if any(one.from_ <= time <= one.to for time in times)
+                for name in names_in(one, self.plan.topology)
+            }
         )

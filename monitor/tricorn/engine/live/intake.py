@@ -11,6 +11,7 @@ from tricorn.engine.diagnose.health import HealthCheck
 from tricorn.model.edits import Amended, RecordEdit, Rewound, size_of
 from tricorn.model.epochs import Epochs
 from tricorn.model.event import Event
+from tricorn.model.logbook import Logbook
 from tricorn.model.past import StoredRecord
 from tricorn.model.plan import HatPlan
 from tricorn.model.time import Grid, Instant
@@ -44,7 +45,7 @@ class Intake:
     def __init__(
         self, plan: HatPlan, wiring: Wiring, now: Instant, record: StoredRecord | None = None
     ) -> None:
-        self._wiring, rows = wiring, max(len(wiring.channels), TRIANGLE)
+        self.wiring, rows = wiring, max(len(wiring.channels), TRIANGLE)
         self._most_ahead, self._most_queued = MOST_AHEAD // rows, MOST_QUEUED // rows
         self._aligner = Aligner(plan, wiring, now.monotonic)
         if record:
@@ -67,6 +68,10 @@ class Intake:
     def queued(self) -> int:
         return self._put - self._taken
 
+    def follow(self, logbook: Logbook) -> None:
+        """From any thread."""
+        self._aligner.follow(logbook)
+
     def add(self, source: str, runs: Sequence[Readings], now: Instant) -> list[RecordEdit]:
         for readings in runs:
             self._aligner.add(source, readings, now)
@@ -75,7 +80,7 @@ class Intake:
     def tick(self, now: Instant) -> list[RecordEdit]:
         """Closes the epochs that waited in vain. Call it several times a second."""
         jammed = any(pipeline.record.open.size > self._most_ahead for pipeline in self._aligner.pipelines)
-        impatient = jammed and now.monotonic > self._progress + self._wiring.timeout
+        impatient = jammed and now.monotonic > self._progress + self.wiring.timeout
         changes = self._pass_on(self._aligner.close(now, impatient=impatient), now)
         self.health = self._health_check.health(now)
         return changes
@@ -85,7 +90,7 @@ class Intake:
 
     def is_full(self, source: str, now: Instant) -> bool:
         """Readings that are held wait for the other channels too, as long as those are on their way."""
-        is_moving = now.monotonic < self._progress + self._wiring.timeout
+        is_moving = now.monotonic < self._progress + self.wiring.timeout
         own = [one for one in self._aligner.states if one.pipeline.channel.source == source]
         held = [one.held for one in own if one.held and not one.held.is_misdated and not one.is_behind]
         return (
@@ -117,7 +122,7 @@ class Intake:
                     complete, change.end - (change.first if self._end is None else self._end) - complete, now
                 )
                 self._end = change.end
-                if complete or self._wiring.topology.holds_a_pair(change.phase).any():
+                if complete or self.wiring.topology.holds_a_pair(change.phase).any():
                     self.tally = self.tally._replace(last_held=now.monotonic)
             elif isinstance(change, Amended):
                 self._count(max(change.gained, 0), 0, now)

@@ -62,7 +62,7 @@ class Losses:
         outliers = _unshared(history.outliers.with_rows(*span), len(counts))
         cut = [
             mark
-            for marks in (history.breaks, history.jumps, history.steps)
+            for marks in (history.breaks, history.resumed, history.jumps, history.steps)
             for mark in marks.with_rows(*span)
         ]
         # By the row that is taken, and the row that is added to it.

@@ -170,7 +170,13 @@ def on_one_scale(columns: Sequence[Column]) -> list[Column]:
     base, result = columns[0].stamping, [columns[0]]
     for column in columns[1:]:
         own, tau0 = column.stamping, column.interval
-        if base and own and tau0 and column.times is not None and column.path != columns[0].path:
+        if (
+            base
+            and own
+            and tau0
+            and column.times is not None
+            and (column.path, column.piece) != (columns[0].path, 0)
+        ):
             period, step = round(tau0 * PICOSECONDS), own.stamp - base.stamp
             off = step - (own.epoch - base.epoch) * period
             if own.modulus:

@@ -30,15 +30,7 @@ def joined_columns(
 def _joined(parts: Sequence[Column], tau0: float | None, notes: list[str]) -> Column:
     first, parts = parts[0], on_one_scale(parts)
     for one in parts:
-        if (one.unit, one.time_scale, one.times is None) != (
-            first.unit,
-            first.time_scale,
-            first.times is None,
-        ):
-            raise InputError(
-                f"{one.path} goes on with {first.path}, but with another unit or other time tags; "
-                "make their headers alike, or analyse them apart"
-            )
+        require_alike(first, one)
     step = tau0 or next(filter(None, (one.interval or usual_step(one.times) for one in parts)), None)
     times = [_times_of(one, first, step) for one in parts] if step else None
     is_placed = bool(times) and all(one.start or one.stamping or is_dated(one.times) for one in parts)
@@ -57,6 +49,14 @@ def _joined(parts: Sequence[Column], tau0: float | None, notes: list[str]) -> Co
         tags=first.tags or "none, so rows are counted",
         files=len(parts),
     )
+
+
+def require_alike(first: Column, one: Column) -> None:
+    if (one.unit, one.time_scale, one.times is None) != (first.unit, first.time_scale, first.times is None):
+        raise InputError(
+            f"{one.path} goes on with {first.path}, but with another unit or other time tags; "
+            "make their headers alike, or analyse them apart"
+        )
 
 
 def _times_of(column: Column, first: Column, step: float) -> Floats:

@@ -1,5 +1,6 @@
 """One file's columns."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -29,39 +30,65 @@ class FileReadings(NamedTuple):
     path: Path
     parser: Parser
     parsed: Parsed
-    notes: list[str]
+
+    @property
+    def notes(self) -> list[str]:
+        return _notes(self.parsed)
 
 
 def read_file(path: Path, form: Format, options: Options, progress: Callable[[int], None]) -> FileReadings:
     """`progress` is told how many more bytes were read."""
+    (whole,) = read_in_pieces(path, form, options, progress, math.inf)
+    return whole
+
+
+def read_in_pieces(
+    path: Path, form: Format, options: Options, progress: Callable[[int], None], size: float
+) -> Iterator[FileReadings]:
+    """Each has at least so many readings, unless it is the only one."""
     usage = Usage(counting=True, whole_file=True, interval=options.tau0 or 1.0, nominal=options.nominal)
     try:
-        parsed = _parse(path, parser := form.parser(usage), progress)
+        first = next(pieces := _parsed(path, parser := form.parser(usage), progress, size))
         # A "flag" that is never raised says nothing.
-        if _is_never_raised(parser.actual, parsed) and path.is_file():
-            parsed = _parse(
-                path, parser := form.parser(replace(usage, heeds_flags=False)), lambda count: None
-            )
+        if _is_never_raised(parser.actual, first) and path.is_file():
+            parser = form.parser(replace(usage, heeds_flags=False))
+            first = next(pieces := _parsed(path, parser, lambda count: None, size))
+        yield FileReadings(path, parser.actual, first)
+        del first
+        yield from (FileReadings(path, parser.actual, parsed) for parsed in pieces)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from None
-    return FileReadings(path, parser.actual, parsed, _notes(parsed))
 
 
-def _parse(path: Path, parser: Parser, progress: Callable[[int], None]) -> Parsed:
+def _parsed(path: Path, parser: Parser, progress: Callable[[int], None], size: float) -> Iterator[Parsed]:
     with closing(TextFile(path)) as file:
+        is_limited = size == math.inf
         # Counting takes a twentieth of the time of reading, and no memory.
-        if path.is_file() and file.status.st_size * (GZIP_SHRINKS_BY if file.zipped else 1) > 2 * MOST_EPOCHS:
+        if (
+            is_limited
+            and path.is_file()
+            and file.status.st_size * (GZIP_SHRINKS_BY if file.zipped else 1) > 2 * MOST_EPOCHS
+        ):
             with closing(TextFile(path)) as again:
                 for _ in _counted(path, again):
                     pass
-        parsed, done = Parsed(), 0
+        # One is held back, so that the file's end can join it.
+        held, parsed, count, done = Parsed(), Parsed(), 0, 0
         parser.begin(str(path))
-        for data in _pieces(file) if path.is_file() else _counted(path, file):
-            parsed.extend(parser.feed(data))
+        for data in _counted(path, file) if is_limited and not path.is_file() else _pieces(file):
+            parsed.extend(fresh := parser.feed(data))
+            count += (
+                0 if is_limited else sum(len(run) - int(np.isnan(run.values).sum()) for run in fresh.readings)
+            )
+            if count >= size:
+                yield from [held] * bool(held)
+                held, parsed, count = parsed, Parsed(), 0
             progress(file.position - done)
             done = file.position
-    parsed.extend(parser.finish())
-    return parsed
+    for rest in (parsed, parser.finish()):
+        held.extend(rest)
+    del parsed, rest
+    yield held
 
 
 def _pieces(file: TextFile) -> Iterator[bytes]:

@@ -15,7 +15,9 @@ from tricorn.engine.align.wording import time_event, time_span
 from tricorn.engine.events.describing import described
 from tricorn.engine.events.resolution import Resolution
 from tricorn.engine.events.sudden.shapes import Match
+from tricorn.engine.history.corrections import Corrections
 from tricorn.model.epochs import EVERY_ROW, Break, Epochs, runs_of
+from tricorn.model.logbook import BLANK, Logbook
 from tricorn.model.part import Part, parts_of
 from tricorn.model.plan import HatPlan
 from tricorn.model.time import Grid
@@ -42,10 +44,12 @@ class Doubt(IntEnum):
     """What is in doubt across a gap.
 
     `TIME`: only the tags vouch for the length of the gap. `CONTINUITY`: nothing does.
+    `CHANNEL`: the readings come another way than before, so that a jump would be no news.
     """
 
     TIME = 1
     CONTINUITY = 2
+    CHANNEL = 3
 
 
 class ContinuityCheck:
@@ -54,6 +58,11 @@ class ContinuityCheck:
     def __init__(self, plan: HatPlan, wiring: Wiring, closed: ClosedEpochs) -> None:
         self._plan, self._wiring, self._closed = plan, wiring, closed
         self._open: dict[Break, Doubt] = {}
+        self._steps = BLANK
+
+    def follow(self, logbook: Logbook) -> None:
+        """The phase carries on over its stated steps."""
+        self._steps = Logbook(logbook.entries)
 
     def add(self, epoch: int, row: int, doubt: Doubt) -> None:
         """About the channel of that `row`."""
@@ -89,7 +98,7 @@ class ContinuityCheck:
         if not all(self._carries_on(part, samples.mapped(part.pairs_from), doubt, grid) for part in parts):
             return doubted - broken
         unchecked = doubted.difference(broken, [EVERY_ROW], *(part.rows for part in parts))
-        return unchecked if doubt is Doubt.CONTINUITY else set()
+        return set() if doubt is Doubt.TIME else unchecked
 
     def _fullest(self, run: Epochs) -> Epochs | None:
         """One epoch, in the record's rows."""
@@ -106,9 +115,11 @@ class ContinuityCheck:
         gap = epoch - int(last[0]) - 1 if len(last) else 0
         if any(start >= epoch - gap for start in self._closed.breaks(epoch, ())):
             return True
-        jump = self._jump(part, after, gap)
+        jump = self._jump(part, after, gap, grid)
         if jump is None or not jump.significant:
             return jump is not None or doubt is Doubt.TIME or self._closed.end == -math.inf
+        if doubt is Doubt.CHANNEL:
+            return False
         slip = _slip(jump)
         if slip is not None and (
             doubt is Doubt.CONTINUITY or _is_no_jump(jump, slip, gap, part.topology, plan.tau0)
@@ -125,7 +136,7 @@ class ContinuityCheck:
             self._closed.note(*described(plan, part.topology, grid, matched, epoch))
         return doubt is Doubt.TIME
 
-    def _jump(self, part: Part, after: Samples, gap: int) -> Jump | None:
+    def _jump(self, part: Part, after: Samples, gap: int, grid: Grid) -> Jump | None:
         epoch = int(after.epochs[0])
         before = self._closed.samples(part, epoch, min(readings_needed(gap), REMEMBERED))
         cuts = self._closed.breaks(epoch, part.rows)
@@ -134,10 +145,18 @@ class ContinuityCheck:
         resolution = Resolution(part.topology, self._plan.tau0)
         for run in runs_of(before):
             resolution.learn(run)
-        before, after = (side.mapped(part.topology.with_closures) for side in (before, after))
+        steps = Corrections(self._steps, self._plan.topology, grid)
+        before, after = (
+            _corrected(side, steps, part).mapped(part.topology.with_closures) for side in (before, after)
+        )
         levels = noise_levels(before, cuts)
         jump = None if levels is None else jump_across(before, after, levels, cuts)
         return jump and jump.blurred(resolution.steps)
+
+
+def _corrected(pairs: Samples, steps: Corrections, part: Part) -> Samples:
+    moves = steps.applied_at(pairs.epochs, np.zeros((len(steps.offsets), len(pairs))))
+    return Samples(pairs.epochs, pairs.phase + part.pairs_from(moves))
 
 
 def _slip(jump: Jump) -> float | None:

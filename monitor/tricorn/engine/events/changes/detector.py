@@ -76,6 +76,10 @@ class ChangeDetector:
         self._knots, self._unusual = predecessor._knots.before(end), predecessor._unusual.before(end)
         self._daily = predecessor._daily.before(self._reporter.grid.time(start))
 
+    def postpone(self, until: int) -> None:
+        """Up to that epoch it only gathers blocks."""
+        self._done = self._fit_due = max(until // self._stride * self._stride, self._done)
+
     def look(self, until: int) -> list[Event]:
         """The new events and revisions, which are in the journal too."""
         history, end = self._selection.history, (until - LAG) // self._stride * self._stride
@@ -101,7 +105,7 @@ class ChangeDetector:
         self._pyramid.extend(samples, max(first, end))
 
     def _note_exclusions(self) -> None:
-        spans = self._selection.history.excluded
+        spans = self._selection.excluded
         for span in {*spans} ^ {*self._excluded}:
             knot = Knot(span.first - 1, span.end, 3) if span in spans else None
             self._knots[span] = self._unusual[span] = knot

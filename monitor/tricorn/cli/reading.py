@@ -1,0 +1,136 @@
+"""The options that say how files are to be read, which `analyze` and `import` share."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tricorn.cli.common import clocks_of, duration_of, fail, say
+from tricorn.model.lookback import QueryError
+from tricorn.model.plan import SHORTEST_TAU0
+from tricorn.records.record import InputError, Options, Progress, Reading
+from tricorn.storage.format import ArchiveError
+from tricorn_adapters.formats import FORMATS
+from tricorn_adapters.formats.parser import Format
+from tricorn_adapters.formats.tags import TimeFormat
+from tricorn_adapters.patterns import matches
+from tricorn_adapters.settings import SettingsError, chosen, validated
+from tricorn_adapters.units import UNITS
+
+LONG_FROM_BYTES = 2_000_000
+
+Tau0 = Annotated[
+    str | None, typer.Option(help="The time between readings, such as 1 or 100ms. [default: from the file]")
+]
+Clocks = Annotated[
+    str | None, typer.Option(help="The clocks to take, or their names. [default: from the header, or A,B,C]")
+]
+Pairs = Annotated[
+    str | None,
+    typer.Option(help="The pair of each column or file, such as A-B,B-C,A-C. [default: from the titles]"),
+]
+CommonReference = Annotated[
+    bool,
+    typer.Option("--common-reference", help="Each column or file is one clock against a common reference."),
+]
+Frequency = Annotated[
+    bool, typer.Option("--frequency", help="The readings are fractional frequency, or Hz with --nominal.")
+]
+Unit = Annotated[str | None, typer.Option(help=f"The readings' unit: {', '.join(UNITS)}.")]
+Nominal = Annotated[
+    float | None, typer.Option(min=1e-9, help="The frequency in Hz, for readings in Hz or cycles.")
+]
+Wrap = Annotated[str | None, typer.Option(help="Unwrap the phase at this period, such as 1s.")]
+Columns = Annotated[str | None, typer.Option(help="The columns' names in order, such as time,A-B,_,B-C,A-C.")]
+DecimalComma = Annotated[
+    bool, typer.Option("--decimal-comma", help="A comma is a decimal mark, never a separator.")
+]
+Time = Annotated[
+    TimeFormat, typer.Option(help="What the time tags are, or the order of day, month and year.")
+]
+FileFormat = Annotated[str, typer.Option("--format", help=f"One of {', '.join(FORMATS)}.")]
+
+
+def options_of(
+    tau0: str | None,
+    clocks: str | None,
+    pairs: str | None,
+    common_reference: bool,
+    frequency: bool,
+    unit: str | None,
+    nominal: float | None,
+    wrap: str | None,
+) -> Options:
+    if unit is not None and unit not in UNITS:
+        fail(f"--unit: no unit {unit!r}; choose one of {', '.join(UNITS)}")
+    options = Options(
+        duration_of("--tau0", tau0),
+        unit,
+        frequency,
+        nominal,
+        duration_of("--wrap", wrap),
+        clocks_of(clocks),
+        common_reference,
+        None if pairs is None else tuple(pair.strip() for pair in pairs.split(",")),
+    )
+    if options.tau0 and not SHORTEST_TAU0 <= options.tau0 <= 1e8:
+        fail(f"--tau0: must lie between {SHORTEST_TAU0:g} s and 1e8 s")
+    return options
+
+
+def format_of(name: str, columns: str | None, decimal_comma: bool, time: str) -> Format:
+    table: dict[str, Any] = {"decimal_comma": True} if decimal_comma else {}
+    if time != "auto":
+        table["time_format"] = time
+    if columns is not None:
+        table["columns"] = [column.strip() for column in columns.split(",")]
+        name = "columns" if name == "auto" else name
+    try:
+        return validated(chosen({"format": name}, "format", FORMATS), table)
+    except SettingsError as error:
+        option = error.key.removesuffix("_format").replace("_", "-")
+        cause = f"does not apply to the format {name}" if "unknown key" in error.message else error.message
+        fail(f"--{option}: {cause}")
+
+
+def reading_of(files: list[Path], form: Format, options: Options) -> Reading:
+    return Reading([matches(file) or [file] for file in files], form, options)
+
+
+@contextmanager
+def noting() -> Iterator[list[str]]:
+    """Notes, which are said once each at the end. Bad input ends the command before them."""
+    notes: list[str] = []
+    try:
+        yield notes
+    except (InputError, QueryError, ArchiveError) as error:
+        fail(error)
+    except MemoryError:
+        fail("the record does not fit into this computer's memory; analyse a part of it")
+    finally:
+        notes[:] = dict.fromkeys(notes)
+        for note in notes:
+            say(f"Note: {note}")
+
+
+@contextmanager
+def progress_bars(is_long: bool, *, in_logs: bool = False) -> Iterator[Progress]:
+    """If somebody watches. Otherwise, `in_logs`, a line says when each stage begins."""
+
+    def quietly(title: str, size: int) -> Callable[[int], None]:
+        if is_long and in_logs:
+            say(f"{title} ...")
+        return lambda count: None
+
+    if not (is_long and sys.stderr.isatty()):
+        yield quietly
+        return
+    import rich.console
+    import rich.progress
+
+    with rich.progress.Progress(console=rich.console.Console(stderr=True), transient=True) as bar:
+        yield lambda title, size: partial(bar.advance, bar.add_task(title, total=size))
