@@ -71,12 +71,14 @@ def tenfold(folder):
         connection.create_function("crc", 3, checksum)
         connection.executescript(f"PRAGMA journal_mode = OFF; DELETE FROM summaries WHERE size = {SIZES[-1]}")
         for shift in range(APART, 10 * APART, APART):
-            year = f"WHERE first < {START + DAYS * DAY}"
-            connection.executescript(
-                f"INSERT INTO chunks SELECT series, first + {shift}, count, crc(first + {shift}, count, data), data "
-                f"FROM chunks {year}; INSERT INTO summaries SELECT series, size, first + {shift}, data, "
-                f"crc(first + {shift}, {BINS_IN_BLOCK}, data) FROM summaries {year}; UPDATE examined SET end = end + {APART}"
-            )
+            year, moved = f"WHERE first < {START + DAYS * DAY}", f"first + {shift}"
+            connection.executescript(f"""
+                INSERT INTO chunks SELECT series, {moved}, count, crc({moved}, count, data), data
+                    FROM chunks {year};
+                INSERT INTO summaries SELECT series, size, {moved}, data, crc({moved}, {BINS_IN_BLOCK}, data)
+                    FROM summaries {year};
+                UPDATE examined SET end = end + {APART};
+            """)
     with closing(Database(folder / "state")) as database, database.transaction():
         database.summariser.store()
 

@@ -13,7 +13,7 @@ from tricorn.lookback.compare import compared
 from tricorn.model.plan import HatPlan
 from tricorn.model.snapshot import PairDrift, Snapshot
 
-LENGTH, FACTORS, RECORDS = 2048, (1, 16, 256), 160
+LENGTH, FACTORS, RECORDS = 2048, (1, 16, 256), 400
 # The clocks' deviations in the first span and in the second, and that of the counters.
 LABS = {
     "equal clocks": ([1, 1, 1], [1, 1, 1], 0.0),

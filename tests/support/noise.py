@@ -13,9 +13,9 @@ def impulse_response(alpha, count):
     return np.concatenate(([1.0], np.cumprod((steps - alpha / 2) / steps)))
 
 
-def power_law(alpha, topology, rng):
+def power_law(alpha, shape, rng):
     """Phase with S_y ~ f^alpha along the last axis, from innovations of variance 1."""
-    noise = rng.standard_normal(topology)
+    noise = rng.standard_normal(shape)
     if alpha % 2:
         count = noise.shape[-1]
         half = impulse_response(1, count).reshape((1,) * (noise.ndim - 1) + (count,))
