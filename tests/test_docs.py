@@ -9,6 +9,7 @@ import tricorn
 from tests.support.data import ROOT
 from tricorn.config.hat import HatSettings, Pair
 from tricorn.config.loading import Limits, Publish, Storage
+from tricorn.config.logbook import Entry
 from tricorn.engine.alerts.book import RULES
 from tricorn.publish.metrics import MetricsSettings
 from tricorn_adapters.formats import FORMATS
@@ -23,7 +24,7 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 
 def test_every_key_and_choice_is_documented():
     registries = (TRANSPORTS, FORMATS, INSTRUMENTS, RULES)
-    models = [HatSettings, Pair, Publish, Storage, Limits, MetricsSettings, Fault, Noise]
+    models = [HatSettings, Entry, Pair, Publish, Storage, Limits, MetricsSettings, Fault, Noise]
     models += [model for registry in registries for model in registry.values()]
     names = {name for registry in registries for name in registry}
     names |= {key for model in models for key in model.model_fields} | set(tricorn.__all__)
