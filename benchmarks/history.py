@@ -70,13 +70,17 @@ def tenfold(folder):
     with closing(sqlite3.connect(folder / "state" / "archive.sqlite")) as connection:
         connection.create_function("crc", 3, checksum)
         connection.executescript(f"PRAGMA journal_mode = OFF; DELETE FROM summaries WHERE size = {SIZES[-1]}")
+        chunks, blocks = (
+            connection.execute(f"SELECT max(rowid) FROM {one}").fetchone()[0]
+            for one in ("chunks", "summaries")
+        )
         for shift in range(APART, 10 * APART, APART):
-            year, moved = f"WHERE first < {START + DAYS * DAY}", f"first + {shift}"
+            moved = f"first + {shift}"
             connection.executescript(f"""
                 INSERT INTO chunks SELECT series, {moved}, count, crc({moved}, count, data), data
-                    FROM chunks {year};
+                    FROM chunks WHERE rowid <= {chunks};
                 INSERT INTO summaries SELECT series, size, {moved}, data, crc({moved}, {BINS_IN_BLOCK}, data)
-                    FROM summaries {year};
+                    FROM summaries WHERE rowid <= {blocks};
                 UPDATE examined SET end = end + {APART};
             """)
     with closing(Database(folder / "state")) as database, database.transaction():
