@@ -5,6 +5,7 @@ import re
 from datetime import UTC, datetime, timedelta
 
 from tricorn.model.time import TimeSpan
+from tricorn.wording import date, is_date
 from tricorn_adapters.formats import cells, dates
 from tricorn_adapters.formats.tags import MJD_RANGE, time_of_mjd
 from tricorn_adapters.readings import quoted
@@ -44,6 +45,22 @@ def span_between(first: float, last: float) -> TimeSpan:
     if last < first:
         raise ValueError("the span ends before it begins; swap its ends")
     return TimeSpan(first, last)
+
+
+def span_text(span: TimeSpan) -> str:
+    """As `span_in` reads it."""
+    first, last = (
+        date(time).removesuffix(" UTC").replace(" ", "T") if math.isfinite(time) else "" for time in span
+    )
+    spellings = (first[:7], first[:10], f"{first[:10]}..{last[:10]}") if all(map(is_date, span)) else ()
+    return next((text for text in spellings if span_in(text) == span), f"{first}..{last}")
+
+
+def span_before(span: TimeSpan) -> TimeSpan:
+    """The month before a month, and otherwise as long a time."""
+    if len(span_text(span)) == len("2026-11"):
+        return span_in(date(span.first - 1)[:7])
+    return TimeSpan(span.first - round(span.last - span.first, 4), span.first - JUST_BEFORE)
 
 
 def _month_or_day(text: str) -> TimeSpan | None:

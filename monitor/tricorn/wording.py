@@ -14,6 +14,10 @@ def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1 and not noun.endswith('s'))}"
+
+
 def with_interval(value: float, half_width: float, unit: str) -> str:
     digits = 1 + (half_width < abs(value) / 10) + (half_width < abs(value) / 100)
     low, high = value - half_width, value + half_width

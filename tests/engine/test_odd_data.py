@@ -15,11 +15,13 @@ from tricorn.model.channel import Channel
 from tricorn.model.epochs import Epochs
 from tricorn.model.plan import HatPlan
 from tricorn.model.time import Instant
+from tricorn.model.traces import pairs_of
 from tricorn.model.wiring import Wiring
 from tricorn.publish import stability_tables, tables
 from tricorn.publish.curves import Curves
-from tricorn.publish.figures.history import history
+from tricorn.publish.figures.history import TimePlots
 from tricorn.publish.figures.sigma_tau import sigma_tau
+from tricorn.publish.figures.style import Looks
 from tricorn_adapters.readings import Readings
 
 START, COUNT = 1767225600, 150
@@ -55,8 +57,9 @@ def test_odd_values_and_tags_raise_nothing(seed):
         events, (snapshot,) = examined(analysis, piece), analysis.snapshots()
         closure_faults(plan, None, analysis.recent_phase(512))
         curves = Curves(snapshot, "tvar")
-        sigma_tau(curves, curves.names, True)
-        history(snapshot, analysis.traces(0), curves.names, events, "frequency")
+        sigma_tau(curves, curves.names, Looks([]), True)
+        plots = TimePlots(analysis.traces(pairs_of, 50), Looks([]), events)
+        assert plots.figure("phase", "drift") and plots.figure("frequency")
         assert (
             tables.drift(snapshot).rows and stability_tables.by_tau(curves, curves.names, brief=True).header
         )

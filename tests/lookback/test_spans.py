@@ -13,6 +13,7 @@ from tricorn.lookback import traces
 from tricorn.lookback.results import snapshot_of
 from tricorn.model.plan import USUAL_STATISTICS
 from tricorn.model.time import Grid, TimeSpan
+from tricorn.model.traces import pairs_of
 from tricorn.records.analysis import Wanted
 from tricorn.spans import span_in
 from tricorn.stats.bins import HIGH, LOW, MEAN
@@ -64,7 +65,7 @@ def test_a_random_spans_snapshot_equals_the_batch_estimate(lived, seed):
 
 def assert_traces_hold(site, phase, span, points):
     with site.config.archived(None).viewed(TimeSpan(*map(site.time, span))) as view:
-        found = traces.binned(view, points)
+        found = traces.traces_of(view, pairs_of, points)
     assert 0.45 * min(points, (span[1] - span[0]) / 512) <= len(found.bins.starts) <= points
     for place, start in enumerate(found.bins.starts - BEGINNING):
         inside, table = (
@@ -113,7 +114,7 @@ def test_a_backlog_reaches_the_summaries(site, monkeypatch):
     site.run(39_000, 20_000).send("tic1", late := np.arange(100, 39_100), site.readings("tic1", late))
     site.off = set()
     with site.run(3).config.archived(None).viewed(TimeSpan()) as view:
-        assert traces.binned(view, 1).bins.table[MEAN, 0, 0] == pytest.approx(
+        assert traces.traces_of(view, pairs_of, 1).bins.table[MEAN, 0, 0] == pytest.approx(
             np.nanmean(site.read["tic1"]), abs=1e-18
         )
 
@@ -125,8 +126,8 @@ def test_an_ensembles_traces_outlast_a_clock_that_joins(site, monkeypatch):
         {"inB": "B", "inD": "D"} | phases, windows=[1000]
     ).run(600)
     with site.config.archived(None).viewed(TimeSpan(site.time(0), site.time())) as view:
-        found = traces.binned(view, 1)
-    for name, table in zip(found.names, found.bins.table[:, :, 0].T, strict=True):
+        found = traces.traces_of(view, pairs_of, 1)
+    for name, table in zip(found.signals, found.bins.table[:, :, 0].T, strict=True):
         own = site.read[f"in{name[0]}"] - site.read[f"in{name[2]}"]
         assert table[MEAN] == pytest.approx(np.nanmean(own), abs=1e-18)
         assert (

@@ -23,15 +23,17 @@ class Simulator(LabSettings, Transport):
     duration: Duration | None = None
 
     def open(self, shared: dict[str, Any]) -> "SimulatorLink":
-        return SimulatorLink(self)
+        return SimulatorLink(self, Lab(self))
 
     def describe(self) -> str:
         return "a simulated lab"
 
 
 class SimulatorLink(Link):
-    def __init__(self, settings: Simulator) -> None:
-        self._settings, self._lab, tau0 = settings, Lab(settings), settings.interval
+    """It goes on from the epoch that the lab has reached."""
+
+    def __init__(self, settings: Simulator, lab: Lab) -> None:
+        self._settings, self._lab, tau0 = settings, lab, settings.interval
         self._history = round(settings.history / tau0)
         start = math.floor(time.time() / tau0) * tau0 if settings.start is None else settings.start
         self._first = start - self._history * tau0

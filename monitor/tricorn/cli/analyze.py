@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from pydantic_core import to_json
@@ -24,6 +24,9 @@ from tricorn.model.plan import USUAL_STATISTICS, checked_statistics
 from tricorn.model.time import TimeSpan
 from tricorn.records.analysis import RecordResults, Wanted, analysed
 from tricorn.records.record import Options
+
+if TYPE_CHECKING:
+    from tricorn.publish.report.summary import Archived
 
 
 def analyze(
@@ -108,6 +111,7 @@ def analyze(
     blas.use_one_thread(with_scipy=wanted.finds_events or exclude_events)
     memory.reuse()
     is_archive = (hat, span, since, until, series) != (None,) * 5 or files[0].suffix.lower() == ".toml"
+    around = None
     with read.noting() as notes:
         if not is_archive:
             with read.progress_bars(reading.size >= read.LONG_FROM_BYTES) as progress:
@@ -119,12 +123,14 @@ def analyze(
         ):
             fail("a span of the archive takes one configuration, and no options for reading files")
         else:
-            found = _of_archive(files[0], hat, span_of(span, since, until), series, wanted, notes)
+            found, around = _of_archive(
+                files[0], hat, span_of(span, since, until), series, wanted, notes, bool(report)
+            )
     if report or not json:
         from tricorn.cli import presenting
 
         if report:
-            presenting.write_report(report, found, rules, reading, notes)
+            presenting.write_report(report, found, rules, reading, notes, around)
         if not json:
             presenting.print_tables(found, rules, None if only_events else statistic)
     if json:
@@ -132,8 +138,19 @@ def analyze(
 
 
 def _of_archive(
-    path: Path, hat: str | None, span: TimeSpan, series: int | None, wanted: Wanted, notes: list[str]
-) -> RecordResults:
+    path: Path,
+    name: str | None,
+    span: TimeSpan,
+    series: int | None,
+    wanted: Wanted,
+    notes: list[str],
+    for_report: bool,
+) -> tuple[RecordResults, "Archived | None"]:
     from tricorn.cli.configured import archived, span_results
 
-    return span_results(archived(path, hat), span, series, wanted, notes)
+    found = span_results(hat := archived(path, name), span, series, wanted, notes)
+    if not for_report:
+        return found, None
+    from tricorn.cli.presenting import around_span
+
+    return found, around_span(hat, span, series, wanted, found)

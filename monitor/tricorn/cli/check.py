@@ -1,7 +1,11 @@
 """`tricorn check`: a configuration, without its instruments."""
 
 from contextlib import closing
+from typing import Annotated
 
+import typer
+
+from tricorn.cli.common import fail
 from tricorn.cli.configured import ConfigPath, cautions, loaded
 from tricorn.config.cost import archive_bytes_per_day, memory_bytes
 from tricorn.config.loading import Config
@@ -9,12 +13,26 @@ from tricorn.storage.format import ArchiveError
 from tricorn.storage.reader import Reader
 from tricorn.storage.succession import consequences
 from tricorn.wording import duration, printable
+from tricorn_adapters.settings import SettingsError
+
+TRIAL = "This is a trial. Alerts on these hats will reach you here: {}."
 
 
-def check(path: ConfigPath) -> None:
+def check(
+    path: ConfigPath,
+    notify: Annotated[
+        bool, typer.Option("--notify", help="Also send a trial notice to each receiver.")
+    ] = False,
+) -> None:
     """Validate a configuration without touching an instrument, and print what it will need, and what an edit
     will do to the history."""
     config = loaded(path)
+    try:
+        receivers = config.notify.receivers() if config.notify else []
+    except SettingsError as error:
+        fail(f"{path}: {error}")
+    if notify and not receivers:
+        fail(f"{path}: notify.urls: is missing, so there is nobody to send a trial to")
     plans = [hat.plan for hat in config.hats.values()]
     print(f"{path} is valid.")
     for plan in plans:
@@ -30,6 +48,12 @@ def check(path: ConfigPath) -> None:
         print(printable(sentence))
     for caution in cautions(config):
         print(f"Note: {caution}")
+    failed = False
+    for receiver in receivers if notify else ():
+        fault = receiver.send("Tricorn: a trial notice", TRIAL.format(", ".join(config.hats)), "info")
+        print(f"Trial notice to {receiver.name}: {f'FAILED: {fault}' if fault else 'sent'}")
+        failed |= bool(fault)
+    raise typer.Exit(int(failed))
 
 
 def _on_the_history(config: Config) -> list[str]:

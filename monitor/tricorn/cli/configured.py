@@ -67,7 +67,10 @@ def cautions(config: Config) -> list[str]:
         for pair in without_counters(config.logbooks[name], hat.plan.topology)
     ]
     if config.storage is None:
-        found.append("without [storage], nothing is archived and a restart empties the windows")
+        found.append(
+            "without [storage], nothing is archived and a restart empties the windows"
+            + ", and repeats the notices" * bool(config.notify)
+        )
     elif kind := network_file_system(config.storage.path):
         found.append(f"storage.path is on a network ({kind}), which can damage the archive; use a local disk")
     subscribers = [source.transport for source in config.sources.values()]

@@ -10,7 +10,7 @@ from tricorn.cli import reading as read
 from tricorn.cli.common import HatOption
 from tricorn.cli.configured import ConfigPath, archived, loaded, require_posix
 from tricorn.lookback.importing.storing import Imported, imported
-from tricorn.publish import tables, terminal
+from tricorn.publish import happenings, terminal
 from tricorn.wording import date, duration
 
 LISTED_EVENTS = 20
@@ -62,7 +62,7 @@ def import_(
             found = imported(of_hat, reading, progress, notes, dry_run=dry_run, forced=force)
     terminal.show(*found.assumptions, *_summary(found, dry_run))
     if found.events:
-        terminal.show("", tables.events(found.events, [], LISTED_EVENTS))
+        terminal.show("", happenings.events(found.events, [], LISTED_EVENTS))
 
 
 def _summary(found: Imported, dry_run: bool) -> list[str]:

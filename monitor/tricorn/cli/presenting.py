@@ -1,19 +1,29 @@
 """What `analyze` has found, as tables on a terminal or as a report."""
 
 import hashlib
-from dataclasses import asdict
+import math
+import time
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 
 from tricorn.cli.common import fail
 from tricorn.engine.alerts.by_tau import TauRule
+from tricorn.lookback.compare import compared
+from tricorn.lookback.results import results_of
+from tricorn.lookback.view import ArchivedHat
 from tricorn.model.alert import LimitVerdict
 from tricorn.model.plan import variance_of
-from tricorn.publish import tables, terminal
-from tricorn.publish.report import report
+from tricorn.model.time import TimeSpan
+from tricorn.publish import happenings, tables, terminal
+from tricorn.publish.report.document import report
+from tricorn.publish.report.summary import Archived, Subject
 from tricorn.publish.stability_tables import verdict_of
-from tricorn.records.analysis import RecordResults
+from tricorn.records.analysis import RecordResults, Wanted
 from tricorn.records.record import Reading
+from tricorn.spans import span_before
+
+LISTED_NOTICES = 10_000
 
 
 def _judged(found: RecordResults, rules: list[TauRule]) -> dict[str, list[LimitVerdict]]:
@@ -40,10 +50,10 @@ def print_tables(found: RecordResults, rules: list[TauRule], statistic: str | No
             console.print(terminal.plain(verdict_of(name, verdict), "bold"))
     console.print(
         terminal.rendered(
-            tables.events(
+            happenings.events(
                 found.events,
                 found.unexamined,
-                tables.LISTED_EVENTS if statistic else None,
+                happenings.LISTED_EVENTS if statistic else None,
                 found.snapshot.time_scale,
             )
         )
@@ -56,24 +66,52 @@ def write_report(
     rules: list[TauRule],
     reading: Reading,
     notes: list[str],
+    archived: Archived | None,
 ) -> None:
+    inputs = found.assumptions if archived else [path.name for path in reading.paths]
     try:
-        about = _about(found, reading)
-        path.write_text(
-            report(
-                found.snapshot,
-                found.traces,
-                found.events,
-                found.unexamined,
-                about,
-                notes,
-                _judged(found, rules),
-            ),
-            "utf-8",
-            "replace",
+        about, judged = _about(found, reading), _judged(found, rules)
+        subject = Subject(
+            found.snapshot,
+            found.traces,
+            found.events,
+            found.unexamined,
+            judged,
+            inputs,
+            about,
+            notes,
+            time.time(),
+            archived,
         )
+        path.write_text(report(subject), "utf-8", "replace")
     except OSError as error:
         fail(f"--report: {path}: {error.strerror}")
+
+
+def around_span(
+    hat: ArchivedHat, span: TimeSpan, series: int | None, wanted: Wanted, found: RecordResults
+) -> Archived:
+    """An open end of the span is that of its readings. One that is open at the start has no span before
+    it."""
+    held, tau0 = found.snapshot.span, found.plan.tau0
+    last = (
+        min(span.last, max(time.time(), held.last or 0.0)) if math.isfinite(span.last) else held.last or 0.0
+    )
+    first = span.first if math.isfinite(span.first) else held.first or 0.0
+    with hat.viewed(span, series) as view:
+        log, (low, high) = view.log(LISTED_NOTICES), view.record.grid.extent(first, last)
+    if not math.isfinite(span.first):
+        return Archived(high - low, log, None, None)
+    before = span_before(TimeSpan(first, span.last if math.isfinite(span.last) else last + tau0))
+    plain = replace(wanted, finds_events=False, masks=(), reference=None, suggested=found.snapshot.reference)
+    with hat.viewed(before, series) as view:
+        earlier = results_of(view, plain).snapshot if view.plan.tau0 == tau0 else None
+    return Archived(
+        high - low,
+        log,
+        before,
+        compared(earlier, found.snapshot) if earlier and earlier.span.epochs else None,
+    )
 
 
 def _about(found: RecordResults, reading: Reading) -> list[tables.Table]:

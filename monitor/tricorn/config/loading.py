@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from tricorn.config.cost import memory_bytes
 from tricorn.config.hat import HatSettings
@@ -21,6 +21,7 @@ from tricorn.model.plan import HatPlan, longest_span
 from tricorn.model.topology import checked_name
 from tricorn.model.wiring import Wiring
 from tricorn.publish.metrics import MetricsSettings
+from tricorn.publish.notify.receiver import NotifySettings, as_table
 from tricorn_adapters.readings import quoted
 from tricorn_adapters.settings import (
     Address,
@@ -75,6 +76,7 @@ class _Document(Settings):
     publish: Publish = Publish()
     storage: Storage | None = None
     limits: Limits = Limits()
+    notify: Annotated[NotifySettings, BeforeValidator(as_table)] | None = None
     sources: Tables
     hats: dict[str, HatSettings]
     alerts: Tables = Field(default={})
@@ -97,6 +99,7 @@ class Config:
     rules: dict[str, Rule]
     unused_sources: tuple[str, ...]
     logbooks: dict[str, Logbook]
+    notify: NotifySettings | None
 
     def settings_for(self, hat: str) -> OperatorSettings:
         return OperatorSettings(self.rules, self.logbooks[hat])
@@ -180,6 +183,7 @@ def from_table(table: Mapping[str, Any], folder: Path) -> Config:
         _rules(document.alerts, plans),
         tuple(name for name in sources if name not in used),
         logbooks,
+        document.notify,
     )
 
 

@@ -15,8 +15,8 @@ import scipy.special  # noqa: F401 - otherwise their first use would load them, 
 
 from tricorn import blas
 from tricorn.config.loading import Config, ConfigError, check_rule, load
-from tricorn.daemon.notify import Notifier
 from tricorn.daemon.service import Daemon
+from tricorn.daemon.systemd import Notifier
 from tricorn.wording import date
 from tricorn_adapters.settings import SettingsError
 
@@ -89,6 +89,7 @@ def _reload(daemon: Daemon, running: Config, path: Path) -> None:
         for entry in fresh.logbooks[name].entries[-1:]:
             log.info("the logbook of hat %s ends at %s: %s", name, date(entry.at), entry.note)
     if any(
-        getattr(fresh, part) != getattr(running, part) for part in ("publish", "storage", "sources", "hats")
+        getattr(fresh, part) != getattr(running, part)
+        for part in ("publish", "storage", "sources", "hats", "notify")
     ):
         log.warning("changes outside [alerts], logbook and exclude take effect at the next start")

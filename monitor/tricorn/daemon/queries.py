@@ -11,15 +11,15 @@ from tricorn.config.loading import Config
 from tricorn.daemon.worker import Worker
 from tricorn.lookback.compare import compared
 from tricorn.lookback.events import events_in, outdated
-from tricorn.lookback.log import log_of
 from tricorn.lookback.over_time import measured, period_for, periods
 from tricorn.lookback.results import snapshot_of
-from tricorn.lookback.traces import binned
+from tricorn.lookback.traces import traces_of
 from tricorn.lookback.view import ArchivedHat, View
 from tricorn.model.event import Event
-from tricorn.model.lookback import BinnedPhase, Comparison, LogLine, OverTime, Period, QueryError, Unavailable
+from tricorn.model.lookback import Comparison, LogLine, OverTime, Period, QueryError, Unavailable
 from tricorn.model.snapshot import Snapshot, Statistic
 from tricorn.model.time import TimeSpan
+from tricorn.model.traces import SignalChoice, Traces
 from tricorn.records.analysis import Wanted
 from tricorn.storage.format import ArchiveError
 from tricorn.storage.reader import Reader
@@ -60,9 +60,11 @@ class Queries:
             wanted = Wanted(view.plan.statistics, suggested=reference)
             return self._worker.call(snapshot_of, view.hat, span, series, wanted, MOST_EXAMINED)
 
-    def traces(self, hat: str | None, span: TimeSpan, series: int | None, points: int) -> BinnedPhase:
+    def traces(
+        self, hat: str | None, span: TimeSpan, series: int | None, choice: SignalChoice, points: int
+    ) -> Traces:
         with self._viewed(hat, span, series) as view:
-            return binned(view, points)
+            return traces_of(view, choice, points)
 
     def events(self, hat: str | None, span: TimeSpan, series: int | None) -> list[Event]:
         with self._viewed(hat, span, series) as view:
@@ -75,7 +77,7 @@ class Queries:
 
     def log(self, hat: str | None, span: TimeSpan) -> list[LogLine]:
         with self._viewed(hat, span) as view:
-            return _listed(log_of(view, MOST_LISTED + 1))
+            return _listed(view.log(MOST_LISTED + 1))
 
     def comparison(
         self, hat: str | None, first: TimeSpan, second: TimeSpan, statistic: Statistic

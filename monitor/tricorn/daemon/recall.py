@@ -9,9 +9,11 @@ from tricorn.engine.align.placing.timeline import LONGEST_PLAIN_STEP
 from tricorn.engine.events.examiner import run_up
 from tricorn.engine.events.log import LISTED, MOST_KEPT
 from tricorn.engine.history.history import SHORTEST
+from tricorn.model.alert import Alert
 from tricorn.model.epochs import Epochs, joined
 from tricorn.model.past import Past, StoredRecord
 from tricorn.model.plan import HatPlan, longest_span
+from tricorn.storage.reader import Reader
 from tricorn.storage.record import HatRecord
 from tricorn.storage.succession import channel_memory
 from tricorn_adapters.units import DAY
@@ -20,6 +22,8 @@ from tricorn_adapters.units import DAY
 OUTLINED = 4096
 # Small chunks are joined up to so many epochs.
 JOINED = 1 << 14
+# So many of the alerts that fired or cleared are kept in memory.
+KEPT_NOTICES = 200
 # However short the windows are, the change detector fits its baselines to so many seconds, or epochs.
 BASELINE_FROM, MOST_FOR_BASELINE = 8 * DAY, 1 << 20
 
@@ -27,9 +31,9 @@ BASELINE_FROM, MOST_FOR_BASELINE = 8 * DAY, 1 << 20
 def recall(record: HatRecord, plan: HatPlan) -> Past:
     """Raises ArchiveError if what is needed is damaged."""
     archive, end = record.archive, record.end
-    alerts = archive.alerts(plan.name)
+    alerts, notices = archive.alerts(plan.name), latest_notices(archive, plan.name)
     if not record.shares:
-        return Past(alerts=alerts)
+        return Past(alerts=alerts, notices=notices)
     # Stored epochs are counted, not time, since the newest may be misdated.
     in_windows = _start_of_last(record, max(longest_span(max(plan.windows)), SHORTEST))
     amendable = _start_of_last(record, backlog_length(plan.tau0))
@@ -53,7 +57,11 @@ def recall(record: HatRecord, plan: HatPlan) -> Past:
         channel_memory(record),
     )
     epochs = joined(record.epochs(first, end, _skip), JOINED)
-    return Past(stored, epochs, events, alerts, examined, first, record.joined())
+    return Past(stored, epochs, events, alerts, notices, examined, first, record.joined())
+
+
+def latest_notices(archive: Reader, hat: str) -> list[Alert]:
+    return [one for one in archive.notices(hat, -math.inf, math.inf, KEPT_NOTICES) if one.hat == hat]
 
 
 def _skip(damage: str) -> None:

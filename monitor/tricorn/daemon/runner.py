@@ -13,14 +13,17 @@ from tricorn.config.loading import Config
 from tricorn.daemon.clock import now
 from tricorn.daemon.inlet import Inlet
 from tricorn.daemon.keeper import Archiver
-from tricorn.daemon.logs import Brake, log_alert
-from tricorn.daemon.recall import recall
+from tricorn.daemon.logs import Brake
+from tricorn.daemon.recall import KEPT_NOTICES, recall
 from tricorn.engine.alerts.by_tau import verdicts
 from tricorn.engine.live.hat import Hat, OperatorSettings, StepResult
+from tricorn.model.alert import Alert
 from tricorn.model.edits import Amended, RecordEdit, Remark
-from tricorn.model.epochs import Epochs
+from tricorn.model.epochs import Epochs, runs_from
+from tricorn.model.lookback import Unavailable
 from tricorn.model.past import Past
-from tricorn.model.traces import Traces
+from tricorn.model.time import Extent, Grid, TimeSpan
+from tricorn.model.traces import SignalChoice, Traces
 from tricorn.publish.status import HatStatus, Results
 from tricorn.publish.zeromq import Publisher, snapshot_topic
 from tricorn.storage.record import HatRecord
@@ -43,8 +46,10 @@ class HatRunner:
         publisher: Publisher,
         writer: Writer | None,
         wake: Callable[[], None],
+        announce: Callable[[list[Alert]], None],
     ) -> None:
-        """`wake` is called when there is work for `step`."""
+        """`wake` is called when there is work for `step`, and `announce` with the alerts that fire or
+        clear."""
         plan, wiring = config.hats[name].plan, config.hats[name].wiring
         past = recall(record, plan) if record else Past()
         self._hat = Hat(plan, wiring, config.settings_for(name), config.publish.every, now(), past)
@@ -52,7 +57,8 @@ class HatRunner:
         self._publisher, self._wake, self._stale_after = publisher, wake, wiring.timeout + plan.tau0
         self._brake, self._seconds = Brake(log, burst=10), 0.0
         # Other threads ask the analysis for what they need, since it alone may touch the hat.
-        self._questions: deque[tuple[int, Future[Traces | None]]] = deque()
+        self._questions: deque[tuple[Extent, Future[Epochs | None]]] = deque()
+        self._announce, self._notices = announce, deque(past.notices, KEPT_NOTICES)
         self._is_fresh = threading.Event()
         self._is_fresh.set()
         self.inlet = Inlet(self._hat.intake, self._distribute)
@@ -81,15 +87,26 @@ class HatRunner:
         self._hat.settings = settings
         self._wake()
 
-    def traces(self, window: int) -> Traces | None:
-        """From any thread. None if the analysis takes too long to answer."""
-        answer: Future[Traces | None] = Future()
-        self._questions.append((window, answer))
+    def within(self, span: TimeSpan) -> Extent:
+        """The span's epochs that are in memory."""
+        return (self._hat.intake.grid or Grid(self._hat.plan.tau0)).within(span, self._hat.extent)
+
+    def traces(self, span: TimeSpan, choice: SignalChoice, points: int) -> Traces:
+        """From any thread. The analysis only hands out pieces of its record, between its steps."""
+        plan, extent = self._hat.plan, self.within(span)
+        runs = runs_from(self._next_run, extent)
+        return Traces.of(
+            runs, self._hat.intake.grid or Grid(plan.tau0), extent, choice(plan.topology), points
+        )
+
+    def _next_run(self, first: int, end: int) -> Epochs | None:
+        answer: Future[Epochs | None] = Future()
+        self._questions.append((Extent(first, end), answer))
         self._wake()
         try:
             return answer.result(LONGEST_WAIT)
         except TimeoutError:
-            return None
+            raise Unavailable("the analysis is too busy to answer") from None
 
     def watch(self) -> threading.Event:
         """Somebody is about to read the `results`. They are up to date once it is set. From any thread."""
@@ -114,9 +131,9 @@ class HatRunner:
         if is_awaited and not hat.is_put_off and not hat.is_making_the_shortest:
             self._is_fresh.set()
         while self._questions:
-            window, answer = self._questions.popleft()
+            extent, answer = self._questions.popleft()
             try:
-                answer.set_result(hat.traces(window))
+                answer.set_result(hat.next_run(*extent))
             except Exception as error:
                 answer.set_exception(error)
         self.restoring, self.due = hat.restoring, min(hat.idle_until, time.monotonic() + LONGEST_REST)
@@ -151,9 +168,8 @@ class HatRunner:
             if event in news.headlines or event.withdrawn:
                 lead = "withdrawn: " if event.withdrawn else "on a closer look: " * bool(event.revision)
                 self._brake.say(event.kind, f"hat {name}: {lead}{event.message}", logging.INFO)
-        for alert in news.alerts:
-            self._publisher.alert(alert)
-            log_alert(alert)
+        self._notices += news.alerts
+        self._announce(news.alerts)
         if news.published:
             self.results = self._results()
             doubts = {(state.rule, doubt) for state in self.results.rules for doubt in state.doubts()}
@@ -170,6 +186,8 @@ class HatRunner:
             tuple(hat.alerts.firing),
             tuple(hat.events),
             hat.wiring_faults,
-            partial(verdicts, hat.alerts.rules, hat.plan),
+            partial(verdicts, hat.alerts.rules, hat.plan, hat.snapshots),
             hat.unexamined,
+            tuple(self._notices),
+            hat.settings.logbook,
         )

@@ -15,12 +15,17 @@ from tricorn import memory
 from tricorn.config.loading import Config, WiredHat
 from tricorn.daemon.clock import now
 from tricorn.daemon.logs import log_alert
+from tricorn.daemon.notices import senders_for
 from tricorn.daemon.queries import Queries
 from tricorn.daemon.reader import SourceReader
+from tricorn.daemon.recall import KEPT_NOTICES, latest_notices
 from tricorn.daemon.runner import LONGEST_WAIT, HatRunner
 from tricorn.engine.alerts.book import Alerting
 from tricorn.engine.alerts.rule import Evidence
-from tricorn.model.traces import Traces
+from tricorn.lookback.traces import MOST_READ
+from tricorn.model.alert import Alert
+from tricorn.model.time import TimeSpan
+from tricorn.model.traces import SignalChoice, Traces
 from tricorn.publish.http import HttpServer
 from tricorn.publish.routes import routes
 from tricorn.publish.status import ArchiveStatus, Results, Status
@@ -85,20 +90,27 @@ class Daemon:
             undo.callback(self.http.server_close)
 
     def _build(self) -> None:
-        config, archive = self._config, self._archive
+        config, archive, writer = self._config, self._archive, self._writer
+        self._senders = senders_for(config.notify, archive, writer) if config.notify else []
         self._hats = {
             name: HatRunner(
                 name,
                 config,
                 _record(archive, hat) if archive else None,
                 self.publisher,
-                self._writer,
+                writer,
                 partial(self._call, name),
+                self._announce,
             )
             for name, hat in config.hats.items()
         }
         self._alerts = Alerting(None, config.rules, archive.alerts("") if archive else ())
-        self._own = Results(None, self._alerts.states, alerts=tuple(self._alerts.firing))
+        self._own = Results(
+            None,
+            self._alerts.states,
+            alerts=tuple(self._alerts.firing),
+            notices=latest_notices(archive, "") if archive else (),
+        )
         shared: dict[str, Any] = {}
         self._sources = {
             name: SourceReader(
@@ -118,6 +130,7 @@ class Daemon:
             self._vital.append(
                 _started("archive", partial(self._writer.run, self._config.storage.commit_every))
             )
+        self._vital += [_started(f"notices {one.receiver.name}", one.run) for one in self._senders]
         if self.http:
             self._vital.append(_started("http", partial(self.http.serve_forever, 3.0)))
         self._source_threads = [
@@ -149,12 +162,18 @@ class Daemon:
             if writer
             else Evidence(None)
         )
-        for alert in self._alerts.update(evidence, now()):
-            if writer:
-                writer.set_alerts("", self._alerts.firing, [alert])
+        if (notices := self._alerts.update(evidence, now())) and writer:
+            writer.set_alerts("", self._alerts.firing, notices)
+        self._announce(notices)
+        kept = (*self._own.notices, *notices)[-KEPT_NOTICES:]
+        self._own = Results(None, self._alerts.states, alerts=tuple(self._alerts.firing), notices=kept)
+
+    def _announce(self, notices: list[Alert]) -> None:
+        for alert in notices:
             self.publisher.alert(alert)
             log_alert(alert)
-        self._own = Results(None, self._alerts.states, alerts=tuple(self._alerts.firing))
+        for sender in self._senders:
+            sender.add(notices)
 
     def stop(self) -> None:
         self._stopping.set()
@@ -166,6 +185,11 @@ class Daemon:
             hat.inlet.stop()
         threads = {thread.name: thread for thread in self._vital}
         threads["analysis"].join(10)
+        for sender in self._senders:
+            sender.stop()
+        deadline = time.monotonic() + 3
+        for sender in self._senders:
+            threads[f"notices {sender.receiver.name}"].join(max(deadline - time.monotonic(), 0))
         if self._writer:
             self._writer.stop()
             threads["archive"].join(20)
@@ -200,8 +224,19 @@ class Daemon:
             is_fresh.wait(max(deadline - time.monotonic(), 0.0))
         return self.results()
 
-    def traces(self, hat: str, window: int) -> Traces | None:
-        return self._hats[hat].traces(window)
+    @property
+    def has_archive(self) -> bool:
+        return self._writer is not None
+
+    def traces(
+        self, hat: str, span: TimeSpan, choice: SignalChoice, points: int, *, is_window: bool
+    ) -> Traces:
+        """The memory is up to date, and the archive is quick however long the span is."""
+        first, end = (runner := self._hats[hat]).within(span)
+        is_short = (end - first) * len(self._config.hats[hat].plan.topology.row_names) <= MOST_READ
+        if self._writer is None or (is_window and (is_short or self._writer.fault())):
+            return runner.traces(span, choice, points)
+        return self.past.traces(hat, span, None, choice, points)
 
     def status(self) -> Status:
         writer = self._writer
@@ -220,6 +255,7 @@ class Daemon:
             )
             if writer
             else None,
+            notify={one.receiver.name: one.status() for one in self._senders},
         )
 
     def _archive_is_busy(self) -> bool:

@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 
 from tricorn.arrays import Floats
-from tricorn.engine.estimates.traces import traces_of
 from tricorn.engine.estimates.window_results import WindowResults
 from tricorn.engine.events.examiner import Examiner
 from tricorn.engine.events.log import Entry, EventLog
@@ -16,13 +15,13 @@ from tricorn.engine.history.history import History
 from tricorn.engine.history.selection import RowSelection
 from tricorn.engine.steps import Steps, finished
 from tricorn.model.edits import Examined
-from tricorn.model.epochs import Epochs
+from tricorn.model.epochs import Break, Epochs, runs_from
 from tricorn.model.logbook import BLANK, Correction, Logbook
 from tricorn.model.masks import LimitMask
 from tricorn.model.plan import HatPlan, longest_span
 from tricorn.model.snapshot import Snapshot
 from tricorn.model.time import Extent, Grid
-from tricorn.model.traces import Traces
+from tricorn.model.traces import SignalChoice, Traces
 
 # Readings at a time.
 LARGEST_PIECE = 1 << 18
@@ -257,12 +256,26 @@ class Analysis:
         breaks = RowSelection(history, range(history.rows)).breaks(first, end - 1)
         return history.view(max([first, *breaks]), end)
 
-    def traces(self, window: int) -> Traces | None:
+    @property
+    def extent(self) -> Extent:
+        """Of the epochs in memory."""
+        return Extent(self._history.first, self._history.end)
+
+    def next_run(self, first: int, end: int) -> Epochs | None:
+        """A copy of the first piece of the record between these epochs, as it is with the logbook."""
         history = self._history
-        held = list(history.stretches(self._windows[window].window.first, history.end))
-        return (
-            traces_of(history, self.plan.topology, self.grid, held[0].first, held[-1].end) if held else None
+        if (stretch := next(history.stretches(first, end), None)) is None:
+            return None
+        low, high = stretch.first, min(stretch.end, stretch.first + self.piece)
+        marks = (*history.breaks.with_rows(first, high - 1), *history.resumed.with_rows(first, high - 1))
+        return Epochs(
+            low, history.view(low, high).copy(), tuple(Break(max(epoch, low), row) for epoch, row in marks)
         )
+
+    def traces(self, choice: SignalChoice, points: int) -> Traces:
+        """Of all that is in memory."""
+        runs = runs_from(self.next_run, self.extent)
+        return Traces.of(runs, self.grid, self.extent, choice(self.plan.topology), points)
 
     def examine_all(self, *, only_to_count: bool = False) -> Iterator[int]:
         """All epochs that have been put. It gives the epoch that it has come to.

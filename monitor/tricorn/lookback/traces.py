@@ -1,14 +1,14 @@
 """The phase of any span in a few bins: from the epochs if they are few, and otherwise from the summaries."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.lookback.view import View
-from tricorn.model.epochs import joined
-from tricorn.model.lookback import BinnedPhase
+from tricorn.model.epochs import Break, joined
+from tricorn.model.traces import SignalChoice, Traces, sums_of
 from tricorn.stats.bins import COUNT, Bins
 from tricorn.storage.record import Share
 from tricorn.storage.summaries import SIZES, bins_between
@@ -18,45 +18,29 @@ MOST_READ = 3 << 19
 JOINED = 1 << 16
 
 
-def binned(view: View, points: int, signals: dict[str, Floats] | None = None) -> BinnedPhase:
-    """In at most so many bins. The `signals` are differences of two clocks, as weights on the record's rows.
-    By default they are the pairs."""
-    record, (first, end) = view.record, view.extent
-    topology, step = record.topology, max(-(-(end - first) // points), 1)
-    if signals is None:
-        signals = dict(
-            zip(topology.pair_names, topology.pairs_from(np.eye(len(topology.row_names))), strict=True)
-        )
-    weights = np.array([*signals.values()])
-    if (end - first) * len(topology.row_names) <= MOST_READ:
-        origin, parts = first, list(_of_epochs(view, weights, step))
-    else:
-        size = max(one for one in SIZES if one <= max(step // 2, SIZES[0]))
-        origin = first - first % size
-        step = -(-(end - origin) // (points * size)) * size
-        parts = _without_repeats(
-            [_of_summaries(view, share, weights, size).merged(step, origin) for share in record.shares], step
-        )
-    return BinnedPhase(
-        topology, record.grid, list(signals), step, Bins.joined(parts, len(weights)).merged(step, origin)
-    )
-
-
-def _of_epochs(view: View, weights: Floats, step: int) -> Iterator[Bins]:
-    for run in joined(view.record.epochs(*view.extent, lambda damage: None), JOINED):
-        yield Bins.of(
-            run.first,
-            _summed(weights, view.corrections.applied(run.first, run.phase)),
-            step,
-            view.extent.first,
-        )
+def traces_of(view: View, choice: SignalChoice, points: int) -> Traces:
+    """In at most so many bins."""
+    record, (first, end), signals = view.record, view.extent, choice(view.record.topology)
+    rows = range(len(record.topology.row_names))
+    resumed = [Break(span.end, row) for row in rows for span in view.corrections.excluded_in([row])]
+    if (end - first) * len(rows) <= MOST_READ:
+        runs = joined(record.epochs(first, end, lambda damage: None), JOINED)
+        corrected = (replace(run, phase=view.corrections.applied(run.first, run.phase)) for run in runs)
+        found = Traces.of(corrected, record.grid, view.extent, signals, points)
+        return replace(found, breaks=found.breaks + resumed)
+    size = max(one for one in SIZES if one <= max((end - first) // points // 2, SIZES[0]))
+    origin, weights = first - first % size, np.array([*signals.values()])
+    step = -(-(end - origin) // (points * size)) * size
+    parts = [_of_summaries(view, share, weights, size).merged(step, origin) for share in record.shares]
+    bins = Bins.joined(_without_repeats(parts, step), len(weights)).merged(step, origin)
+    return Traces(record.grid, view.extent, signals, step, bins, record.breaks(first, end) + resumed, True)
 
 
 def _of_summaries(view: View, share: Share, weights: Floats, size: int) -> Bins:
     """The logbook is a straight line in each of its pieces, so each is binned by itself."""
     corrections, (first, end), parts = view.corrections, view.extent, []
     of_pairs = share.translation.in_old_pairs(weights)
-    offsets, rates = (_summed(weights, lines) for lines in (corrections.offsets, corrections.rates))
+    offsets, rates = (sums_of(weights, lines) for lines in (corrections.offsets, corrections.rates))
     for piece, (low, high) in enumerate(pairwise([*corrections.starts, max(end, corrections.starts[-1])])):
         if (low := max(low, first)) < (high := min(high, end)):
             stored = bins_between(
@@ -80,8 +64,3 @@ def _without_repeats(parts: list[Bins], step: int) -> list[Bins]:
             table[:, :, own] = np.where(is_full, np.nan, table[:, :, own])
         kept.append(Bins(part.starts, table))
     return kept
-
-
-def _summed(weights: Floats, rows: Floats) -> Floats:
-    """A gap in a row that has no weight does not count."""
-    return np.array([own[own != 0] @ rows[own != 0] for own in weights])

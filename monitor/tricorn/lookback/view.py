@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tricorn.engine.history.corrections import Corrections
 from tricorn.model.logbook import Logbook
-from tricorn.model.lookback import QueryError
+from tricorn.model.lookback import LogLine, QueryError
 from tricorn.model.plan import HatPlan
 from tricorn.model.time import Extent, TimeSpan
 from tricorn.model.wiring import Wiring
@@ -110,6 +110,11 @@ class View:
     @cached_property
     def corrections(self) -> Corrections:
         return Corrections(self.hat.logbook, self.record.topology, self.record.grid)
+
+    def log(self, most: int) -> list[LogLine]:
+        """With the latest so many of the alerts that fired and cleared."""
+        notices = self.record.archive.notices(self.hat.plan.name, *self.span, most)
+        return LogLine.all_of(notices, self.hat.logbook.between(*self.span))
 
     @property
     def notes(self) -> list[str]:

@@ -100,7 +100,8 @@ class Alert(Frozen):
 class LimitVerdict(NamedTuple):
     """A rule's `outline` of taus and limits, and in `words` whether one Snapshot keeps to it.
 
-    The `details` say at which taus that was judged, and where it is worst.
+    The `details` say at which taus that was judged, and where it is worst. The `figures` are each subject's
+    at each tau.
     """
 
     name: str
@@ -108,3 +109,4 @@ class LimitVerdict(NamedTuple):
     words: str
     fails: bool
     details: str
+    figures: list[tuple[str, Figures]]

@@ -1,6 +1,6 @@
 """Aligned readings, and the grid that gives them their times."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -78,6 +78,14 @@ def runs_of(samples: Samples) -> Iterator[Epochs]:
         phase = np.full((len(samples.phase), end - first), np.nan)
         phase[:, samples.epochs[low:high] - first] = samples.phase[:, low:high]
         yield Epochs(first, phase)
+
+
+def runs_from(next_run: Callable[[int, int], Epochs | None], extent: tuple[int, int]) -> Iterator[Epochs]:
+    """`next_run` gives the first one between two epochs."""
+    first, end = extent
+    while run := next_run(first, end):
+        yield run
+        first = run.end
 
 
 def joined(runs: Iterable[Epochs], most: int = 1 << 20) -> Iterator[Epochs]:

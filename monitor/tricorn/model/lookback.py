@@ -1,13 +1,11 @@
 """What is published about a hat's past, beside Snapshots and events."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from tricorn.model.alert import Alert
+from tricorn.model.logbook import Logbook
 from tricorn.model.snapshot import Estimate, Exclusion, Frozen, LogbookEntry, Statistic
-from tricorn.model.time import Grid
-from tricorn.model.topology import Topology
-from tricorn.stats.bins import Bins
 
 
 class QueryError(Exception):
@@ -25,16 +23,15 @@ class LogLine(NamedTuple):
     entry: Literal["fired", "cleared", "logbook", "exclusion"]
     body: Alert | LogbookEntry | Exclusion
 
-
-@dataclass(frozen=True)
-class BinnedPhase:
-    """The phase of the signals with these `names`, in `bins` of `step` epochs. Empty bins may be left out."""
-
-    topology: Topology
-    grid: Grid
-    names: list[str]
-    step: int
-    bins: Bins
+    @classmethod
+    def all_of(cls, notices: Iterable[Alert], logbook: Logbook) -> list["LogLine"]:
+        """The oldest first."""
+        lines = [
+            *(cls(one.since, "fired" if one.firing else "cleared", one) for one in notices),
+            *(cls(one.at, "logbook", one) for one in logbook.entries),
+            *(cls(one.from_, "exclusion", one) for one in logbook.exclusions),
+        ]
+        return sorted(lines, key=lambda one: one.time)
 
 
 class Ratio(Frozen):

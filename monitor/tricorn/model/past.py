@@ -33,13 +33,15 @@ class Past:
     """All that a hat carries on from after a restart.
 
     The `epochs` from `first` on are read as the windows are rebuilt, while new readings come in. Inputs that
-    were added to the hat have `joined` it at these times.
+    were added to the hat have `joined` it at these times. The `alerts` are firing, and the `notices` are the
+    latest that fired or cleared.
     """
 
     record: StoredRecord | None = None
     epochs: Iterable[Epochs] = ()
     events: Sequence[Event] = ()
     alerts: Sequence[Alert] = ()
+    notices: Sequence[Alert] = ()
     examined: Examined = field(default_factory=lambda: Examined(0))
     first: int = 0
     joined: Mapping[str, float] = field(default_factory=dict)

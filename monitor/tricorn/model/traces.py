@@ -1,51 +1,61 @@
-"""A window's phase and frequency over time, thinned for plotting."""
+"""Phase over time, in bins to be plotted."""
 
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from tricorn.arrays import Floats, Integers, Mask
-from tricorn.model.time import Grid
+from tricorn.arrays import Floats
+from tricorn.model.epochs import EVERY_ROW, Break, Epochs
+from tricorn.model.time import Extent, Grid
 from tricorn.model.topology import Topology
+from tricorn.stats.bins import Bins
 
-
-class Trace(NamedTuple):
-    """One signal's phase over time, and its `frequency` since the point before. NaN is a gap."""
-
-    times: Floats
-    phase: Floats
-    frequency: Floats
+# By name, each signal's weights on the record's rows: a difference of two clocks, or a closure.
+Signals = Mapping[str, Floats]
+# Picks the signals once the set-up is known.
+SignalChoice = Callable[[Topology], Signals]
 
 
 @dataclass(frozen=True)
 class Traces:
-    """Samples of a window's record, in blocks of `size` epochs from the `starts`, to be plotted.
+    """The phase of some `signals` over an `extent`, in `bins` of `step` epochs. Empty bins may be left
+    out.
 
-    The `record` is by row, block and sample. Samples lie at the `offsets`, and count if they are `inside`.
-    In each row, a new segment starts in the `broken` blocks.
+    If they come from `summaries` of the pairs, a sum of several pairs has bounds that may lie far out.
     """
 
-    topology: Topology
     grid: Grid
-    began: float
-    ended: float
-    size: int
-    starts: Integers
-    offsets: Integers
-    record: Floats
-    inside: Mask
-    broken: list[Integers]
+    extent: Extent
+    signals: Signals
+    step: int
+    bins: Bins
+    breaks: list[Break]
+    summaries: bool = False
 
-    def of(self, weights: Floats) -> Trace:
-        """Of this sum of the record's rows."""
-        phase = (weights[weights != 0, None, None] * self.record[weights != 0]).sum(0)
-        present = ~np.isnan(phase) & self.inside
-        counts = np.where(present.any(1), present.sum(1), np.nan)
-        means = np.where(present, phase, 0.0).sum(1) / counts
-        middles = (present * self.offsets).sum(1) / counts
-        for row in np.flatnonzero(weights).tolist():
-            means[self.broken[row]] = np.nan
-        seconds = (np.diff(middles, prepend=np.nan) + self.size) * self.grid.tau0
-        times = self.grid.times(self.starts + np.nan_to_num(middles))
-        return Trace(times, means, np.diff(means, prepend=np.nan) / seconds)
+    @classmethod
+    def of(
+        cls, runs: Iterable[Epochs], grid: Grid, extent: Extent, signals: Signals, points: int
+    ) -> "Traces":
+        """In at most so many bins, which count from the extent's start."""
+        step, weights = max(-(-(extent.end - extent.first) // points), 1), np.array([*signals.values()])
+        parts, breaks = [], list[Break]()
+        for run in runs:
+            parts.append(Bins.of(run.first, sums_of(weights, run.phase), step, extent.first))
+            breaks += run.breaks
+        return cls(
+            grid, extent, signals, step, Bins.joined(parts, len(weights)).merged(step, extent.first), breaks
+        )
+
+    def cuts(self, name: str) -> list[int]:
+        """The epochs from which that signal does not follow on."""
+        return sorted({epoch for epoch, row in self.breaks if row == EVERY_ROW or self.signals[name][row]})
+
+
+def pairs_of(topology: Topology) -> dict[str, Floats]:
+    return dict(zip(topology.pair_names, topology.pairs_from(np.eye(len(topology.row_names))), strict=True))
+
+
+def sums_of(weights: Floats, rows: Floats) -> Floats:
+    """A gap in a row that has no weight does not count."""
+    return np.array([own[own != 0] @ rows[own != 0] for own in weights])

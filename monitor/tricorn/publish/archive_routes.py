@@ -9,10 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic_core import to_json
 
-from tricorn.model.lookback import BinnedPhase, QueryError, Unavailable
+from tricorn.model.lookback import QueryError, Unavailable
 from tricorn.model.plan import variance_of
 from tricorn.model.snapshot import STATISTICS, Statistic
 from tricorn.model.time import TimeSpan
+from tricorn.model.traces import Traces, pairs_of
 from tricorn.publish.http import Response, Route
 from tricorn.publish.status import Board
 from tricorn.spans import span_between, span_in, time_in
@@ -29,19 +30,19 @@ class Query:
     """The parameters of an address. A bad one raises QueryError. One that is empty counts as left out."""
 
     def __init__(self, given: dict[str, str]) -> None:
-        self._given = given
+        self.given = given
         self.hat = given.get("hat")
 
     def allow(self, *keys: str) -> None:
-        if unknown := [key for key in self._given if key not in keys]:
+        if unknown := [key for key in self.given if key not in keys]:
             raise QueryError(f"{quoted(unknown[0])}: unknown parameter; those here are {', '.join(keys)}")
 
     def get(self, key: str, read: Callable[[str], Value]) -> Value | None:
         try:
             # The plus of a time zone arrives as a blank, unless the client has encoded it.
             return (
-                read(re.sub(r"(?<=:\d\d) (?=\d\d:?\d\d\b)", "+", self._given[key]))
-                if key in self._given
+                read(re.sub(r"(?<=:\d\d) (?=\d\d:?\d\d\b)", "+", self.given[key]))
+                if key in self.given
                 else None
             )
         except ValueError as error:
@@ -54,7 +55,7 @@ class Query:
 
     @property
     def has_span(self) -> bool:
-        return any(key in self._given for key in ("from", "to", "span", "series"))
+        return any(key in self.given for key in ("from", "to", "span", "series"))
 
     @property
     def span(self) -> TimeSpan:
@@ -120,7 +121,7 @@ def archive_routes(board: Board) -> dict[str, Route]:
     def traces(query: Query) -> object:
         query.allow(*OF_A_SPAN, "series", "points")
         points = query.get("points", lambda text: _count(text, MOST_POINTS)) or USUAL_POINTS
-        return _as_columns(past.traces(query.hat, query.span, query.series, points))
+        return _as_columns(past.traces(query.hat, query.span, query.series, pairs_of, points))
 
     def events(query: Query) -> object:
         if query.has_span:
@@ -156,11 +157,11 @@ def archive_routes(board: Board) -> dict[str, Route]:
     }
 
 
-def _as_columns(found: BinnedPhase) -> dict[str, Any]:
+def _as_columns(found: Traces) -> dict[str, Any]:
     """Each time is a bin's start."""
     starts = found.bins.starts
     every = np.arange(starts[0], starts[-1] + 1, found.step) if len(starts) else starts
-    table = np.full((len(FIELDS), len(found.names), len(every)), np.nan)
+    table = np.full((len(FIELDS), len(found.signals), len(every)), np.nan)
     table[:, :, every.searchsorted(starts)] = found.bins.table
     return {
         "time": found.grid.times(every.astype(float)).tolist(),
@@ -170,6 +171,6 @@ def _as_columns(found: BinnedPhase) -> dict[str, Any]:
                 key: table[field, row].tolist()
                 for key, field in (("min", LOW), ("mean", MEAN), ("max", HIGH))
             }
-            for row, name in enumerate(found.names)
+            for row, name in enumerate(found.signals)
         },
     }

@@ -12,6 +12,7 @@ from tricorn_adapters.settings import Settings
 
 Bound = Literal["median", "low68", "high68", "low95", "high95", "upper_limit", "lower_limit"]
 
+EXPORTED_EXCLUSIONS = 100
 TITLES = {"avar": "Allan", "mvar": "modified Allan", "tvar": "time", "hvar": "Hadamard", "pvar": "parabolic"}
 ESTIMATES = {
     "phase": ("pair_phase_seconds", "The pair's last reading"),
@@ -185,6 +186,14 @@ def _alerts(families: Families, results: Results) -> None:
         about: Labels = {alert.about: alert.subject} if alert.about in blank else {}
         labels = {"hat": hat, "rule": alert.rule, "kind": alert.kind, "subject": alert.subject}
         families.add("alert_firing", text, blank | labels | about | {"severity": alert.severity}, 1)
+        own = {"hat": hat, "rule": alert.rule, "subject": alert.subject, "severity": alert.severity}
+        onset = alert.figures.onset if alert.figures else None
+        families.add(
+            "alert_timestamp_seconds",
+            "When a firing alert's fault began, or else when it fired",
+            own,
+            onset or alert.since,
+        )
         _figures(families, {"hat": hat, "rule": alert.rule, "subject": alert.subject}, alert.figures)
     for state in results.rules:
         labels = {"hat": hat, "rule": state.rule, "kind": state.kind}
@@ -210,6 +219,22 @@ def _events(families: Families, results: Results) -> None:
     for (hat, kind, culprit), event in latest.items():
         labels = {"hat": hat, "kind": kind, "culprit": culprit}
         families.add("event_timestamp_seconds", "When the latest such event happened", labels, event.time)
+    for place, one in list(enumerate(results.logbook.exclusions))[-EXPORTED_EXCLUSIONS:]:
+        labels = {
+            "hat": results.plan.name if results.plan else "",
+            "number": str(place),
+            "note": one.note,
+            "names": ", ".join((*one.clocks, *one.pairs)),
+        }
+        families.add(
+            "exclusion_start_timestamp_seconds",
+            "The first time that the operator has excluded",
+            labels,
+            one.from_,
+        )
+        families.add(
+            "exclusion_end_timestamp_seconds", "The last time that the operator has excluded", labels, one.to
+        )
 
 
 def _figures(families: Families, labels: Labels, figures: Figures | None) -> None:
@@ -249,6 +274,16 @@ def _health(families: Families, status: Status) -> None:
         add("hat_cpu_seconds_total", "Processor time spent on statistics", labels, hat.cpu_seconds)
         for kind, count in hat.events.items():
             add("events_total", "Events found", labels | {"kind": kind}, count)
+    for name, receiver in status.notify.items():
+        labels = {"receiver": name}
+        add(
+            "notify_up",
+            "1 unless the last notice failed to reach the receiver",
+            labels,
+            receiver.error is None,
+        )
+        add("notify_waiting", "Notices that wait for the receiver", labels, receiver.waiting)
+        add("notify_sent_total", "Notices that the receiver has taken", labels, receiver.sent)
     if archive := status.archive:
         add("archive_up", "1 while the archive can be written", {}, archive.error is None)
         add("archive_epochs_total", "Epochs written", {}, archive.written)

@@ -17,12 +17,14 @@ MOST_COLUMNS = 6
 def ratios(comparison: Comparison, statistic: str) -> Table:
     by_tau = {one.tau: one.clocks or one.pairs for one in comparison.stability if one.statistic == statistic}
     names = list(next(iter(by_tau.values()), ()))
-    rows = [[seconds_label(tau), *(_ratio(own[name]) for name in names)] for tau, own in by_tau.items()]
+    rows = [
+        [seconds_label(tau), *(ratio_in_words(own[name]) for name in names)] for tau, own in by_tau.items()
+    ]
     title = f"Ratio of the {DEVIATIONS[statistic].removesuffix(' (s)')}"
     return _fitted(Table(title, ["tau (s)", *names], rows, RATIOS))
 
 
-def _ratio(found: Ratio) -> str:
+def ratio_in_words(found: Ratio) -> str:
     if found.low95 and found.high95:
         text = f"{found.ratio:.3g} ({found.low95:.3g} to {found.high95:.3g})"
     else:
@@ -49,7 +51,7 @@ def over_time(found: OverTime) -> Table:
     tables = [one.clocks or one.pairs for one in found.periods]
     names = list(dict.fromkeys(name for table in tables for name in table))
     rows = [
-        [date(period.first), str(period.epochs), *(_limits(table.get(name)) for name in names)]
+        [date(period.first), str(period.epochs), *(limits_in_words(table.get(name)) for name in names)]
         for period, table in zip(found.periods, tables, strict=True)
     ]
     note = CELLS if any(one.clocks for one in found.periods) else PAIR_CELLS
@@ -59,7 +61,7 @@ def over_time(found: OverTime) -> Table:
     )
 
 
-def _limits(found: Limits | None) -> str:
+def limits_in_words(found: Limits | None) -> str:
     if found and found.value and found.lower_limit:
         return f"{found.value:.2e} ({found.lower_limit:.2e} to {found.upper_limit:.2e})"
     return f"< {found.upper_limit:.2e}" if found else ABSENT

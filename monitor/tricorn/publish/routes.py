@@ -8,10 +8,11 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from pydantic_core import to_json
 
 from tricorn.model.snapshot import Snapshot
-from tricorn.publish import page
-from tricorn.publish.archive_routes import archive_routes
+from tricorn.publish.archive_routes import answering, archive_routes
 from tricorn.publish.http import Response, Route, Routes
 from tricorn.publish.metrics import MetricsSettings, scrape
+from tricorn.publish.page.assets import asset, plotly_script
+from tricorn.publish.page.data import PageData
 from tricorn.publish.status import Board
 
 JAVASCRIPT = "text/javascript; charset=utf-8"
@@ -39,20 +40,25 @@ def routes(board: Board, settings: MetricsSettings) -> Routes:
         "/api/v1/schema": lambda _: Response(
             to_json(Snapshot.model_json_schema(mode="serialization"), indent=1)
         ),
-        "/": lambda _: Response(page.asset("index.html"), "text/html; charset=utf-8"),
-        "/page/data": lambda query: Response(to_json(page.content(board, query), inf_nan_mode="null")),
-        "/page/style.css": lambda _: Response(page.asset("style.css"), "text/css; charset=utf-8"),
-        "/page/draw.js": lambda _: Response(page.asset("draw.js"), JAVASCRIPT),
-        "/page/widgets.js": lambda _: Response(page.asset("widgets.js"), JAVASCRIPT),
-        "/page/live.js": lambda _: Response(page.asset("live.js"), JAVASCRIPT),
-        "/page/plotly.js": lambda _: Response(page.plotly_script(), JAVASCRIPT, lasting=True),
     }
+    page = PageData(board)
+    files = {"style.css": "text/css; charset=utf-8"} | dict.fromkeys(
+        ("draw.js", "widgets.js", "live.js"), JAVASCRIPT
+    )
+    present |= {f"/page/{name}": partial(_file, name, kind) for name, kind in files.items()}
+    present["/"] = partial(_file, "index.html", "text/html; charset=utf-8")
+    present["/page/plotly.js"] = lambda _: Response(plotly_script(), JAVASCRIPT, lasting=True)
     # These cost nothing, and a supervisor must not take a queue of other clients for a fault.
     health: dict[str, Route] = {
         "/healthz": lambda _: _verdict(board.healthy(), "an internal task is stuck"),
         "/readyz": lambda _: _verdict(board.healthy() and board.ready(), "the windows are being restored"),
     }
-    return _in_turn(present) | health | archive_routes(board)
+    return (
+        _in_turn(present)
+        | health
+        | archive_routes(board)
+        | {"/page/data": answering(lambda query: page.content(query.given))}
+    )
 
 
 def _in_turn(routes: Routes) -> dict[str, Route]:
@@ -64,6 +70,10 @@ def _in_turn(routes: Routes) -> dict[str, Route]:
             return route(query)
 
     return {path: partial(answer, route) for path, route in routes.items()}
+
+
+def _file(name: str, kind: str, query: dict[str, str]) -> Response:
+    return Response(asset(name), kind)
 
 
 def _verdict(good: bool, otherwise: str) -> Response:

@@ -7,11 +7,12 @@ from typing import Protocol
 from tricorn.model.alert import Alert, LimitVerdict, RuleState
 from tricorn.model.event import Event
 from tricorn.model.health import WiringFault
-from tricorn.model.lookback import BinnedPhase, Comparison, LogLine, OverTime
+from tricorn.model.logbook import BLANK, Logbook
+from tricorn.model.lookback import Comparison, LogLine, OverTime
 from tricorn.model.plan import HatPlan
 from tricorn.model.snapshot import Frozen, Snapshot, Statistic
 from tricorn.model.time import TimeSpan
-from tricorn.model.traces import Traces
+from tricorn.model.traces import SignalChoice, Traces
 
 
 class SourceStatus(Frozen):
@@ -52,6 +53,15 @@ class ArchiveStatus(Frozen):
     cpu_seconds: float
 
 
+class ReceiverStatus(Frozen):
+    """Of one address in `[notify]`. The counts are of notices."""
+
+    error: str | None
+    waiting: int
+    sent: int
+    dropped: int
+
+
 class Status(Frozen):
     version: str
     time: float
@@ -59,6 +69,7 @@ class Status(Frozen):
     sources: dict[str, SourceStatus]
     hats: dict[str, HatStatus]
     archive: ArchiveStatus | None
+    notify: dict[str, ReceiverStatus]
 
 
 @dataclass(frozen=True)
@@ -66,6 +77,7 @@ class Results:
     """One hat's latest, replaced as a whole. Without a `plan`, they are the daemon's own alerts.
 
     `verdicts` judges a statistic by the rules. `unexamined` says where no event could have been found.
+    The `notices` are the latest alerts that fired or cleared.
     """
 
     plan: HatPlan | None
@@ -74,15 +86,19 @@ class Results:
     alerts: tuple[Alert, ...] = ()
     events: tuple[Event, ...] = ()
     wiring: tuple[WiringFault, ...] = ()
-    verdicts: Callable[[Snapshot, str], list[LimitVerdict]] = lambda snapshot, statistic: []
+    verdicts: Callable[[str], dict[str, LimitVerdict]] = lambda statistic: {}
     unexamined: Sequence[str] = ()
+    notices: Sequence[Alert] = ()
+    logbook: Logbook = BLANK
 
 
 class Archive(Protocol):
     """Answers about the past. Each may raise QueryError or Unavailable. The only hat need not be named."""
 
     def snapshot(self, hat: str | None, span: TimeSpan, series: int | None) -> Snapshot: ...
-    def traces(self, hat: str | None, span: TimeSpan, series: int | None, points: int) -> BinnedPhase: ...
+    def traces(
+        self, hat: str | None, span: TimeSpan, series: int | None, choice: SignalChoice, points: int
+    ) -> Traces: ...
     def events(self, hat: str | None, span: TimeSpan, series: int | None) -> list[Event]: ...
     def log(self, hat: str | None, span: TimeSpan) -> list[LogLine]: ...
     def comparison(
@@ -98,9 +114,13 @@ class Board(Protocol):
 
     @property
     def past(self) -> Archive: ...
+    @property
+    def has_archive(self) -> bool: ...
     def status(self) -> Status: ...
     def results(self) -> list[Results]: ...
     def fresh_results(self) -> list[Results]: ...
-    def traces(self, hat: str, window: int) -> Traces | None: ...
+    def traces(
+        self, hat: str, span: TimeSpan, choice: SignalChoice, points: int, *, is_window: bool
+    ) -> Traces: ...
     def healthy(self) -> bool: ...
     def ready(self) -> bool: ...

@@ -5,10 +5,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from tricorn.model.alert import RuleState
-from tricorn.model.event import NOT_EXAMINED, Event
-from tricorn.model.snapshot import ClockDrift, ClosureDrift, Estimate, PairDrift, Snapshot
-from tricorn.publish.status import SourceStatus
-from tricorn.wording import date, duration, listed, roughly
+from tricorn.model.snapshot import (
+    ClockDrift,
+    ClosureDrift,
+    Estimate,
+    PairDrift,
+    Snapshot,
+)
+from tricorn.model.time import TimeSpan
+from tricorn.publish.status import ReceiverStatus, SourceStatus
+from tricorn.wording import date, duration, listed
 from tricorn_adapters.units import DAY
 
 ABSENT = "-"
@@ -20,17 +26,19 @@ MEAN_FREQUENCY = (
 )
 # What a narrow terminal does without.
 DETAILS = ("phase (s)", "noise model", "mean frequency")
-LISTED_EVENTS, LISTED_LOOPS = 50, 6
+LISTED_LOOPS = 6
 
 
 @dataclass(frozen=True)
 class Table:
-    """`note` explains the cells, or with no rows says why there are none."""
+    """`note` explains the cells, or with no rows says why there are none. Each row may lead to one of the
+    `spans`."""
 
     title: str
     header: list[str]
     rows: list[list[str]]
     note: str = ""
+    spans: Sequence[TimeSpan] = ()
 
 
 def span_of(snapshot: Snapshot) -> str:
@@ -42,9 +50,9 @@ def span_of(snapshot: Snapshot) -> str:
     return f"{date(span.first, snapshot.time_scale)} to {date(span.last, snapshot.time_scale)}: {counts}"
 
 
-def drift(snapshot: Snapshot, *, brief: bool = False) -> Table:
+def drift(snapshot: Snapshot, *, brief: bool = False, with_mean: bool = True) -> Table:
     """An ensemble has a row for each clock, and any other hat for each pair."""
-    notes = ["± is the 95 % half-width.", FREQUENCIES] + [MEAN_FREQUENCY] * (not brief)
+    notes = ["± is the 95 % half-width.", FREQUENCIES] + [MEAN_FREQUENCY] * (with_mean and not brief)
     if snapshot.clock_drift:
         title, level, left_out = "clock", "phase (s)", DETAILS[:2] * brief
         loops = sorted(snapshot.loops.items(), key=lambda named: -_sureness(named[1]))[:LISTED_LOOPS]
@@ -65,7 +73,11 @@ def drift(snapshot: Snapshot, *, brief: bool = False) -> Table:
         }
         rows |= {"closure": _closure(snapshot.closure, level)} if snapshot.closure else {}
         notes.append("A phase that wanders has no mean.")
-    header = [column for column in next(iter(rows.values())) if column not in left_out]
+    header = [
+        column
+        for column in next(iter(rows.values()))
+        if column not in left_out and (with_mean or column != "mean frequency")
+    ]
     cells = [[name, *(row.get(column, ABSENT) for column in header)] for name, row in rows.items()]
     return Table(DRIFT, [title, *header], cells, " ".join(notes))
 
@@ -107,23 +119,9 @@ def estimate(found: Estimate | None, factor: float = 1.0, digits: int = 7) -> st
     return f"{value:+.{digits}e} ± {width:.1e}"
 
 
-def events(
-    found: Sequence[Event], unexamined: Sequence[str], most: int | None = LISTED_EVENTS, scale: str = "UTC"
-) -> Table:
-    """The latest first. `unexamined` says where none could have been found."""
-    rows = [
-        [
-            date(event.time, scale),
-            roughly(event.time_half_width) if event.time_half_width else ABSENT,
-            roughly(max(event.detected - event.time, 0.0)),
-            event.message,
-        ]
-        for event in sorted(found, key=lambda event: -event.time)[:most]
-    ]
-    notes = [f"The last {len(rows)} of {len(found)}."] * (len(found) > len(rows)) + [*unexamined]
-    if not rows and not any(one.startswith(NOT_EXAMINED) for one in notes):
-        notes.insert(0, "None found.")
-    return Table("Events", ["time", "give or take", "found after", "event"], rows, " ".join(notes))
+def receivers(statuses: Mapping[str, ReceiverStatus]) -> Table:
+    rows = [[name, str(one.sent), str(one.waiting), one.error or "ok"] for name, one in statuses.items()]
+    return Table("Notices", ["receiver", "sent", "waiting", "state"], rows)
 
 
 def rules(states: Sequence[RuleState]) -> Table:

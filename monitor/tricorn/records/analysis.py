@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from tricorn.engine.analysis import Analysis
@@ -11,7 +11,7 @@ from tricorn.model.event import Event
 from tricorn.model.masks import LimitMask
 from tricorn.model.plan import Computed, HatPlan, Spacing, Taus
 from tricorn.model.snapshot import Snapshot
-from tricorn.model.traces import Traces
+from tricorn.model.traces import SignalChoice, Traces
 from tricorn.records.check import sense
 from tricorn.records.check.assumptions import assumptions
 from tricorn.records.choose.matching import match
@@ -70,7 +70,7 @@ class RecordResults:
 
     plan: HatPlan
     snapshot: Snapshot
-    traces: Traces | None
+    traces: Callable[[SignalChoice, int], Traces]
     events: list[Event]
     unexamined: list[str]
     assumptions: list[str]
@@ -81,7 +81,7 @@ class RecordResults:
         analysis.check_masks({analysis.plan.windows[0]: wanted.masks})
         events = sorted(analysis.log.events, key=lambda event: event.time)
         snapshot = analysis.snapshots()[0]
-        return cls(analysis.plan, snapshot, analysis.traces(0), events, analysis.unexamined, assumptions)
+        return cls(analysis.plan, snapshot, analysis.traces, events, analysis.unexamined, assumptions)
 
 
 def analysed(reading: Reading, wanted: Wanted, notes: list[str], progress: Progress) -> RecordResults:

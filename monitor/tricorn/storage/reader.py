@@ -169,13 +169,16 @@ class Reader:
         self, series: Series, first: int, end: int, on_damage: Callable[[str], None] | None = None
     ) -> Iterator[Epochs]:
         """With `on_damage`, a damaged chunk is reported to it and skipped."""
-        query = ALL_BREAKS if self._version > 2 else WHOLE_BREAKS
         for start, count, data in self._chunks(series, first, end, on_damage):
-            breaks = tuple(sorted(Break(*one) for one in self._rows(query, series.id, start, start + count)))
+            breaks = self.breaks(series, start, start + count)
             # The daemon may have merged chunks between two reads, so they can overlap.
             if len(run := replace(unpacked(start, count, data), breaks=breaks).between(first, end)):
                 yield run
                 first = run.end
+
+    def breaks(self, series: Series, first: int, end: int) -> tuple[Break, ...]:
+        rows = self._rows(ALL_BREAKS if self._version > 2 else WHOLE_BREAKS, series.id, first, end)
+        return tuple(sorted(Break(*one) for one in rows))
 
     def _chunks(
         self, series: Series, first: int, end: int, on_damage: Callable[[str], None] | None

@@ -154,6 +154,15 @@ class HatRecord:
                 yield Extent(first, min(end, before))
                 before = first
 
+    def breaks(self, first: int, end: int) -> list[Break]:
+        """Those that are stored, and where a series begins that an older release wrote."""
+        found = [Break(one.extent.first) for one in self.shares if one.series.first < one.series.linked_from]
+        for one in self.shares:
+            found += one.translation.breaks(
+                self.archive.breaks(one.series, first - one.shift, end - one.shift), one.shift
+            )
+        return found
+
     def tally(self, first: int, end: int) -> tuple[int, float]:
         """As `Reader.tally`."""
         found = [self.archive.tally(one.series, first - one.shift, end - one.shift) for one in self.shares]

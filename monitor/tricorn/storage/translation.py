@@ -68,8 +68,12 @@ class Translation:
 
     def of(self, run: Epochs, shift: int) -> Epochs:
         """It is moved on by so many epochs."""
-        breaks = {Break(epoch + shift, new) for epoch, row in run.breaks for new in self._broken_by(row)}
-        return Epochs(run.first + shift, self._phase(run), tuple(sorted(breaks)))
+        return Epochs(run.first + shift, self._phase(run), self.breaks(run.breaks, shift))
+
+    def breaks(self, old: Iterable[Break], shift: int) -> tuple[Break, ...]:
+        return tuple(
+            sorted({Break(epoch + shift, new) for epoch, row in old for new in self._broken_by(row)})
+        )
 
     def _phase(self, run: Epochs) -> Floats:
         if np.array_equal(self.weights, np.eye(len(run.phase))):
@@ -90,14 +94,17 @@ class Translation:
         return moved if self.new.is_ensemble and row != EVERY_ROW else [EVERY_ROW] * bool(moved)
 
     def in_old_pairs(self, sums: Floats) -> Floats:
-        """Sums of the new rows that are each a difference of two clocks, as sums of the old pairs."""
+        """Sums of the new rows that are each a closure or a difference of two clocks, as sums of the old
+        pairs."""
         weights = np.where((sums != 0) @ np.isnan(self.weights), np.nan, sums @ np.nan_to_num(self.weights))
         if not self.old.keeps_clocks:
             return weights
         ways, clocks = _Ways(self.old, dict(enumerate(self.old.pairs)), len(self.old.pairs)), self.old.clocks
         return np.array(
             [
-                ways.nothing if np.isnan(own[0]) else ways.between(clocks[own.argmax()], clocks[own.argmin()])
+                ways.nothing
+                if np.isnan(own[0]) or not own.any()
+                else ways.between(clocks[own.argmax()], clocks[own.argmin()])
                 for own in weights
             ]
         )

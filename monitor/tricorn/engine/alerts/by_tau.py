@@ -1,7 +1,7 @@
 """What the rules with a limit at some taus share, and the rule on MTIE."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Self
 
@@ -115,7 +115,11 @@ class TauRule(WindowRule):
             "; ".join(parts),
             bool(failing),
             self._details(findings, snapshot),
+            [(one.subject, one.figures) for one in self._by_tau(findings, plan, snapshot) if one.figures],
         )
+
+    def _by_tau(self, findings: list[Finding], plan: HatPlan, snapshot: Snapshot) -> list[Finding]:
+        return findings
 
     def _details(self, findings: list[Finding], snapshot: Snapshot) -> str:
         judged = [(one.subject, one.figures) for one in findings if one.figures]
@@ -187,6 +191,10 @@ class MtieRule(TauRule):
             findings.append(Finding("pair", name, value / limit, message, figures=figures))
         return findings
 
+    def _by_tau(self, findings: list[Finding], plan: HatPlan, snapshot: Snapshot) -> list[Finding]:
+        """A mask's findings are only those at its worst taus."""
+        return [*super().judge(plan, snapshot), *findings]
+
     def _covered(self, findings: list[Finding], snapshot: Snapshot) -> list[float]:
         ends = [tau for one in self._checks(snapshot).values() for tau in (one.first_tau, one.last_tau)]
         return ends or super()._covered(findings, snapshot)
@@ -212,11 +220,14 @@ def mtie_masks(rules: Mapping[str, Rule], plan: HatPlan) -> dict[int, list[masks
 
 
 def verdicts(
-    rules: Mapping[str, Rule], plan: HatPlan, snapshot: Snapshot, statistic: str
-) -> list[LimitVerdict]:
-    """Of the rules on this variance, or on "mtie"."""
-    return [
-        rule.verdict(name, plan, snapshot)
-        for name, rule in rules.items()
-        if isinstance(rule, TauRule) and variance_of(rule.measure) == statistic
-    ]
+    rules: Mapping[str, Rule], plan: HatPlan, snapshots: Sequence[Snapshot], statistic: str
+) -> dict[str, LimitVerdict]:
+    """Of the rules on this variance, or on "mtie", each on the Snapshot of its own window."""
+    found = {}
+    for name, rule in rules.items() if snapshots else ():
+        if isinstance(rule, TauRule) and variance_of(rule.measure) == statistic:
+            verdict = rule.verdict(
+                name, plan, snapshot := snapshots[plan.windows.index(rule.window_in(plan))]
+            )
+            found[name] = verdict._replace(name=f"{verdict.name}, over the last {duration(snapshot.window)}")
+    return found

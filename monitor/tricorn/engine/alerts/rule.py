@@ -31,7 +31,7 @@ class Evidence:
     """What is known about a hat, or with no `plan` about the daemon.
 
     `time` is that of the newest epoch. The archive is `untried` until something has been written, or refused.
-    `recent` is the span since the latest change, which may be a clock's. `judged` is the previous `time`,
+    `recent` is the span since the latest `change`. `judged` is the previous `time`,
     and `unjudged` are the ids of the events that have been found since.
 
     The `silenced` subjects are excluded at present. New inputs have `joined` the hat at these times.
@@ -47,7 +47,7 @@ class Evidence:
     archive_error: str | None = None
     archive_untried: bool = False
     recent: Snapshot | None = None
-    is_clocks_change: bool = False
+    change: Event | None = None
     judged: float | None = None
     unjudged: Container[str | None] = ()
     silenced: Container[tuple[About, str]] = ()
@@ -145,20 +145,20 @@ class WindowRule(Rule):
             raise SettingsError("window", f"hat {plan.name!r} has no such window; its windows are {windows}")
 
     def findings(self, evidence: Evidence) -> list[Finding]:
-        plan, recent = evidence.plan, evidence.recent
+        plan, recent, change = evidence.plan, evidence.recent, evidence.change
         if plan is None or not evidence.snapshots:
             return [NO_RESULTS]
         snapshot = evidence.snapshots[plan.windows.index(self.window_in(plan))]
         findings, span = self.judge(plan, snapshot), snapshot.span
         if 2 * span.epochs < self.window_in(plan):
             findings = [replace(one, early=True) for one in _from_few_data(findings)]
-        if self.heeds_changes and recent and recent.span.epochs < span.epochs:
-            since = f" That is since the change at {date(recent.span.first)}."
+        if self.heeds_changes and change and recent and recent.span.epochs < span.epochs:
+            since = f" That is since the change at {date(change.time)}."
             findings += [
                 replace(one, message=one.message + since, blind="")
                 for one in _from_few_data(self.judge(plan, recent))
                 # While a third clock cannot yet settle a pair's fault, the change has already named it.
-                if one.message and (one.about == "clock" or not evidence.is_clocks_change)
+                if one.message and (one.about == "clock" or change.culprit_kind != "clock")
             ]
         return findings
 

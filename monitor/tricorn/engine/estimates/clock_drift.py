@@ -45,6 +45,12 @@ class ClockFits:
     def fit(self, reference: str | None) -> Steps[str]:
         """Returns the `reference`, or without one the clock that it has chosen."""
         origin, clocks, tau0 = self._fullest[0], self._group.clocks, self._plan.tau0
+        # Were the origin the clock that has changed, all intervals would be wide, and it would pass for
+        # usual.
+        drifts = {origin: 0.0} | {
+            clock: one.drift.value for clock, one in (yield from self._against(origin)).items()
+        }
+        origin = references.middle_clocks(drifts, self._noise).get(origin, origin)
         usual = references.usual_clock((yield from self._against(origin)), origin, self._noise, self._fullest)
         trends, judged = (yield from self._against(usual)), {clock: dict[str, object]() for clock in clocks}
         for key, quantity in JUDGED.items():

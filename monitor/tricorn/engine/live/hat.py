@@ -19,6 +19,7 @@ from tricorn.engine.live.numbering import Numbering
 from tricorn.engine.live.schedule import Schedule, Task
 from tricorn.model.alert import About, Alert
 from tricorn.model.edits import Amended, Examined, Rewound
+from tricorn.model.epochs import Epochs
 from tricorn.model.event import CHANGES, Event, EventKind
 from tricorn.model.health import WiringFault
 from tricorn.model.logbook import BLANK, Logbook, names_in
@@ -26,7 +27,6 @@ from tricorn.model.past import Past
 from tricorn.model.plan import HatPlan
 from tricorn.model.snapshot import Snapshot
 from tricorn.model.time import Extent, Grid, Instant
-from tricorn.model.traces import Traces
 from tricorn.model.wiring import Wiring
 
 # A step ends at the first pause after so many seconds of work.
@@ -153,8 +153,12 @@ class Hat:
     def wiring_faults(self) -> tuple[WiringFault, ...]:
         return tuple(self._wiring.faults or ())
 
-    def traces(self, window: int) -> Traces | None:
-        return self._analysis.traces(window)
+    @property
+    def extent(self) -> Extent:
+        return self._analysis.extent
+
+    def next_run(self, first: int, end: int) -> Epochs | None:
+        return self._analysis.next_run(first, end)
 
     def step(
         self,
@@ -314,7 +318,7 @@ class Hat:
             silences,
             health,
             recent=self._analysis.recent,
-            is_clocks_change=bool(change and change.culprit_kind == "clock"),
+            change=change,
             judged=self._judged,
             unjudged=self._unjudged,
             silenced=self._silenced(now),

@@ -1,11 +1,9 @@
 """All clocks at one tau, the quietest on top."""
 
-import math
-
 from tricorn.model.snapshot import Stability
 from tricorn.publish.curves import Curves
 from tricorn.publish.figures.sigma_tau import described
-from tricorn.publish.figures.style import COLOURS, GREY, Plot, axis, empty, minor, new_layout, text
+from tricorn.publish.figures.style import GREY, Looks, Plot, axis, empty, log_axis, new_layout, short
 from tricorn.publish.stability_tables import DEVIATIONS
 from tricorn.wording import seconds_label
 
@@ -13,8 +11,9 @@ from tricorn.wording import seconds_label
 ROW_HEIGHT = 1.87
 
 
-def ranking(curves: Curves, entry: Stability) -> Plot:
-    ranked, colour, tau = curves.ranked(entry), f"rgb({COLOURS[0]})", seconds_label(entry.tau)
+def ranking(curves: Curves, entry: Stability, looks: Looks) -> Plot:
+    ranked, tau = curves.ranked(entry), seconds_label(entry.tau)
+    colours = [f"rgb({looks[name].colour})" for name, _ in ranked]
     found = [(row, point.interval) for row, (_, point) in enumerate(ranked) if point.interval]
     limits = [(row, point.limit) for row, (_, point) in enumerate(ranked) if point.limit]
     hover = [described(name, point) for name, point in ranked]
@@ -23,8 +22,9 @@ def ranking(curves: Curves, entry: Stability) -> Plot:
         "arrayminus": [one.median - one.low95 for _, one in found],
     }
     data = [
-        _marks([(row, one.median) for row, one in found], hover, colour, "circle") | {"error_x": bars},
-        _marks(limits, hover, colour, "triangle-left-open"),
+        _marks([(row, one.median) for row, one in found], hover, colours, "circle")
+        | {"error_x": bars | {"color": GREY}},
+        _marks(limits, hover, colours, "triangle-left-open"),
     ]
     layout = new_layout(f"{curves.snapshot.hat} {curves.statistic} {tau}", showlegend=False)
     layout["meta"] = {"height": ROW_HEIGHT * (len(ranked) + 2)}
@@ -32,11 +32,8 @@ def ranking(curves: Curves, entry: Stability) -> Plot:
         "",
         range=[len(ranked) - 0.5, -0.5],
         tickvals=list(range(len(ranked))),
-        ticktext=[text(name) for name, _ in ranked],
+        ticktext=[short(name) for name, _ in ranked],
         fixedrange=True,
-    )
-    layout["xaxis"] = axis(
-        f"{DEVIATIONS[curves.statistic]} at {tau} s", type="log", side="top", minor=minor()
     )
     layout["annotations"] = [
         {
@@ -53,20 +50,18 @@ def ranking(curves: Curves, entry: Stability) -> Plot:
     ends = [end for _, one in found for end in (one.low95, one.high95)] + [limit for _, limit in limits]
     if not ends:
         return {"data": [], "layout": layout | empty("No clock has bounds at this tau")}
-    low, high = math.log10(min(ends)) - 0.1, math.log10(max(ends)) + 0.1
-    step = 1 if high - low > 2.2 else "D2" if high - low > 0.7 else "D1"
-    layout["xaxis"] |= {"range": [low, high], "tickformat": ".1~e"} | (
-        {"dtick": step} if high - low > 0.4 else {}
+    layout["xaxis"] = log_axis(
+        f"{DEVIATIONS[curves.statistic]} at {tau} s", min(ends) / 1.25, max(ends) * 1.25, side="top"
     )
     return {"data": data, "layout": layout}
 
 
-def _marks(points: list[tuple[int, float]], hover: list[str], colour: str, symbol: str) -> Plot:
+def _marks(points: list[tuple[int, float]], hover: list[str], colours: list[str], symbol: str) -> Plot:
     return {
         "x": [size for _, size in points],
         "y": [row for row, _ in points],
         "mode": "markers",
-        "marker": {"color": colour, "symbol": symbol, "size": 9},
+        "marker": {"color": [colours[row] for row, _ in points], "symbol": symbol, "size": 9},
         "hoverinfo": "text",
         "hovertext": [hover[row] for row, _ in points],
     }

@@ -1,6 +1,5 @@
 """The deviations against tau."""
 
-import math
 from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -8,33 +7,45 @@ from typing import NamedTuple
 from tricorn.model.alert import LimitVerdict
 from tricorn.model.snapshot import Snapshot
 from tricorn.publish.curves import Curves, Point
-from tricorn.publish.figures.style import COLOURS, GREY, Plot, axis, empty, minor, new_layout, text, trace
+from tricorn.publish.figures.style import (
+    GREY,
+    SYMBOLS,
+    Look,
+    Looks,
+    Plot,
+    empty,
+    log_axis,
+    new_layout,
+    short,
+    tau_axis,
+    text,
+    trace,
+)
 from tricorn.publish.stability_tables import TITLES, noise_name, worst_pairs
 from tricorn.wording import in_seconds, seconds_label
 
-SYMBOLS = ("circle", "square", "diamond", "star", "hexagram")
 FAINT, MASK = "#b9bec4", "#7a1f1f"
 
 
 class _Curve(NamedTuple):
     name: str
     points: list[Point]
-    style: int
-
-    @property
-    def colour(self) -> str:
-        return COLOURS[self.style % len(COLOURS)]
+    look: Look
 
 
 def sigma_tau(
-    curves: Curves, picked: Sequence[str], with_estimates: bool = False, verdicts: Sequence[LimitVerdict] = ()
+    curves: Curves,
+    picked: Sequence[str],
+    looks: Looks,
+    with_estimates: bool = False,
+    verdicts: Sequence[LimitVerdict] = (),
 ) -> Plot:
     """Of many clocks, all are drawn faintly as well. The traces of a `picked` one have its name as `meta`."""
     entries = curves.entries
     faint = [_faint(curves, name) for name in curves.clocks] if curves.are_many else []
     bands, lines = [], []
-    for style, name in enumerate(picked):
-        curve, label = _Curve(name, curves.points(name), style), {"meta": name}
+    for name in picked:
+        curve, label = _Curve(name, curves.points(name), looks[name]), {"meta": name}
         bands += [one | label for one in _bands(curve)]
         lines += [one | label for one in _lines(curve) + (_estimates(curve) if with_estimates else [])]
     shown = [value for line in faint + lines for value in line["y"] if value]
@@ -50,18 +61,14 @@ def sigma_tau(
     return {"data": faint + bands + lines + _masks(verdicts), "layout": layout}
 
 
-def mtie(snapshot: Snapshot, verdicts: Sequence[LimitVerdict]) -> Plot:
+def mtie(snapshot: Snapshot, looks: Looks, verdicts: Sequence[LimitVerdict]) -> Plot:
     lines = []
-    for style, name in enumerate(worst_pairs(snapshot)):
+    for name in worst_pairs(snapshot):
         points = [(entry.tau, entry.pairs[name]) for entry in snapshot.mtie if name in entry.pairs]
         hover = [
             f"<b>{text(name)}</b> at τ = {seconds_label(tau)} s<br>{value:.3e} s" for tau, value in points
         ]
-        look = {
-            "line": {"color": f"rgb({COLOURS[style]})"},
-            "marker": {"symbol": SYMBOLS[style % len(SYMBOLS)], "size": 7},
-        }
-        lines.append(trace(points, hover, name=text(name), mode="lines+markers", **look))
+        lines.append(trace(points, hover, name=short(name), mode="lines+markers", **looks[name].style()))
     shown = [value for line in lines for value in line["y"]] + _limits(verdicts)
     return {
         "data": lines + _masks(verdicts),
@@ -70,18 +77,15 @@ def mtie(snapshot: Snapshot, verdicts: Sequence[LimitVerdict]) -> Plot:
 
 
 def _layout(snapshot: Snapshot, statistic: str, taus: list[float], shown: list[float]) -> Plot:
-    legend = {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom"}
-    layout = new_layout(f"{snapshot.hat} {snapshot.window} {statistic}", legend=legend, showlegend=True)
-    if not shown:
+    layout = new_layout(f"{snapshot.hat} {snapshot.window} {statistic}", showlegend=True)
+    if not (shown and taus):
         return layout | empty("No intervals yet")
-    ticks = {"dtick": 1} if len(taus) > 7 else {"tickvals": taus}
-    layout["xaxis"] = axis("Averaging time τ (s)", type="log", tickformat=".9~g", minor=minor(), **ticks)
     # The range follows the medians and limits. A band may plunge, and rounding noise may lie far below.
-    top = math.log10(max(shown)) + 0.35
-    bottom = max(math.log10(min(shown)) - 0.25, top - 9)
-    scale = {"range": [bottom, top], "dtick": 1 if top - bottom > 2.2 else "D2"}
-    layout["yaxis"] = axis(TITLES[statistic], type="log", tickformat=".0e", minor=minor(), **scale)
-    return layout
+    top = 2.2 * max(shown)
+    return layout | {
+        "xaxis": tau_axis(taus),
+        "yaxis": log_axis(TITLES[statistic], max(min(shown) / 1.8, 1e-9 * top), top),
+    }
 
 
 def _limits(verdicts: Sequence[LimitVerdict]) -> list[float]:
@@ -97,7 +101,7 @@ def _masks(verdicts: Sequence[LimitVerdict]) -> list[Plot]:
         trace(
             one.outline,
             [f"{text(one.name)} at τ = {in_seconds(tau)}<br>limit {limit:.3e}" for tau, limit in one.outline],
-            name=text(f"{one.name}: {one.words.partition(';')[0]}"),
+            name=f"{short(one.name.partition(', over')[0])}: {'FAIL' if one.fails else 'limit'}",
             mode="lines" if len(one.outline) > 1 else "markers",
             **look,
         )
@@ -121,23 +125,26 @@ def _bands(curve: _Curve) -> list[Plot]:
         for level, opacity in (("95", 0.16), ("68", 0.36)) if points else ():
             outline = [(tau, getattr(found, f"high{level}")) for tau, found in points]
             outline += [(tau, getattr(found, f"low{level}")) for tau, found in reversed(points)]
-            fill = {"fill": "toself", "fillcolor": f"rgba({curve.colour},{opacity})", "mode": "none"}
-            bands.append(trace(outline, None, legendgroup=curve.style, showlegend=False, **fill))
+            fill = {"fill": "toself", "fillcolor": f"rgba({curve.look.colour},{opacity})", "mode": "none"}
+            bands.append(trace(outline, None, legendgroup=curve.name, showlegend=False, **fill))
     return bands
 
 
 def _lines(curve: _Curve) -> list[Plot]:
-    colour, points = f"rgb({curve.colour})", curve.points
+    colour, points = f"rgb({curve.look.colour})", curve.points
     medians = [(point.entry.tau, point.interval.median if point.interval else None) for point in points]
     limits = [(point.entry.tau, point.limit) for point in points]
     hover = [described(curve.name, point) for point in points]
-    common = {"name": text(curve.name), "legendgroup": curve.style, "mode": "lines+markers"}
-    marker = {"symbol": SYMBOLS[curve.style % len(SYMBOLS)], "size": 7}
-    solid = {"line": {"color": colour, "width": 2}, "marker": marker}
+    common = {"name": short(curve.name), "legendgroup": curve.name, "mode": "lines+markers"}
     dotted = {"line": {"color": colour, "width": 1, "dash": "dot"}, "showlegend": False}
     # The limits of two quiet clocks often coincide, and must not hide each other.
-    triangles = {"marker": {"symbol": "triangle-down-open", "size": 8 + 4 * (curve.style % 3)}}
-    traces = [trace(medians, hover) | common | solid, trace(limits, hover) | common | dotted | triangles]
+    triangles = {
+        "marker": {"symbol": "triangle-down-open", "size": 8 + 4 * (SYMBOLS.index(curve.look.symbol) % 3)}
+    }
+    traces = [
+        trace(medians, hover) | common | curve.look.style(),
+        trace(limits, hover) | common | dotted | triangles,
+    ]
     return traces if any(point.size for point in points) else []
 
 
@@ -163,7 +170,7 @@ def _estimates(curve: _Curve) -> list[Plot]:
     traces, separated = [], [point for point in curve.points if point.clock]
     for key, title, symbol in (("gcov", "GCov", "x-thin"), ("tch", "TCH", "cross-thin")) if separated else ():
         kept = [(point, variance**0.5) for point in separated if (variance := getattr(point.clock, key)) > 0]
-        marker = {"symbol": symbol, "size": 9, "line": {"color": f"rgb({curve.colour})", "width": 1.5}}
+        marker = {"symbol": symbol, "size": 9, "line": {"color": f"rgb({curve.look.colour})", "width": 1.5}}
         hover = [f"{title} {size:.3e}<br>{described(curve.name, point)}" for point, size in kept]
         style = {"name": f"{title} {text(curve.name)}", "mode": "markers", "marker": marker}
         traces.append(trace([(point.entry.tau, size) for point, size in kept], hover, **style))

@@ -14,18 +14,24 @@ function element(tag, className, ...children) {
 function fill(node, content, build) {
   const key = JSON.stringify(content);
   if (node.shown === key) return;
-  const scrolled = node.querySelector(".scroll")?.scrollLeft;
+  const { scrollLeft = 0, scrollTop = 0 } = node.querySelector(".scroll") ?? {};
   node.shown = key;
   node.replaceChildren(...build(content));
-  node.querySelector(".scroll")?.scrollTo(scrolled ?? 0, 0);
+  node.querySelector(".scroll")?.scrollTo(scrollLeft, scrollTop);
 }
 
-function tableParts(table) {
+// `linkTo` makes a link of a row's first cell, if the table has a span for that row.
+function tableParts(table, linkTo) {
   if (!table) return [];
-  const row = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
-  const rows = table.rows.length ? [row("th", table.header), ...table.rows.map((cells) => row("td", cells))] : [];
-  const heading = table.title ? [element("h2", "", table.title)] : [];
-  return [...heading, element("div", "scroll", element("table", "", ...rows)), element("p", "note", table.note)];
+  const cell = (text, column, span) => {
+    const node = element("td", "", span && linkTo && !column ? linkTo(span, text) : text);
+    node.dataset.title = table.header[column];
+    return node;
+  };
+  const rows = table.rows.map((cells, row) => element("tr", "", ...cells.map((text, column) => cell(text, column, table.spans?.[row]))));
+  const head = () => element("thead", "", element("tr", "", ...table.header.map((title) => element("th", "", title))));
+  const grid = rows.length ? [element("div", "scroll", element("table", "", head(), element("tbody", "", ...rows)))] : [];
+  return [...(table.title ? [element("h2", "", table.title)] : []), ...grid, element("p", "note", table.note)];
 }
 
 // A checkbox for each curve. `onPick` gets the names in the order in which they were ticked.

@@ -1,0 +1,1 @@
+"""Alerts by mail, chat or push, through Apprise."""
