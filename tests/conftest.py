@@ -24,7 +24,7 @@ SLOW = {
     "adapters/test_": "bulk drivers formats",
     "engine/": "alerts/ live/ diagnose/ windows/ events/test_sudden events/changes/test_detector test_",
     "engine/estimates/test_": "ensembles gaps model_checks statistics",
-    "publish/test_": "browser metrics",
+    "publish/test_": "page report metrics notices",
     "records/test_": "any_tags limits logs many_clocks sense spellings",
     "stats/test_": "correlated_mean edf",
 }

@@ -12,6 +12,7 @@ from tricorn.config.loading import Limits, Publish, Storage
 from tricorn.config.logbook import Entry
 from tricorn.engine.alerts.book import RULES
 from tricorn.publish.metrics import MetricsSettings
+from tricorn.publish.notify.receiver import NotifySettings
 from tricorn_adapters.formats import FORMATS
 from tricorn_adapters.instruments import INSTRUMENTS
 from tricorn_adapters.simulator.lab import Fault
@@ -24,7 +25,18 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 
 def test_every_key_and_choice_is_documented():
     registries = (TRANSPORTS, FORMATS, INSTRUMENTS, RULES)
-    models = [HatSettings, Entry, Pair, Publish, Storage, Limits, MetricsSettings, Fault, Noise]
+    models = [
+        HatSettings,
+        Entry,
+        Pair,
+        Publish,
+        Storage,
+        Limits,
+        MetricsSettings,
+        NotifySettings,
+        Fault,
+        Noise,
+    ]
     models += [model for registry in registries for model in registry.values()]
     names = {name for registry in registries for name in registry}
     names |= {key for model in models for key in model.model_fields} | set(tricorn.__all__)

@@ -40,7 +40,7 @@ groups:
               {{- range printf $figure "onset" | query }} since {{ (value . | toTime).Format "2006-01-02 15:04" }} UTC{{ end }}
               {{- range printf $figure "limit" | query }}; the limit is {{ value . | printf "%.3g" }}{{ $unit }}{{ end }}
             {{- else }} {{ reReplaceAll "_" " " $labels.kind }}{{ end }} (rule {{ $labels.rule }}).
-          description: "More is at http://{{ $labels.instance }}/"
+          description: "More is at http://{{ $labels.instance }}/{{ with $labels.hat }}?hat={{ urlquery . }}{{ end }}"
 
       - alert: TricornRuleBlind
         expr: max without (early) (tricorn_rule_blind{early="false"}) == 1

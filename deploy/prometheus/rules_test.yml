@@ -31,7 +31,7 @@ tests:
           - exp_labels: { instance: "rack1:9753", hat: masers, rule: drift, kind: frequency_drift, subject: B, severity: warning }
             exp_annotations:
               summary: "B in hat masers: frequency drift 5e-13/day (rule drift)."
-              description: "More is at http://rack1:9753/"
+              description: "More is at http://rack1:9753/?hat=masers"
       - { eval_time: 7m, alertname: TricornAlert, exp_alerts: *drift }
       - { eval_time: 8m, alertname: TricornAlert, exp_alerts: [] }
       - eval_time: 61m

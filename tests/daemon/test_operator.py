@@ -37,8 +37,9 @@ def test_sighup_excludes_the_past_and_a_restart_keeps_to_it(daemon):
         {"from": NOON - 1860, "to": NOON - 1740, "note": "<b>steered</b>"}
     ]
     assert (running.firing(), running.get("events")) == (set(), [])
-    (topology,) = json.loads(fetch(f"{running.url}/page/data")[1])["figures"]["phase"]["layout"]["shapes"]
-    assert topology["label"]["text"] == "excluded: &lt;b&gt;steered&lt;/b&gt;"
+    plot = json.loads(fetch(f"{running.url}/page/data")[1])["figures"]["phase"]
+    assert [shape["type"] for shape in plot["layout"]["shapes"]] == ["rect"]
+    assert plot["data"][-1]["hovertext"][0].endswith("&lt;b&gt;steered&lt;/b&gt;")
     assert "next start" not in running.log and running.stop() == 0
 
     again = daemon(config(EXCLUDE))

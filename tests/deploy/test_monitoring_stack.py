@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+import time
 from contextlib import closing
 from types import SimpleNamespace
 
@@ -15,7 +16,10 @@ from tests.support.tools import missing, tool
 
 GRAFANA = ROOT / "tests" / "deploy" / "grafana"
 DASHBOARDS = {path.stem: json.loads(path.read_text()) for path in DEPLOY.glob("grafana/dashboards/*.json")}
-VARIABLES = {"hat": "lab", "window": "3600", "tau": "4", "clock": "A", "pair": "A-B", "__rate_interval": "9s"}
+VARIABLES = {"hat": "lab", "window": "3600", "tau": "4", "clock": "A", "pair": "A-B"}
+VARIABLES |= {"__rate_interval": "9s", "__interval_ms": "60000"}
+YESTERDAY = int(time.time()) - 86400
+EXCLUDE = f'exclude = [{{ from = {YESTERDAY}, to = {YESTERDAY + 600}, note = "new cable" }}]'
 FAULT = """history = "2h"
 faults = [
 { at = "-2h", kind = "drift", on = "B", size = 1e-9 },
@@ -47,11 +51,13 @@ pairs = [{ start = "C", stop = "A", channel = "sim.C-A" }]
 def stack(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stack")
     with (
-        closing(Daemon(folder, simulated(FAULT) + hat(SIMULATED) + RULE + OTHERS)) as running,
+        closing(Daemon(folder, simulated(FAULT) + hat(SIMULATED, extra=EXCLUDE) + RULE + OTHERS)) as running,
         monitoring(folder, running.started().url.removeprefix("http://")) as watching,
     ):
         yield SimpleNamespace(
-            daemon=running, query=lambda text, **chosen: watching.query(filled(text, **chosen))
+            daemon=running,
+            query=lambda text, **chosen: watching.query(filled(text, **chosen)),
+            query_range=watching.query_range,
         )
 
 
@@ -63,7 +69,7 @@ def filled(expression, **chosen):
 def test_every_dashboard_query_returns_data(stack, name):
     for target in (target for panel in DASHBOARDS[name]["panels"] for target in panel["targets"]):
         until(lambda own=target["expr"]: stack.query(own) or stack.query(own, hat="six"), target["expr"])
-    (annotation,) = DASHBOARDS[name]["annotations"]["list"]
+    annotation = DASHBOARDS[name]["annotations"]["list"][0]
     (mark,) = until(
         lambda: [one for one in stack.query(annotation["expr"]) if one["metric"]["kind"] == "outlier"]
     )
@@ -74,6 +80,26 @@ def test_every_dashboard_query_returns_data(stack, name):
     for variable in DASHBOARDS[name]["templating"]["list"][1:]:
         selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
         assert VARIABLES[label] in {series["metric"][label] for series in stack.query(selector)}
+
+
+@pytest.mark.parametrize("name", sorted(DASHBOARDS))
+def test_an_exclusion_is_shaded_over_its_span_though_it_was_written_later(stack, name):
+    query = filled(DASHBOARDS[name]["annotations"]["list"][1]["expr"])
+    (shaded,) = until(lambda: stack.query_range(query, YESTERDAY - 630, time.time(), 60))
+    times = [at - YESTERDAY for at, _ in shaded["values"]]
+    assert (shaded["metric"]["note"], times) == ("new cable", [*range(-30, 600, 60)])
+
+
+@pytest.mark.parametrize(("title", "kind"), [("Latest events", "outlier"), ("Alerts", None)])
+def test_a_rows_link_opens_that_time_on_the_page(stack, title, kind):
+    panel = titled(title, "overview")
+    rows = lambda: stack.query(panel["targets"][0]["expr"])  # noqa: E731
+    row = until(lambda: next((one for one in rows() if one["metric"].get("kind") == kind), None))
+    url = panel["fieldConfig"]["overrides"][0]["properties"][-1]["value"][0]["url"]
+    url = re.sub(r"\$\{__data.fields.(\w+):\w+}", lambda field: row["metric"].get(field[1], ""), url)
+    url = url.replace("${__value.raw}", row["value"][1]).replace("/?", "/page/data?parts=phase&")
+    first, last = json.loads(fetch(url)[1])["span"]
+    assert first - 1 <= float(row["value"][1]) <= last + 60 and last - first <= 7200
 
 
 def titled(title, dashboard="detail"):

@@ -73,12 +73,19 @@ def monitoring(folder, target):
             process = undo.enter_context(subprocess.Popen([*arguments, f"--web.listen-address={address}"]))
             undo.callback(process.kill)
 
-        def query(expression):
+        def ask(route, **parameters):
             try:
-                status, body = fetch(f"http://{querying}/api/v1/query?{urlencode({'query': expression})}")
+                status, body = fetch(f"http://{querying}/api/v1/{route}?{urlencode(parameters)}")
             except URLError:
                 return []
             assert status in (200, 503), body
             return json.loads(body)["data"]["result"] if status == 200 else []
 
-        yield SimpleNamespace(query=query, received=received)
+        yield SimpleNamespace(
+            query=lambda query: ask("query", query=query),
+            query_range=lambda query, start, end, step: ask(
+                "query_range", query=query, start=start, end=end, step=step
+            ),
+            received=received,
+            address=querying,
+        )

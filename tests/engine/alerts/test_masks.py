@@ -62,10 +62,13 @@ def test_the_page_draws_each_mask_with_its_verdict(daemon):
         simulated("history = 3600") + hat(SIMULATED, extra='statistics = ["avar", "mtie"]') + rules
     )
     running.snapshot(lambda one: one["span"]["epochs"] >= 3600)
-    for statistic, name in (("mtie", "mtie (G.811 PRC): pass"), ("avar", "deviation: FAIL for B")):
+    for statistic, name, words in (
+        ("mtie", "mtie (G.811 PRC): limit", "pass"),
+        ("avar", "deviation: FAIL", "FAIL for B"),
+    ):
         page = json.loads(fetch(f"{running.url}/page/data?statistic={statistic}")[1])
         assert page["figures"]["sigma-tau"]["data"][-1]["name"] == name
-        assert any(name in text for _, text in page["banners"])
+        assert any(words in text for _, text in page["banners"]["cautions"])
     assert running.metric("tricorn_pair_mtie_seconds", pair="A-B", tau="1") > 0
 
 

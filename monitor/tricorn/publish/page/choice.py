@@ -69,7 +69,7 @@ class Choice:
 
     def among(self, key: str, options: Collection[Option], spelt: Callable[[str], str] = str) -> Option:
         """The one that the address names, or else the first."""
-        first, asked = next(iter(options)), self.given.get(key)
+        first, asked = next(iter(options)), self.given.get(key) or None
         found = first if asked is None else next((one for one in options if one == spelt(asked)), None)
         if found is None:
             self.remarks.append(f"There is no {key} {quoted(asked or '')} here, so another is shown.")
