@@ -119,7 +119,7 @@ def test_a_changed_set_up_neither_mixes_nor_destroys(daemon):
         running = daemon(source + table)
         running.snapshot(lambda one, epochs=epochs: abs(one["span"]["epochs"] - epochs) < 9)
         running.stop()
-    assert "new tau0 or wiring" in running.log
+    assert "has a new set-up" in running.log
     assert len(tricorn("export", running.config, "--hat", "lab", "--list").stdout.splitlines()) == 3
     old, new = (
         tricorn("export", running.config, "--hat", "lab", *more).stdout for more in (["--series", 1], [])

@@ -216,9 +216,11 @@ def test_an_archive_that_format_1_filled_with_future_tags_recovers(lab_with, tmp
     with closing(sqlite3.connect(tmp_path / FILE_NAME, isolation_level=None)) as archive:
         poison = Epochs(round((lab.time + ahead) / lab.tau0), noise(count))
         archive.execute("INSERT INTO chunks VALUES (1, ?, ?, ?, ?)", packed(poison))
-        for table in ("withdrawn", "doubtful", "memory", "row_segments", "examined"):
+        tables = {name for (name,) in archive.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
+        for table in tables - {"series", "chunks", "segments", "events", "alerts"}:
             archive.execute(f"DROP TABLE {table}")
-        archive.execute("ALTER TABLE events DROP COLUMN series")
+        for table, column in (("events", "series"), ("series", "renamed"), ("series", "linked_from")):
+            archive.execute(f"ALTER TABLE {table} DROP COLUMN {column}")
         archive.execute("PRAGMA user_version = 1")
     # The first release has refused everything since.
     lab.run(count * lab.tau0 + 9 * HOUR)

@@ -29,7 +29,7 @@ def test_three_full_windows_stay_under_3000_series():
     plan = HatPlan("lab", triangle(), 1.0, (3600, 86400, 30 * 86400))
     monitor = Analysis(plan, Grid(1.0))
     monitor.put(Epochs(0, noise(30 * 86400)))
-    status = Status(version="", time=0, started=0, sources={}, hats={}, archive=None)
+    status = Status(version="", time=0, started=0, sources={}, hats={}, archive=None, notify={})
     board = SimpleNamespace(
         status=lambda: status, fresh_results=lambda: [Results(plan, {}, monitor.snapshots())]
     )

@@ -81,7 +81,7 @@ def test_an_alert_is_sent_when_it_fires_and_clears_and_a_restart_repeats_nothing
     assert SECRET not in all_that_is_shown(running) and running.stop() == 0
 
     running = daemon(lab(hook.url, mail.url))
-    running.until(lambda: running.firing() and running.get("snapshots")[0]["stability"])
+    running.until(lambda: running.firing() and any(one["stability"] for one in running.get("snapshots")))
     running.config.write_text(PUBLISH + lab(hook.url, mail.url, limit=1))
     running.process.send_signal(signal.SIGHUP)
     running.until(lambda: running.metric("tricorn_notify_sent_total") == 2)

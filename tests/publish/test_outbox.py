@@ -31,7 +31,7 @@ def test_an_alert_that_flaps_for_an_hour_gives_few_messages_and_loses_no_notice(
         if box.due <= now:
             box.note_sent(box.waiting, now)
             messages += 1
-    assert messages <= 6 * BURST and (box.sent, box.waiting) == (360, [])
+    assert messages <= BURST + 12 and (box.sent, box.waiting) == (360, [])
 
 
 def test_retries_slow_down_and_a_notice_that_comes_meanwhile_stays():

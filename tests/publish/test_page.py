@@ -25,7 +25,8 @@ TIME_RANGES = (
 DRAWN = """() => {
   const plot = document.getElementById("phase"), { x, y } = plot.data.find(({ name }) => name === "A-B");
   const [low, high] = plot.layout.yaxis2.range;
-  return [x.map(secondsOf), y, y.map((value) => (value - low) / (high - low)), plot.layout.annotations[0].text];
+  const heights = y.map((value) => (value - low) / (high - low));
+  return [x.map(secondsOf), y, heights, plot.layout.annotations[0].text];
 }"""
 NOW, DAY = int(time.time()) // 60 * 60, 86400
 MASERS = f"""history = "23d"

@@ -24,7 +24,8 @@ LAST_COLUMNS = """[...document.querySelectorAll("table")].flatMap((table) =>
   [table.tBodies[0].rows[0], table.rows[table.rows.length - 1]].map((row) => row.lastChild.textContent))"""
 LAST_TAUS = """[...document.querySelectorAll(".sigma-tau")].map((plot) =>
   [plot.querySelector(".xtick:last-child text").textContent, plot.layout.xaxis.tickvals.at(-1),
-   Math.max(...plot.data.filter(({ meta, mode }) => meta || mode?.includes("markers")).flatMap(({ x }) => x))])"""
+   Math.max(...plot.data.filter(({ meta, mode }) => meta || mode?.includes("markers"))
+     .flatMap(({ x }) => x))])"""
 
 
 def ensemble(folder, count):
@@ -63,7 +64,7 @@ def span(command, tmp_path):
     clocks = 1e-11 * np.random.default_rng(1).standard_normal((3, 2880))
     clocks[0, 1440:] *= 2
     clocks[0, 2000:] += 1e-9
-    pairs = clocks - np.roll(clocks, -1, axis=0)
+    pairs = clocks - np.roll(clocks, -1, axis=0) + 1e-12 * np.random.default_rng(2).standard_normal((3, 2880))
     (tmp_path / "old.csv").write_text(table(columns=pairs, times=first + 60 * np.arange(2880)))
     logbook = f'logbook = [{{ at = {first + 100_000}, note = "door left open" }}]'
     lab = simulated("interval = 60") + hat(SIMULATED, tau0=60, extra=logbook)
@@ -124,7 +125,9 @@ def test_the_summary_of_a_span_tells_what_happened_and_what_has_changed(page, op
     assert "Clock A is worse" in summary["Change"]
     mean = page.locator("section", has=page.locator("h2", has_text="Mean frequency"))
     name, value, width, _, _, events, _ = mean.locator("tbody tr").first.locator("td").all_text_contents()
-    assert (name, events) == ("A-B", "1") and abs(float(value) - 1e-9 / 86340) < 1.5 * float(width) < 3e-15
+    assert (name, events) == ("A-B", "1") and float(value) == pytest.approx(1e-9 / 86340, abs=1e-15)
+    # Two readings with 1 ps of the counter's noise in each.
+    assert float(width) == pytest.approx(2 * 2**0.5 * 1e-12 / 86340, rel=0.15, abs=0)
 
 
 def test_the_report_on_an_ensemble_says_who_shares_noise(page, opened, tmp_path):

@@ -12,7 +12,6 @@ from tests.support.tables import PHASE, TIMES, table
 from tricorn.model.epochs import Epochs
 from tricorn.model.time import Grid
 from tricorn.model.topology import Topology
-from tricorn.records.join import grid
 from tricorn.records.read import files
 from tricorn.storage.export import as_csv
 
@@ -40,7 +39,7 @@ def stretches(apart):
 @pytest.mark.parametrize("options", ["", "--exclude-events"])
 def test_a_record_kept_without_its_gaps_gives_the_same_numbers(analysis, monkeypatch, options):
     whole = analysis(stretches(4096), options=options), analysis(stretches(4096), table=True)
-    monkeypatch.setattr(grid, "MOST_GAPS_KEPT", 0)
+    monkeypatch.setattr("tricorn.model.plan.MOST_GAPS_KEPT", 0)
     rounded = partial(json.loads, parse_float=lambda text: f"{float(text):.8e}")
     assert rounded(analysis(stretches(4096), options=options).output) == rounded(whole[0].output)
     assert analysis(stretches(4096), table=True) == whole[1]

@@ -14,26 +14,30 @@ HIDDEN_TEXT = """() => {
   if (document.documentElement.scrollWidth > innerWidth) faults.push("the page scrolls sideways");
   while (walker.nextNode()) {
     const node = walker.currentNode, parent = node.parentElement, range = document.createRange();
-    if (!node.data.trim() || !parent.checkVisibility() || parent.closest("option, #js-plotly-tester")) continue;
-    if (parent.closest(".listing:not(.story) :is(td, th):not(:first-child), section:not(.story, .facts, .wide) .scroll")) continue;
+    if (!node.data.trim() || !parent.checkVisibility()) continue;
+    if (parent.closest("option, #js-plotly-tester, section:not(.story, .facts, .wide) .scroll")) continue;
+    if (parent.closest(".listing:not(.story) :is(td, th):not(:first-child)")) continue;
     parent.scrollIntoView({ block: "center", inline: "nearest" });
     range.selectNodeContents(node);
     const box = range.getClientRects()[0], plot = parent.closest(".js-plotly-plot");
     if (!box?.width) continue;
     const frame = plot?.getBoundingClientRect() ?? { left: 0, right: innerWidth, top: -1e9, bottom: 1e9 };
-    if (box.left < frame.left - 1 || box.right > frame.right + 1 || box.top < frame.top - 2 || box.bottom > frame.bottom + 2) {
-      faults.push(`clipped: ${node.data}`);
-    }
+    const isBeside = box.left < frame.left - 1 || box.right > frame.right + 1;
+    const isBeyond = box.top < frame.top - 2 || box.bottom > frame.bottom + 2;
+    if (isBeside || isBeyond) faults.push(`clipped: ${node.data}`);
     const above = document.elementFromPoint(box.left + box.width / 2, box.top + box.height / 2);
-    const isCovered = plot ? above?.closest(".modebar") : above && !parent.contains(above) && !above.contains(parent);
-    if (isCovered) faults.push(`covered: ${node.data}`);
+    const isOther = above && !parent.contains(above) && !above.contains(parent);
+    if (plot ? above?.closest(".modebar") : isOther) faults.push(`covered: ${node.data}`);
   }
   return faults;
 }"""
 # How many labelled ticks each visible axis has.
-TICKS = """() => [...document.querySelectorAll(".js-plotly-plot")].filter((plot) => plot.offsetParent).flatMap((plot) =>
-  Object.keys(plot.layout).filter((key) => /^[xy]axis/.test(key) && plot.layout[key].visible !== false).map((key) =>
-    [`${plot.id} ${key}`, plot.querySelectorAll(`.${key.replace("axis", "")}tick text`).length]))"""
+TICKS = """() => [...document.querySelectorAll(".js-plotly-plot")]
+  .filter((plot) => plot.offsetParent)
+  .flatMap((plot) => Object.keys(plot.layout)
+    .filter((key) => /^[xy]axis/.test(key) && plot.layout[key].visible !== false)
+    .map((key) => [`${plot.id} ${key}`,
+      plot.querySelectorAll(`.${key.replace("axis", "")}tick text`).length]))"""
 
 
 def assert_legible(page):

@@ -8,7 +8,7 @@ from tests.support.records import clock_phases, finished_record, readings
 from tests.support.shapes import triangle, wired
 from tricorn.engine.events.changes.noise_level import is_a_change
 from tricorn.model.topology import Topology
-from tricorn.publish import tables
+from tricorn.publish import happenings
 
 pytestmark = pytest.mark.usefixtures("no_bounds")
 HAT = triangle()
@@ -38,7 +38,7 @@ def test_a_jump_is_found_just_after_another_clocks(later):
 @pytest.mark.parametrize(("count", "said"), [(6, "Not examined"), (100, "None found")])
 def test_none_found_is_said_only_of_what_was_examined(count, said):
     analysis = finished_record(HAT, readings(HAT, clock_phases(3, count)))
-    assert tables.events(analysis.log.events, analysis.unexamined).note.startswith(said)
+    assert happenings.events(analysis.log.events, analysis.unexamined).note.startswith(said)
 
 
 def test_a_cycle_in_one_cable_is_no_fault_of_timing():

@@ -207,7 +207,7 @@ class TimePlots:
                 **look,
             }
         ]
-        if line.bounds is not None and self.traces.step > 1:
+        if line.bounds is not None and self.traces.step > 1 and is_there.any():
             edges = np.flatnonzero(np.diff(is_there)).reshape(-1, 2).tolist()
             order = [
                 (side, place)

@@ -30,7 +30,7 @@ class Outbox:
     def __init__(self, waiting: Iterable[Alert] = ()) -> None:
         self.waiting, self.sent, self.dropped = list(waiting), 0, 0
         self.error: str | None = None
-        self._first = self._last = self._not_before = -math.inf
+        self._first = self._last = self._not_before = self._calm_from = -math.inf
         self._retry_after = FIRST_RETRY
         self._messages: deque[float] = deque(maxlen=BURST)
 
@@ -54,7 +54,10 @@ class Outbox:
         self.error, self._retry_after, self._first = None, FIRST_RETRY, now
         self._messages.append(now)
         is_storm = len(self._messages) == BURST and now < self._messages[0] + BURST_WITHIN
+        # It lasts for as long as each pause brings further notices.
+        is_storm |= now <= self._calm_from + LONGEST_GATHERING
         self._not_before = now + is_storm * BURST_WITHIN / 2
+        self._calm_from = self._not_before if is_storm else -math.inf
 
     def note_failed(self, error: str, now: float) -> None:
         self.error, self._not_before = error, now + self._retry_after

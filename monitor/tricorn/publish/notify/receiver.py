@@ -50,6 +50,8 @@ class Receiver:
         for name in TALKATIVE:
             logging.getLogger(name).propagate = False
             logging.getLogger(name).addHandler(logging.NullHandler())
+        # Only at this level does it say why a connection failed.
+        logging.getLogger("apprise").setLevel(logging.DEBUG)
         try:
             import apprise
         except ImportError:

@@ -22,7 +22,11 @@ def test_a_phase_that_is_where_its_past_puts_it_carries_on(doubt):
     assert behind_a_gap(doubt, PHASE[:, 400:410]) == ([], [])
 
 
-@pytest.mark.parametrize("doubt", Doubt)
+def test_a_phase_that_comes_another_way_starts_a_segment_without_a_word():
+    assert behind_a_gap(Doubt.CHANNEL, PHASE[:, 450:460]) == ([400], [])
+
+
+@pytest.mark.parametrize("doubt", [Doubt.TIME, Doubt.CONTINUITY])
 def test_a_phase_that_fits_another_time_blames_the_tags(doubt):
     assert behind_a_gap(doubt, PHASE[:, 450:460]) == ([400], ["time_tags"])
 
