@@ -46,6 +46,7 @@ calibration: .venv/tools
 	$(BIN)/python -m benchmarks.drift_coverage
 	$(BIN)/python -m benchmarks.alerts
 	$(BIN)/python -m benchmarks.early_warning
+	$(BIN)/python -m benchmarks.timescale
 
 lives: .venv/tools
 	$(BIN)/python -m benchmarks.lives

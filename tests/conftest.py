@@ -20,9 +20,9 @@ memory.reuse()
 
 # Folders and files whose tests start daemons, live for days, or run many trials.
 SLOW = {
-    "": "daemon/ deploy/ life/ storage/ test_surface",
+    "": "daemon/ deploy/ life/ lookback/ storage/ test_surface",
     "adapters/test_": "bulk drivers formats",
-    "engine/": "alerts/ live/ diagnose/ windows/ events/test_sudden events/changes/test_detector test_",
+    "engine/": "alerts/ live/ timescale/ diagnose/ windows/ events/test_sudden events/changes/test_detector test_",
     "engine/estimates/test_": "ensembles gaps model_checks statistics",
     "publish/test_": "page report metrics notices",
     "records/test_": "any_tags limits logs many_clocks sense spellings",

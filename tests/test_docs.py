@@ -7,7 +7,7 @@ import pytest
 
 import tricorn
 from tests.support.data import ROOT
-from tricorn.config.hat import HatSettings, Pair
+from tricorn.config.hat import HatSettings, Pair, ScaleSettings
 from tricorn.config.loading import Limits, Publish, Storage
 from tricorn.config.logbook import Entry
 from tricorn.engine.alerts.book import RULES
@@ -27,6 +27,7 @@ def test_every_key_and_choice_is_documented():
     registries = (TRANSPORTS, FORMATS, INSTRUMENTS, RULES)
     models = [
         HatSettings,
+        ScaleSettings,
         Entry,
         Pair,
         Publish,

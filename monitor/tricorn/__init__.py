@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tricorn.engine.batch import analyze, analyze_clocks
+    from tricorn.engine.batch import analyze, analyze_clocks, timescale
     from tricorn.model.snapshot import Snapshot
     from tricorn.stats.separation.posterior import clock_quantiles
     from tricorn.stats.trends.correlated_mean import correlated_mean
@@ -19,6 +19,7 @@ __all__ = [
     "exact_variances",
     "fit_line",
     "flicker_autocovariance",
+    "timescale",
 ]
 # They are imported when first used, so that `tricorn --help` need not wait for numpy and scipy.
 _MODULES = (

@@ -7,6 +7,12 @@ from tricorn_adapters.units import DAY
 
 HOUR = 3600
 UNITS = (("d", DAY), ("h", HOUR), ("min", 60))
+PHASE_UNITS = (("fs", 1e-15), ("ps", 1e-12), ("ns", 1e-9), ("µs", 1e-6), ("ms", 1e-3), ("s", 1.0))
+
+
+def phase_unit(size: float) -> tuple[str, float]:
+    """One in which that size has at most four digits before the point, and its seconds."""
+    return next((one for one in PHASE_UNITS if size < 2000 * one[1]), PHASE_UNITS[-1])
 
 
 def listed(names: Sequence[str]) -> str:

@@ -39,6 +39,7 @@ clocks = ["A", "B", "C", "D", "E", "F"]
 tau0 = 1
 windows = [3600]
 phases = { A = "six.A", B = "six.B", C = "six.C", D = "six.D", E = "six.E", F = "six.F" }
+timescale = { every = 60, limit = "100ns" }
 [hats.two]
 clocks = ["C", "A"]
 tau0 = 1
@@ -67,7 +68,7 @@ def filled(expression, **chosen):
 
 @pytest.mark.parametrize("name", sorted(DASHBOARDS))
 def test_every_dashboard_query_returns_data(stack, name):
-    for target in (target for panel in DASHBOARDS[name]["panels"] for target in panel["targets"]):
+    for target in (target for panel in DASHBOARDS[name]["panels"] for target in panel.get("targets", ())):
         until(lambda own=target["expr"]: stack.query(own) or stack.query(own, hat="six"), target["expr"])
     annotation = DASHBOARDS[name]["annotations"]["list"][0]
     (mark,) = until(

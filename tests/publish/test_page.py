@@ -46,7 +46,9 @@ faults = [
 @pytest.fixture(scope="module")
 def masers(tmp_path_factory):
     """Three weeks ago B jumped, and last night had two outliers."""
-    logbook = f'logbook = [{{ at = {NOW - 30_000}, note = "cables tidied" }}]'
+    logbook = (
+        f'logbook = [{{ at = {NOW - 30_000}, note = "cables tidied" }}]\ntimescale = {{ every = "20m" }}'
+    )
     lab = simulated(MASERS) + hat(SIMULATED, tau0=60, windows=(DAY, 3600, 7 * DAY), extra=logbook)
     with closing(Daemon(tmp_path_factory.mktemp("masers"), f'[storage]\npath = "state"\n{lab}')) as running:
         running.started().snapshot(lambda one: (one["span"]["last"] or 0) >= NOW - 60)
@@ -55,9 +57,8 @@ def masers(tmp_path_factory):
 
 
 def settled(page):
-    page.wait_for_function(
-        "parts.every((part) => !part.isNeeded || (!part.isBusy && part.asked === part.query))"
-    )
+    script = "parts.every((part) => !part.isNeeded || (!part.isBusy && part.asked === part.query))"
+    until(lambda: page.evaluate(script))
 
 
 def test_the_morning_view_leads_to_a_jump_of_three_weeks_ago(page, masers):
@@ -120,7 +121,21 @@ def test_stability_over_time_and_one_span_against_another(page, masers):
     assert np.median([y for one in curves for y in one["y"] if y]) == pytest.approx(9e-14 / 60**0.5, rel=0.1)
 
 
-@pytest.mark.parametrize("tab", ["overview", "figures", "long-term", "health"])
+def test_the_time_scale_has_its_tables_and_can_be_plotted_against(page, masers):
+    page.goto(f"{masers.url}/?tab=timescale&span=..&remove=slope")
+    expect(page.locator("#scale-steering")).to_contain_text(re.compile("A is fast by .*; lower it by"))
+    expect(page.locator("#scale-holdover th")).to_have_text(["clock", "in 1 h", "in 1 d", "in 7 d"])
+    page.click("#scale-link")
+    expect(page.locator("#phase .annotation-text").last).to_contain_text("C-timescale")
+    traces = page.evaluate(
+        "document.getElementById('phase').data.filter(({ name }) => name).map(({ y }) => y)"
+    )
+    # The jump of 200 ps shows in its own clock alone.
+    assert [np.abs(np.diff(one)).max() > 90 for one in traces] == [False, True, False]
+    assert page.trouble == []
+
+
+@pytest.mark.parametrize("tab", ["overview", "figures", "long-term", "timescale", "health"])
 def test_nothing_is_clipped_or_covered_on_a_phone(page, masers, tab):
     page.set_viewport_size(PHONE)
     page.goto(f"{masers.url}/?tab={tab}")

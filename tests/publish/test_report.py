@@ -49,8 +49,8 @@ def triangle(folder):
 
 @pytest.fixture
 def opened(page, command, tmp_path):
-    def opened(*arguments):
-        assert command("analyze", *arguments, "--report", tmp_path / "report.html").exit_code == 0
+    def opened(*arguments, by="analyze"):
+        assert command(by, *arguments, "--report", tmp_path / "report.html").exit_code == 0
         page.goto((tmp_path / "report.html").as_uri())
         expect(page.locator("#frequency .main-svg").first).to_be_visible()
 
@@ -99,6 +99,13 @@ def test_a_report_prints_whole(page, opened, request, tmp_path, record):
         for label, tick, last in taus:
             assert tick == last and re.search(f"{re.escape(label)}[125]e\u2212", text)
         assert text.count("Averagingtime") == len(taus)
+
+
+def test_the_report_on_a_time_scale_prints_whole(page, opened, span):
+    opened(*span, "--limit", "1ns", by="timescale")
+    expect(page.locator("section", has_text="Back-test")).to_contain_text(re.compile(r"1 h\d+\.\d % of \d+"))
+    cells, text = page.evaluate(LAST_COLUMNS), printed_text(page, "A4")
+    assert len(cells) >= 16 and [cell for cell in cells if squeezed(cell) not in text] == []
 
 
 def test_a_report_can_be_read_on_a_phone(page, opened, tmp_path):

@@ -22,6 +22,7 @@ COMMANDS = {
     "analyze": "Analyse recorded files, or a span of the archive, as one window.",
     "compare": "Say how each clock has changed from one span of the archive to another.",
     "stability": "Give each clock's deviation at one tau, day by day.",
+    "timescale": "Make a time scale of files or of the archive, with holdover and steering advice.",
     "import": "Bring old logs into the archive.",
     "export": "Write archived epochs as CSV or for Stable32.",
     "backup": "Copy the archive.",

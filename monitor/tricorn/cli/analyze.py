@@ -16,30 +16,19 @@ from tricorn.cli.common import (
     SpanOption,
     StatisticOption,
     UntilOption,
-    fail,
     span_of,
     taus_of,
 )
 from tricorn.model.plan import USUAL_STATISTICS, checked_statistics
 from tricorn.model.time import TimeSpan
 from tricorn.records.analysis import RecordResults, Wanted, analysed
-from tricorn.records.record import Options
 
 if TYPE_CHECKING:
     from tricorn.publish.report.summary import Archived
 
 
 def analyze(
-    files: Annotated[
-        list[Path],
-        typer.Argument(
-            metavar="FILE...",
-            help="One file with a column for each pair, as [time,] A-B, B-C, C-A; one file a pair; or RINEX. "
-            "Daily files of the same columns are joined, as are those of a pattern in quotes. "
-            "Or a configuration, for a span of its archive.",
-            readable=False,
-        ),
-    ],
+    files: read.Files,
     tau0: read.Tau0 = None,
     clocks: read.Clocks = None,
     pairs: read.Pairs = None,
@@ -48,9 +37,7 @@ def analyze(
         typer.Option(help="octave, decade, or a list such as 1,100,1h,1d. [default: octave, or the hat's]"),
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print one Snapshot in place of the tables.")] = False,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", help="Also write a self-contained report.")
-    ] = None,
+    report: read.Report = None,
     statistic: StatisticOption = "adev",
     mask: Annotated[
         str | None,
@@ -91,8 +78,7 @@ def analyze(
     """Analyse recorded files, or a span of a configuration's archive, as one window."""
     options = read.options_of(tau0, clocks, pairs, common_reference, frequency, unit, nominal, wrap)
     reading = read.reading_of(files, read.format_of(file_format, columns, decimal_comma, time), options)
-    if report and report.exists() and any(file.exists() and report.samefile(file) for file in reading.paths):
-        fail(f"--report: {report} is one of the inputs; choose another name")
+    read.require_no_input("--report", report, reading)
     rules = []
     # What only a mask, a table or a report needs takes a tenth of a second to import.
     if mask is not None:
@@ -110,18 +96,12 @@ def analyze(
     )
     blas.use_one_thread(with_scipy=wanted.finds_events or exclude_events)
     memory.reuse()
-    is_archive = (hat, span, since, until, series) != (None,) * 5 or files[0].suffix.lower() == ".toml"
+    is_archive = read.names_an_archive(files, reading, hat, span, since, until, series)
     around = None
     with read.noting() as notes:
         if not is_archive:
             with read.progress_bars(reading.size >= read.LONG_FROM_BYTES) as progress:
                 found = analysed(reading, wanted, notes, progress)
-        elif (
-            len(files) > 1
-            or options != Options()
-            or (file_format, columns, decimal_comma, time) != ("auto", None, False, "auto")
-        ):
-            fail("a span of the archive takes one configuration, and no options for reading files")
         else:
             found, around = _of_archive(
                 files[0], hat, span_of(span, since, until), series, wanted, notes, bool(report)

@@ -76,6 +76,7 @@ def _table(count: int, start: float) -> dict[str, Any]:
     elif count < TRIANGLE:
         # The limit is then the pair's, which holds the noise of A too.
         hat["pairs"], table["alerts"]["noisy_B"]["limit"] = hat["pairs"][:1], PAIR_LIMIT
+        del hat["timescale"]
     return table
 
 

@@ -70,7 +70,8 @@ def write_report(
 ) -> None:
     inputs = found.assumptions if archived else [path.name for path in reading.paths]
     try:
-        about, judged = _about(found, reading), _judged(found, rules)
+        settings = {key: getattr(found.plan, key) for key in ("remove_drift", "exclude_events")}
+        about, judged = provenance(reading, found.assumptions, settings), _judged(found, rules)
         subject = Subject(
             found.snapshot,
             found.traces,
@@ -114,11 +115,10 @@ def around_span(
     )
 
 
-def _about(found: RecordResults, reading: Reading) -> list[tables.Table]:
-    options = asdict(reading.options) | {
-        key: getattr(found.plan, key) for key in ("remove_drift", "exclude_events")
-    }
-    settings = [["Tricorn", version("tricorn")], *(["read as", line] for line in found.assumptions)]
+def provenance(reading: Reading, assumptions: list[str], more: dict[str, object]) -> list[tables.Table]:
+    """The settings and the inputs of a report."""
+    options = asdict(reading.options) | more
+    settings = [["Tricorn", version("tricorn")], *(["read as", line] for line in assumptions)]
     settings += [[key.replace("_", " "), str(value)] for key, value in options.items() if value is not None]
     return [
         tables.Table("Settings", ["setting", "value"], settings),

@@ -1,4 +1,4 @@
-"""The options that say how files are to be read, which `analyze` and `import` share."""
+"""The options that say how files are to be read, which `analyze`, `timescale` and `import` share."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -23,6 +23,17 @@ from tricorn_adapters.units import UNITS
 
 LONG_FROM_BYTES = 2_000_000
 
+Files = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE...",
+        help="One file with a column for each pair, as [time,] A-B, B-C, C-A; one file a pair; or RINEX. "
+        "Daily files of the same columns are joined, as are those of a pattern in quotes. "
+        "Or a configuration, for a span of its archive.",
+        readable=False,
+    ),
+]
+Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a self-contained report.")]
 Tau0 = Annotated[
     str | None, typer.Option(help="The time between readings, such as 1 or 100ms. [default: from the file]")
 ]
@@ -99,6 +110,23 @@ def format_of(name: str, columns: str | None, decimal_comma: bool, time: str) ->
 
 def reading_of(files: list[Path], form: Format, options: Options) -> Reading:
     return Reading([matches(file) or [file] for file in files], form, options)
+
+
+def names_an_archive(files: list[Path], reading: Reading, *of_archive: object) -> bool:
+    """`of_archive` are the options that choose a hat and a span."""
+    if all(one is None for one in of_archive) and files[0].suffix.lower() != ".toml":
+        return False
+    if len(files) > 1 or (reading.options, reading.form) != (
+        Options(),
+        format_of("auto", None, False, "auto"),
+    ):
+        fail("a span of the archive takes one configuration, and no options for reading files")
+    return True
+
+
+def require_no_input(option: str, output: Path | None, reading: Reading) -> None:
+    if output and output.exists() and any(file.exists() and output.samefile(file) for file in reading.paths):
+        fail(f"{option}: {output} is one of the inputs; choose another name")
 
 
 @contextmanager

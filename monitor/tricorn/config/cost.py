@@ -4,8 +4,11 @@ from collections.abc import Iterable
 
 from tricorn.engine.align.closed_epochs import backlog_length
 from tricorn.engine.history.history import SHORTEST, capacity
+from tricorn.engine.timescale.replay import CHECKPOINTS
 from tricorn.engine.windows.long_sums import PIECE
 from tricorn.model.plan import BLOCKS, HatPlan, longest_span
+from tricorn.model.timescale import KEPT_UPDATES
+from tricorn.stats.timescale.clock_model import STATES
 from tricorn.stats.variances.terms import KERNELS
 
 # Python with its libraries, and the queues between threads when they are full.
@@ -17,6 +20,8 @@ READING_BYTES = 8
 WATCH_BYTES = 0.8e6
 # An ensemble with a few outages has so many times the sums of one without.
 PARTS = 2
+# One update of a time scale, and each clock's part in it with what a fit of the noise needs.
+UPDATE_BYTES, CLOCK_UPDATE_BYTES = 600, 100
 
 
 def memory_bytes(plans: Iterable[HatPlan]) -> float:
@@ -26,7 +31,7 @@ def memory_bytes(plans: Iterable[HatPlan]) -> float:
         topology, parts = plan.topology, PARTS if plan.topology.is_ensemble else 1
         partial_sums = parts * sum(min(m, PIECE) for m in factors if 3 * m <= longest)
         epoch = READING_BYTES * len(topology.row_names)
-        total += epoch * (capacity(max(longest, SHORTEST)) + partial_sums)
+        total += epoch * (capacity(max(plan.in_memory, SHORTEST)) + partial_sums)
         # The aligner remembers the last epochs, and outages for as long as a backlog may fill them.
         total += epoch * backlog_length(plan.tau0)
         # Sums over gaps have a further row, and slopes two for each row and three more.
@@ -40,6 +45,9 @@ def memory_bytes(plans: Iterable[HatPlan]) -> float:
             tau += parts * len(KERNELS) * BLOCKS * READING_BYTES * len(topology.clocks) ** 2
         total += WATCH_BYTES * (len(topology.clocks) + len(topology.loops))
         total += tau * sum(2 * m < length for length in plan.windows for m in factors)
+        if plan.timescale:
+            total += KEPT_UPDATES * (UPDATE_BYTES + CLOCK_UPDATE_BYTES * len(topology.clocks))
+            total += CHECKPOINTS * READING_BYTES * (STATES * len(topology.clocks)) ** 2
     return total
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
@@ -19,6 +20,7 @@ from tricorn.model.plan import (
     Taus,
     checked_statistics,
 )
+from tricorn.model.scale_plan import SCALE, ScaleOptions, ScalePlan
 from tricorn.model.topology import Topology, checked_clocks, former_names
 from tricorn.model.wiring import Wiring, WiringKind
 from tricorn.stats.separation.graph import groups
@@ -98,6 +100,14 @@ class Pair(Phase):
     stop: str
 
 
+class ScaleSettings(Settings):
+    references: tuple[str, ...] = ()
+    every: Duration | None = None
+    horizons: tuple[Duration, ...] | None = None
+    limit: Duration | None = None
+    ceilings: dict[str, tuple[tuple[Duration, Positive], ...]] = Field(default={})
+
+
 class HatSettings(Settings):
     clocks: Annotated[tuple[str, ...], AfterValidator(checked_clocks)]
     tau0: Annotated[Duration, Field(ge=SHORTEST_TAU0, le=1e8)]
@@ -116,6 +126,7 @@ class HatSettings(Settings):
     logbook: tuple[Entry, ...] = ()
     renamed: dict[str, str] = Field(default={})
     retired: tuple[str, ...] = ()
+    timescale: ScaleSettings | None = None
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
@@ -160,13 +171,24 @@ class HatSettings(Settings):
             remove_drift=self.remove_drift,
             exclude_events=self.exclude_events,
             statistics=self.statistics,
-            reference=None
-            if self.reference is None
-            else self.clocks[self._index(self.reference, "reference")],
+            reference=self.reference if self.reference in self.clocks else None,
+            timescale=self._scale(),
         )
         return plan, Wiring(
             topology, channels, kind, self.timeout or max(5.0, 3 * self.tau0), self.renamed, self.retired
         )
+
+    def _scale(self) -> ScalePlan | None:
+        against_it = self.reference == SCALE and SCALE not in self.clocks
+        if against_it and self.timescale is None:
+            raise SettingsError("reference", "the hat has no time scale; add its table timescale")
+        if self.reference is not None and not against_it:
+            self._index(self.reference, "reference")
+        try:
+            plan = self.timescale and ScaleOptions(**dict(self.timescale)).planned(self.clocks, self.tau0)
+        except SettingsError as error:
+            raise error.under("timescale") from None
+        return replace(plan, against_it=against_it) if plan else None
 
     def _lengths(self) -> tuple[int, ...]:
         lengths = tuple(round(window / self.tau0) for window in self.windows)

@@ -44,6 +44,8 @@ class Archiver:
                 self._writer.add_events(key, replaced)
             self._writer.add_events(self._key(hat), news.events)
             self._must_note = True
+        if news.scale_edit:
+            self._writer.edit_scale(self._key(hat), news.scale_edit)
         if news.alerts:
             self._writer.set_alerts(self._own.hat, hat.alerts.firing, news.alerts)
         if examined := hat.examined:

@@ -19,16 +19,20 @@ from tricorn.model.event import Event
 from tricorn.model.lookback import Comparison, LogLine, OverTime, Period, QueryError, Unavailable
 from tricorn.model.snapshot import Snapshot, Statistic
 from tricorn.model.time import TimeSpan
+from tricorn.model.timescale import Offsets
 from tricorn.model.traces import SignalChoice, Traces
 from tricorn.records.analysis import Wanted
 from tricorn.storage.format import ArchiveError
 from tricorn.storage.reader import Reader
+from tricorn.storage.scales import published_offsets
 from tricorn_adapters.settings import SettingsError
 
 # A Snapshot holds its readings in memory, at 8 bytes each. These are four months of a triangle at 1 Hz.
 MOST_READINGS = 1 << 25
 MOST_LISTED, MOST_EXAMINED = 10_000, 1 << 20
 MOST_WAITING = 12
+# Of a time scale: over a year at its usual pace.
+MOST_UPDATES = 120_000
 Line = TypeVar("Line")
 # In seconds: periods are measured for so long, and the rest are left to the next request.
 PATIENCE = 5.0
@@ -78,6 +82,13 @@ class Queries:
     def log(self, hat: str | None, span: TimeSpan) -> list[LogLine]:
         with self._viewed(hat, span) as view:
             return _listed(view.log(MOST_LISTED + 1))
+
+    def offsets(self, hat: str, span: TimeSpan) -> Offsets:
+        with self._viewed(hat, span) as view:
+            found = published_offsets(view.record, hat, span, MOST_UPDATES + 1)
+        if len(found.times) > MOST_UPDATES:
+            raise QueryError(f"the span holds more than the limit of {MOST_UPDATES} updates; shorten it")
+        return found
 
     def comparison(
         self, hat: str | None, first: TimeSpan, second: TimeSpan, statistic: Statistic

@@ -12,9 +12,10 @@ from tricorn.engine.history.history import SHORTEST
 from tricorn.model.alert import Alert
 from tricorn.model.epochs import Epochs, joined
 from tricorn.model.past import Past, StoredRecord
-from tricorn.model.plan import HatPlan, longest_span
+from tricorn.model.plan import HatPlan
 from tricorn.storage.reader import Reader
 from tricorn.storage.record import HatRecord
+from tricorn.storage.scales import stored_scale
 from tricorn.storage.succession import channel_memory
 from tricorn_adapters.units import DAY
 
@@ -35,7 +36,7 @@ def recall(record: HatRecord, plan: HatPlan) -> Past:
     if not record.shares:
         return Past(alerts=alerts, notices=notices)
     # Stored epochs are counted, not time, since the newest may be misdated.
-    in_windows = _start_of_last(record, max(longest_span(max(plan.windows)), SHORTEST))
+    in_windows = _start_of_last(record, max(plan.in_memory, SHORTEST))
     amendable = _start_of_last(record, backlog_length(plan.tau0))
     for share in record.shares:
         archive.verify(share.series, in_windows - share.shift)
@@ -57,7 +58,8 @@ def recall(record: HatRecord, plan: HatPlan) -> Past:
         channel_memory(record),
     )
     epochs = joined(record.epochs(first, end, _skip), JOINED)
-    return Past(stored, epochs, events, alerts, notices, examined, first, record.joined())
+    scale = stored_scale(record, plan.name, plan.timescale.every) if plan.timescale else None
+    return Past(stored, epochs, events, alerts, notices, examined, first, record.joined(), scale)
 
 
 def latest_notices(archive: Reader, hat: str) -> list[Alert]:

@@ -23,6 +23,7 @@ from tricorn.model.epochs import Epochs, runs_from
 from tricorn.model.lookback import Unavailable
 from tricorn.model.past import Past
 from tricorn.model.time import Extent, Grid, TimeSpan
+from tricorn.model.timescale import Offsets, ScaleEdit
 from tricorn.model.traces import SignalChoice, Traces
 from tricorn.publish.status import HatStatus, Results
 from tricorn.publish.zeromq import Publisher, snapshot_topic
@@ -63,6 +64,8 @@ class HatRunner:
         self._is_fresh.set()
         self.inlet = Inlet(self._hat.intake, self._distribute)
         self._topic = snapshot_topic(name, plan.seconds(min(plan.windows)))
+        # What an archive would hold of the time scale.
+        self._scale: ScaleEdit | None = None
         self._doubts: set[tuple[str, str]] = set()
         self.results, self.restoring = self._results(), True
         # The monotonic time of its next step, unless it wakes the analysis sooner.
@@ -98,6 +101,12 @@ class HatRunner:
         return Traces.of(
             runs, self._hat.intake.grid or Grid(plan.tau0), extent, choice(plan.topology), points
         )
+
+    def offsets(self, span: TimeSpan) -> Offsets:
+        """From any thread, where there is no archive."""
+        updates = self._scale.updates.items() if self._scale else ()
+        inside = {time: one for time, one in updates if span.first <= time <= span.last}
+        return Offsets.of(self._hat.plan.topology.clocks, inside)
 
     def _next_run(self, first: int, end: int) -> Epochs | None:
         answer: Future[Epochs | None] = Future()
@@ -168,9 +177,13 @@ class HatRunner:
             if event in news.headlines or event.withdrawn:
                 lead = "withdrawn: " if event.withdrawn else "on a closer look: " * bool(event.revision)
                 self._brake.say(event.kind, f"hat {name}: {lead}{event.message}", logging.INFO)
+        if news.timescale:
+            self._publisher.timescale(news.timescale)
+        if news.scale_edit and not self._keeper:
+            self._scale = self._scale.then(news.scale_edit) if self._scale else news.scale_edit
         self._notices += news.alerts
         self._announce(news.alerts)
-        if news.published:
+        if news.published or news.timescale:
             self.results = self._results()
             doubts = {(state.rule, doubt) for state in self.results.rules for doubt in state.doubts()}
             for rule, doubt in sorted(doubts - self._doubts):
@@ -190,4 +203,5 @@ class HatRunner:
             hat.unexamined,
             tuple(self._notices),
             hat.settings.logbook,
+            hat.timescale,
         )

@@ -25,6 +25,7 @@ from tricorn.engine.alerts.rule import Evidence
 from tricorn.lookback.traces import MOST_READ
 from tricorn.model.alert import Alert
 from tricorn.model.time import TimeSpan
+from tricorn.model.timescale import Offsets
 from tricorn.model.traces import SignalChoice, Traces
 from tricorn.publish.http import HttpServer
 from tricorn.publish.routes import routes
@@ -237,6 +238,9 @@ class Daemon:
         if self._writer is None or (is_window and (is_short or self._writer.fault())):
             return runner.traces(span, choice, points)
         return self.past.traces(hat, span, None, choice, points)
+
+    def offsets(self, hat: str, span: TimeSpan) -> Offsets:
+        return self.past.offsets(hat, span) if self._writer else self._hats[hat].offsets(span)
 
     def status(self) -> Status:
         writer = self._writer

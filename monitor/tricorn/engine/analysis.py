@@ -14,13 +14,15 @@ from tricorn.engine.history.corrections import Corrections
 from tricorn.engine.history.history import History
 from tricorn.engine.history.selection import RowSelection
 from tricorn.engine.steps import Steps, finished
+from tricorn.engine.timescale.scale import Timescale
 from tricorn.model.edits import Examined
 from tricorn.model.epochs import Break, Epochs, runs_from
 from tricorn.model.logbook import BLANK, Correction, Logbook
 from tricorn.model.masks import LimitMask
-from tricorn.model.plan import HatPlan, longest_span
+from tricorn.model.plan import HatPlan
 from tricorn.model.snapshot import Snapshot
 from tricorn.model.time import Extent, Grid
+from tricorn.model.timescale import StoredScale
 from tricorn.model.traces import SignalChoice, Traces
 
 # Readings at a time.
@@ -34,7 +36,7 @@ SHORTEST_RECENT, LONGEST_RECENT, RECENT_UNSEEN = 16, 1 << 17, 0.1
 
 
 class Analysis:
-    """One hat's history, with its events and the Snapshots of its windows.
+    """One hat's history, with its events, the Snapshots of its windows and any time scale.
 
     The record is changed at once. The events and the windows then catch up with it in bounded steps.
 
@@ -42,17 +44,24 @@ class Analysis:
     """
 
     def __init__(
-        self, plan: HatPlan, grid: Grid, log: EventLog | None = None, logbook: Logbook = BLANK
+        self,
+        plan: HatPlan,
+        grid: Grid,
+        log: EventLog | None = None,
+        logbook: Logbook = BLANK,
+        scale: StoredScale | None = None,
     ) -> None:
         self.plan, self.grid, self.logbook, self.log = plan, grid, logbook, log or EventLog()
         # Those that the events have followed. One that was made before the history's start is not among them.
         self.examined_with = logbook.corrections
-        length = plan.filled or max(map(longest_span, plan.windows))
-        self._history = history = History(Corrections(logbook, plan.topology, grid), length)
+        self._history = history = History(Corrections(logbook, plan.topology, grid), plan.in_memory)
         self._windows = [WindowResults(plan, grid, history, length) for length in plan.windows]
         self._shortest = min(self._windows, key=lambda one: one.window.length)
         self._recent: WindowResults | None = None
-        self._examiner = Examiner(plan, grid, history, self.log)
+        self.scale = plan.timescale and Timescale(
+            plan, plan.timescale, grid, history, logbook, scale or StoredScale()
+        )
+        self._examiner = Examiner(plan, grid, history, self.log, self.scale.hear if self.scale else len)
         self._marker = Marker(plan, grid, history)
         self._due: deque[WindowResults] = deque()
         self._estimate: Steps[None] | None = None
@@ -81,7 +90,17 @@ class Analysis:
 
     @property
     def is_busy(self) -> bool:
-        return self.is_examining or bool(self._due)
+        return self.is_examining or self.is_updating or bool(self._due)
+
+    @property
+    def is_updating(self) -> bool:
+        """Whether the time `scale` has work."""
+        return bool(self.scale and self.scale.is_behind(self._examiner.position))
+
+    def update(self) -> None:
+        """A bounded piece of that work."""
+        if self.scale:
+            self.scale.advance(self._examiner.position)
 
     @property
     def is_making_the_shortest(self) -> bool:
@@ -93,6 +112,8 @@ class Analysis:
         self.examined_with = examined.corrections
         changed = self._take_up(examined.corrections, stored.first)
         self._examiner.resume(min(stored.end, examined.end, *changed), stored.end)
+        if self.scale:
+            self.scale.follow(self.logbook, stored.first)
 
     def put(self, epochs: Epochs) -> None:
         """New epochs, or earlier ones that have gained or lost readings."""
@@ -111,12 +132,16 @@ class Analysis:
         self._history.rewind(end)
         self._revise_windows(end)
         self._examiner.rewind(end)
+        if self.scale:
+            self.scale.rewind(end)
 
     def follow(self, logbook: Logbook) -> None:
         """In place of the earlier one, for the past too."""
         history, old, self.logbook = self._history, self.logbook, logbook
         history.correct(Corrections(logbook, self.plan.topology, self.grid))
         self._revise_windows(None)
+        if self.scale:
+            self.scale.follow(logbook, history.first)
         if history.is_empty:
             self.examined_with = logbook.corrections
             return
@@ -147,6 +172,8 @@ class Analysis:
     def _revise(self, epoch: int) -> None:
         self._revise_windows(epoch := max(epoch, self._history.first))
         self._examiner.revise(epoch)
+        if self.scale:
+            self.scale.revise(epoch, self._history.first)
 
     def _revise_windows(self, epoch: int | None) -> None:
         """With None, only their Snapshots are out of date."""

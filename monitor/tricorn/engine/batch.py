@@ -1,7 +1,7 @@
 """A whole record as one window, through the same engine as the daemon."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 
@@ -11,14 +11,20 @@ from numpy.typing import ArrayLike
 from tricorn.arrays import Floats
 from tricorn.engine.analysis import Analysis
 from tricorn.engine.events.log import Entry, EventLog
+from tricorn.engine.timescale.backtest import Backtest
 from tricorn.model.edits import Examined
 from tricorn.model.epochs import Epochs, joined
 from tricorn.model.event import Event
 from tricorn.model.logbook import BLANK, Logbook
 from tricorn.model.plan import USUAL_STATISTICS, HatPlan, checked_statistics
+from tricorn.model.scale_plan import ScaleOptions
 from tricorn.model.snapshot import Snapshot
 from tricorn.model.time import Extent, Grid
+from tricorn.model.timescale import RecordScale
 from tricorn.model.topology import FEWEST_CLOCKS, MOST_CLOCKS, Topology, checked_clocks, default_names
+from tricorn.stats.timescale.ensemble import FEWEST_UPDATES
+from tricorn.wording import duration
+from tricorn_adapters.settings import SettingsError
 
 # Squares of sums of larger values would overflow.
 LARGEST_PHASE = 1e60
@@ -52,6 +58,35 @@ def analyze_clocks(
 
     Their common reference drops out. It takes 2 to 32 clocks, whose `names` are by default A, B, C, ...
     """
+    return _snapshot(*_of_clocks(phases, tau0, names), tau0, remove_drift, statistics)
+
+
+def timescale(
+    phases: ArrayLike,
+    tau0: float,
+    names: Sequence[str] | None = None,
+    references: Sequence[str] = (),
+    *,
+    every: float | None = None,
+    horizons: Sequence[float] | None = None,
+    limit: float | None = None,
+    ceilings: Mapping[str, Sequence[tuple[float, float]]] | None = None,
+) -> RecordScale:
+    """The time scale of `phases`, which are as for `analyze_clocks`. The `references` keep true time.
+
+    The other arguments are as in a hat's table `timescale`, with all durations in seconds.
+    """
+    topology, record = _of_clocks(phases, tau0, names)
+    named = [references] if isinstance(references, str) else list(references)
+    try:
+        scale = ScaleOptions(named, every, horizons, limit, ceilings).planned(topology.clocks, tau0)
+    except SettingsError as error:
+        raise ValueError(str(error)) from None
+    plan = HatPlan("record", topology, float(tau0), (), timescale=scale)
+    return record_scale(plan, Grid(plan.tau0), [Epochs(0, record)])[0]
+
+
+def _of_clocks(phases: ArrayLike, tau0: float, names: Sequence[str] | None) -> tuple[Topology, Floats]:
     phase = _checked("phases", phases, tau0)
     if phase.ndim != 2 or not FEWEST_CLOCKS <= len(phase) <= MOST_CLOCKS:
         rows = f"{FEWEST_CLOCKS} to {MOST_CLOCKS} rows"
@@ -63,13 +98,7 @@ def analyze_clocks(
         topology = Topology.of_clocks(checked_clocks(clocks))
     except ValueError as error:
         raise ValueError(f"names: {error}") from None
-    return _snapshot(
-        topology,
-        topology.rows_from(phase),
-        tau0,
-        remove_drift,
-        statistics,
-    )
+    return topology, topology.rows_from(phase)
 
 
 def _checked(name: str, values: ArrayLike, tau0: float) -> Floats:
@@ -135,7 +164,10 @@ def examined_again(
     The runs begin early enough to learn the noise, and end with the stretch.
     """
     analysis = Analysis(
-        replace(plan, windows=(EXAMINED_AT_ONCE,), filled=None), grid, EventLog(known), logbook
+        replace(plan, windows=(EXAMINED_AT_ONCE,), filled=None, timescale=None),
+        grid,
+        EventLog(known),
+        logbook,
     )
     analysis.resume(Examined(stretch.first, logbook.corrections), stretch)
     entries, done = [], stretch.first
@@ -149,3 +181,46 @@ def examined_again(
             advance(max(piece.end - done, 0))
             done = max(done, piece.end)
     return entries
+
+
+class TooShort(ValueError):
+    """A record has too few readings for a time scale."""
+
+
+def record_scale(
+    plan: HatPlan,
+    grid: Grid,
+    runs: Iterable[Epochs],
+    logbook: Logbook = BLANK,
+    advance: Callable[[int], object] = int,
+) -> tuple[RecordScale, list[Event]]:
+    """The plan's time scale as the daemon would have published it, and the record's events."""
+    analysis = Analysis(
+        replace(plan, windows=(EXAMINED_AT_ONCE,), filled=None, rolling=False), grid, None, logbook
+    )
+    if not (plan.timescale and (scale := analysis.scale)):
+        raise ValueError("the plan has no time scale")
+    backtest, steered = Backtest(plan.topology, plan.timescale), []
+    for piece in (piece for run in joined(runs, analysis.piece) for piece in run.pieces(analysis.piece)):
+        analysis.put(piece)
+        while analysis.is_examining:
+            analysis.examine()
+        while analysis.is_updating:
+            before = scale.published
+            analysis.update()
+            if (block := scale.published) > before:
+                backtest.note(block, scale.updates[block].offsets, scale.replayer.ensemble)
+                steered.append(scale.updates[block].steered[0])
+        advance(len(piece))
+    if not steered:
+        count, every = FEWEST_UPDATES + 1, plan.timescale.every
+        needed = f"{count} updates of {duration(every)}, or {duration(count * every)}"
+        raise TooShort(f"the record is too short for a time scale, which needs two clocks in {needed}")
+    found = RecordScale(
+        **{key: value for key, value in scale.results() if key != "schema_"},
+        backtest=backtest.coverage(),
+        times=np.array([scale.blocks.time(block) for block in backtest.blocks.tolist()]),
+        offsets=backtest.offsets,
+        steered_offsets=np.array(steered),
+    )
+    return found, sorted(analysis.log.events, key=lambda event: event.time)

@@ -32,9 +32,7 @@ def results_of(
     events = events_in(view, most_examined=most_examined if needs_events else 0)
     runs = joined(record.epochs(stretches[0].first, stretches[-1].end), JOINED) if stretches else ()
     analysis = whole_record(plan, record.grid, runs, logbook=view.hat.logbook, known=events, advance=advance)
-    channels = ", ".join(one.label for one in record.wiring.channels if one.source) or "imported logs"
-    said = f"The archive of hat {plan.name} ({channels}), with its logbook and exclusions."
-    return RecordResults.of(analysis, wanted, [said])
+    return RecordResults.of(analysis, wanted, [view.description])
 
 
 def snapshot_of(

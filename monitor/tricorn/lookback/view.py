@@ -103,6 +103,7 @@ class View:
             topology=topology,
             tau0=tau0,
             rolling=False,
+            timescale=None,
             taus=plan.taus if tau0 == plan.tau0 else "octave",
             reference=plan.reference if plan.reference in topology.clocks else None,
         )
@@ -115,6 +116,13 @@ class View:
         """With the latest so many of the alerts that fired and cleared."""
         notices = self.record.archive.notices(self.hat.plan.name, *self.span, most)
         return LogLine.all_of(notices, self.hat.logbook.between(*self.span))
+
+    @property
+    def description(self) -> str:
+        channels = (
+            ", ".join(one.label for one in self.record.wiring.channels if one.source) or "imported logs"
+        )
+        return f"The archive of hat {self.plan.name} ({channels}), with its logbook and exclusions."
 
     @property
     def notes(self) -> list[str]:

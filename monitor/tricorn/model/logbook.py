@@ -17,6 +17,11 @@ class Correction(NamedTuple):
     last: float
     what: str
 
+    @property
+    def is_step(self) -> bool:
+        """A step has its clock, its pair and two sizes, and an exclusion its clocks and its pairs."""
+        return len(json.loads(self.what)) == 4
+
 
 @dataclass(frozen=True)
 class Logbook(Immutable):

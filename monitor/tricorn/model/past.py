@@ -9,6 +9,7 @@ from tricorn.model.edits import Examined
 from tricorn.model.epochs import Epochs
 from tricorn.model.event import Event
 from tricorn.model.time import Grid
+from tricorn.model.timescale import StoredScale
 
 
 @dataclass(frozen=True)
@@ -45,3 +46,4 @@ class Past:
     examined: Examined = field(default_factory=lambda: Examined(0))
     first: int = 0
     joined: Mapping[str, float] = field(default_factory=dict)
+    scale: StoredScale | None = None

@@ -8,6 +8,7 @@ from typing import Literal, get_args
 
 from tricorn.immutable import Immutable
 from tricorn.model.epochs import LONGEST_FILLED_HOLE
+from tricorn.model.scale_plan import ScalePlan
 from tricorn.model.time import Extent
 from tricorn.model.topology import Topology
 
@@ -59,6 +60,7 @@ class HatPlan(Immutable):
     time_scale: str | None = None
     statistics: tuple[Computed, ...] = USUAL_STATISTICS
     reference: str | None = None
+    timescale: ScalePlan | None = None
 
     @cached_property
     def octaves(self) -> frozenset[int]:
@@ -73,6 +75,12 @@ class HatPlan(Immutable):
             decades = (step * 10**power for power in count() for step in (1, 2, 4))
             return frozenset(takewhile(lambda m: m <= max(self.windows), decades))
         return frozenset(self.taus)
+
+    @property
+    def in_memory(self) -> int:
+        """So many epochs must be at hand."""
+        for_scale = 4 * self.timescale.readings if self.timescale else 0
+        return max(self.filled or longest_span(max(self.windows)), for_scale)
 
     def sized_for(self, stretches: Sequence[Extent]) -> "HatPlan":
         """With one window for a finished record that has epochs in these stretches."""

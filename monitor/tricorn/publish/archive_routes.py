@@ -13,6 +13,7 @@ from tricorn.model.lookback import QueryError, Unavailable
 from tricorn.model.plan import variance_of
 from tricorn.model.snapshot import STATISTICS, Statistic
 from tricorn.model.time import TimeSpan
+from tricorn.model.timescale import TimeScale
 from tricorn.model.traces import Traces, pairs_of
 from tricorn.publish.http import Response, Route
 from tricorn.publish.status import Board
@@ -151,10 +152,32 @@ def archive_routes(board: Board) -> dict[str, Route]:
         tau, every = query.need("tau", duration_in), query.get("every", duration_in)
         return past.over_time(query.hat, query.span, tau, query.statistic, every)
 
+    def timescale(query: Query) -> object:
+        query.allow(*OF_A_SPAN)
+        scale = _scale_of(board, query.hat)
+        if not query.has_span:
+            return scale
+        found = board.offsets(scale.hat, query.span)
+        clocks = dict(zip(found.clocks, found.table.tolist(), strict=True))
+        return {"time": found.times.tolist(), "clocks": clocks, "steered": found.steered.tolist()}
+
     return {
         f"/api/v1/{one.__name__}": answering(one)
-        for one in (snapshot, traces, events, log, compare, stability)
+        for one in (snapshot, traces, events, log, compare, stability, timescale)
     }
+
+
+def _scale_of(board: Board, hat: str | None) -> TimeScale:
+    """The only one need not be named."""
+    if not (results := board.results()):
+        raise Unavailable("an internal task of the daemon is stuck")
+    scales = {one.timescale.hat: one.timescale for one in results if one.timescale}
+    if not scales:
+        raise QueryError("no hat has a time scale; add the table [hats.NAME.timescale]")
+    if hat in scales or (hat is None and len(scales) == 1):
+        return scales[hat or next(iter(scales))]
+    fault = "is missing" if hat is None else f"{quoted(hat)} has no time scale"
+    raise QueryError(f"hat: {fault}; those with one are {', '.join(scales)}")
 
 
 def _as_columns(found: Traces) -> dict[str, Any]:

@@ -23,6 +23,11 @@ class Families:
         for bound, value in values.items():
             self._of(name, text).append(f'tricorn_{name}{{bound="{bound}",{inside}}} {float(value)!r}\n')
 
+    def add_interval(self, name: str, text: str, labels: Labels, value: float, half_width: float) -> None:
+        self.add_bounds(
+            name, text, labels, {"value": value, "low95": value - half_width, "high95": value + half_width}
+        )
+
     def _of(self, name: str, text: str) -> list[str]:
         if name not in self._lines:
             kind = "counter" if name.endswith("_total") else "gauge"

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 from tricorn.model.alert import Figures
 from tricorn.model.snapshot import Estimate, Snapshot, Stability, Statistic
 from tricorn.publish.exposition import Families, Labels
+from tricorn.publish.scale_metrics import add_timescale
 from tricorn.publish.status import Board, Results, Status
 from tricorn.wording import seconds_label
 from tricorn_adapters.settings import Settings
@@ -52,6 +53,8 @@ def scrape(board: Board, settings: MetricsSettings) -> bytes:
     for results in board.fresh_results():
         _alerts(families, results)
         _events(families, results)
+        if results.timescale:
+            add_timescale(families, results.timescale)
         for snapshot in results.snapshots:
             labels = {"hat": snapshot.hat, "window": seconds_label(snapshot.window)}
             _window(families, labels, snapshot)
@@ -169,9 +172,7 @@ def _trends(families: Families, labels: Labels, snapshot: Snapshot) -> None:
         for quantity, estimate in estimates.items():
             if isinstance(estimate, Estimate):
                 name, text = metrics[quantity]
-                value, width = estimate.value, estimate.half_width95
-                bounds = {"value": value, "low95": value - width, "high95": value + width}
-                families.add_bounds(name, text, own, bounds)
+                families.add_interval(name, text, own, estimate.value, estimate.half_width95)
                 if metrics is ESTIMATES:
                     described = {"pair": "", **own, "quantity": quantity, "model": estimate.model}
                     families.add(

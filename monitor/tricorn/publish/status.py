@@ -12,6 +12,7 @@ from tricorn.model.lookback import Comparison, LogLine, OverTime
 from tricorn.model.plan import HatPlan
 from tricorn.model.snapshot import Frozen, Snapshot, Statistic
 from tricorn.model.time import TimeSpan
+from tricorn.model.timescale import Offsets, TimeScale
 from tricorn.model.traces import SignalChoice, Traces
 
 
@@ -90,6 +91,7 @@ class Results:
     unexamined: Sequence[str] = ()
     notices: Sequence[Alert] = ()
     logbook: Logbook = BLANK
+    timescale: TimeScale | None = None
 
 
 class Archive(Protocol):
@@ -122,5 +124,6 @@ class Board(Protocol):
     def traces(
         self, hat: str, span: TimeSpan, choice: SignalChoice, points: int, *, is_window: bool
     ) -> Traces: ...
+    def offsets(self, hat: str, span: TimeSpan) -> Offsets: ...
     def healthy(self) -> bool: ...
     def ready(self) -> bool: ...

@@ -17,6 +17,7 @@ from tricorn.model.event import Event
 from tricorn.model.plan import HatPlan
 from tricorn.model.snapshot import Snapshot
 from tricorn.model.time import Grid
+from tricorn.model.timescale import TimeScale
 from tricorn.model.topology import Topology
 from tricorn.wording import seconds_label
 from tricorn_adapters.transports.zeromq import read_key_pair
@@ -58,8 +59,6 @@ class Publisher:
         self._lock = threading.Lock()
         self._sequences: Counter[str] = Counter()
         self._subscribed: set[bytes] = set()
-        # By topic, since a long window is sent several times before it changes.
-
         self._context = zmq.Context()
         self._socket: zmq.Socket[bytes] | None = None
         self._authenticator: ThreadAuthenticator | None = None
@@ -133,6 +132,9 @@ class Publisher:
     def event(self, event: Event, is_headline: bool) -> None:
         for root in ["event"] * is_headline + ["refined"] * bool(event.revision):
             self._numbered(f"{root}/{event.hat}/{event.kind}/", event.model_dump())
+
+    def timescale(self, scale: TimeScale) -> None:
+        self._numbered(f"timescale/{scale.hat}/", scale.model_dump())
 
     def alert(self, alert: Alert) -> None:
         self._numbered(f"alert/{alert.hat}/{alert.rule}/", alert.model_dump())

@@ -2,15 +2,18 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from tricorn.engine.analysis import Analysis
 from tricorn.engine.batch import whole_record
+from tricorn.model.epochs import Epochs
 from tricorn.model.event import Event
 from tricorn.model.masks import LimitMask
 from tricorn.model.plan import Computed, HatPlan, Spacing, Taus
 from tricorn.model.snapshot import Snapshot
+from tricorn.model.time import Grid
 from tricorn.model.traces import SignalChoice, Traces
 from tricorn.records.check import sense
 from tricorn.records.check.assumptions import assumptions
@@ -85,22 +88,37 @@ class RecordResults:
 
 
 def analysed(reading: Reading, wanted: Wanted, notes: list[str], progress: Progress) -> RecordResults:
+    record = checked_record(reading, notes, progress)
+    plan = wanted.applied_to(record.plan)
+    analysis = whole_record(
+        plan,
+        record.grid,
+        record.runs,
+        only_to_count=not wanted.finds_events,
+        advance=progress("Analysing", plan.windows[0]),
+    )
+    return replace(RecordResults.of(analysis, wanted, record.assumptions), is_in_doubt=record.is_in_doubt)
+
+
+class CheckedRecord(NamedTuple):
+    """Its `runs` can be taken once. The `assumptions` say what the files were taken for."""
+
+    plan: HatPlan
+    grid: Grid
+    runs: Iterator[Epochs]
+    assumptions: list[str]
+    is_in_doubt: bool
+
+
+def checked_record(reading: Reading, notes: list[str], progress: Progress) -> CheckedRecord:
     """It adds to `notes`, also if it then raises InputError."""
     record, assumed = _record(reading, notes, progress)
     doubts, apart = sense.doubts(record)
     notes += sense.remarks(record, reading.options) + doubts
-    plan = wanted.applied_to(replace(record.plan, apart=apart))
-    runs = deque(record.runs)
+    plan, runs = replace(record.plan, apart=apart), deque(record.runs)
     record.columns.clear()
     record.runs.clear()
-    analysis = whole_record(
-        plan,
-        record.grid,
-        (runs.popleft() for _ in range(len(runs))),
-        only_to_count=not wanted.finds_events,
-        advance=progress("Analysing", plan.windows[0]),
-    )
-    return replace(RecordResults.of(analysis, wanted, assumed), is_in_doubt=bool(doubts))
+    return CheckedRecord(plan, record.grid, (runs.popleft() for _ in range(len(runs))), assumed, bool(doubts))
 
 
 def _record(reading: Reading, notes: list[str], progress: Progress) -> tuple[Record, list[str]]:

@@ -17,6 +17,8 @@ from tricorn.model.alert import Alert
 from tricorn.model.edits import Examined, SetApart
 from tricorn.model.epochs import EVERY_ROW, Break, Epochs, joined
 from tricorn.model.event import Event
+from tricorn.model.timescale import ScaleEdit
+from tricorn.storage import scales
 from tricorn.storage.format import (
     ALL_BREAKS,
     CHUNKS_BETWEEN,
@@ -244,6 +246,9 @@ class Database:
                 (key.hat, event.time, event.model_dump_json(), series),
             )
 
+    def edit_scale(self, key: SeriesKey, edit: ScaleEdit) -> None:
+        scales.store(self._connection, key.hat, self._tail(key).series, edit)
+
     def set_alerts(self, hat: str, firing: str) -> None:
         self._connection.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?)", (hat, firing))
 
@@ -274,6 +279,7 @@ class Database:
             (key.hat, key.grid.time(*found), series),
         )
         execute("DELETE FROM notices WHERE hat = ? AND time < ?", (key.hat, key.grid.time(*found)))
+        scales.drop_before(self._connection, key.hat, key.grid.time(*found))
         self.summariser.drop(series, NEVER, *found)
         del self._tails[key]
         return True

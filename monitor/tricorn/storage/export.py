@@ -10,9 +10,11 @@ from typing import Literal
 
 import numpy as np
 
+from tricorn.arrays import Floats
 from tricorn.model.edits import SetApart
 from tricorn.model.epochs import EVERY_ROW, Epochs
 from tricorn.model.time import Extent, Grid
+from tricorn.model.timescale import Offsets
 from tricorn.model.topology import Topology
 from tricorn.storage.format import Series
 
@@ -31,17 +33,31 @@ def titles_of(topology: Topology) -> list[str]:
 
 def as_csv(topology: Topology, grid: Grid, runs: Iterable[Epochs]) -> Iterator[str]:
     """Full precision. A missing reading is an empty cell, and an epoch without any has no row."""
-    header = io.StringIO()
-    titles = ["time", *map(_no_formula, titles_of(topology))]
-    quoting: Literal[0, 1] = csv.QUOTE_ALL if re.search("[;|]", "".join(titles)) else csv.QUOTE_MINIMAL
-    csv.writer(header, lineterminator="\n", quoting=quoting).writerow(titles)
-    yield header.getvalue()
+    yield _header(titles_of(topology))
     for run, broken in _segments(runs):
         present = np.flatnonzero(~np.isnan(run.phase).all(0))
         table = np.vstack((grid.times(run.first + present.astype(float)), run.phase[:, present]))
-        text = (f"%r{',%r' * len(run.phase)}\n" * len(present)) % tuple(table.T.ravel().tolist())
         marks = (f"{NEW_SEGMENT}{f' in column {row + 2}' * (row != EVERY_ROW)}\n" for row in broken)
-        yield "".join(marks) + text.replace("nan", "").replace(".0,", ",")
+        yield "".join(marks) + _lines(table)
+
+
+def offsets_as_csv(offsets: Offsets) -> Iterator[str]:
+    yield _header(offsets.clocks)
+    table = np.vstack((offsets.times, offsets.table))
+    yield from (_lines(table[:, first : first + 4096]) for first in range(0, len(offsets.times), 4096))
+
+
+def _header(names: Iterable[str]) -> str:
+    header, titles = io.StringIO(), ["time", *map(_no_formula, names)]
+    quoting: Literal[0, 1] = csv.QUOTE_ALL if re.search("[;|]", "".join(titles)) else csv.QUOTE_MINIMAL
+    csv.writer(header, lineterminator="\n", quoting=quoting).writerow(titles)
+    return header.getvalue()
+
+
+def _lines(table: Floats) -> str:
+    """Of (columns, rows)."""
+    text: str = (f"%r{',%r' * (len(table) - 1)}\n" * table.shape[1]) % tuple(table.T.ravel().tolist())
+    return text.replace("nan", "").replace(".0,", ",")
 
 
 def as_doubtful_csv(readings: Iterable[SetApart]) -> Iterator[str]:

@@ -84,6 +84,16 @@ INSERT INTO notices SELECT hat, json_extract(value, '$.since'), value FROM alert
     WHERE json_valid(firing);
 CREATE TABLE examined (series INTEGER PRIMARY KEY, end INTEGER NOT NULL, corrections TEXT NOT NULL);
 INSERT INTO examined SELECT id, linked_from, '[]' FROM series WHERE linked_from IS NOT NULL;
+CREATE TABLE scale_updates (
+    hat TEXT NOT NULL, time REAL NOT NULL, every REAL NOT NULL, series INTEGER NOT NULL,
+    is_published INTEGER NOT NULL, checksum INTEGER NOT NULL, data BLOB NOT NULL,
+    UNIQUE (hat, time, every)
+);
+CREATE TABLE scale_states (
+    hat TEXT NOT NULL, part TEXT NOT NULL, every REAL NOT NULL, series INTEGER NOT NULL,
+    checksum INTEGER NOT NULL, data BLOB NOT NULL,
+    UNIQUE (hat, part)
+);
 """
 # Each leads from the format before it, and the first from an empty file.
 MIGRATIONS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)

@@ -149,7 +149,7 @@ class Reader:
     def summaries(self, series: Series, size: int, first: int, end: int) -> list[tuple[int, int, bytes]]:
         """The start, checksum and data of the blocks that start between these epochs."""
         query = f"SELECT first, checksum, data {SUMMARIES} AND first < ? ORDER BY first"
-        return self._rows(query, series.id, size, first, end) if self._version > 2 else []
+        return self.newer_rows(query, series.id, size, first, end)
 
     def summarised(self, series: Series, size: int, first: int) -> set[int]:
         return {start for (start,) in self._rows(f"SELECT first {SUMMARIES}", series.id, size, first)}
@@ -294,7 +294,7 @@ class Reader:
     def notices(self, hat: str, first: float, last: float, most: int) -> list[Alert]:
         """The like of the alerts that fired or cleared, with the daemon's own."""
         query = f"SELECT body FROM notices WHERE hat IN (?, '') AND {LATEST_BETWEEN}"
-        rows = self._rows(query, hat, first, last, most) if self._version > 2 else []
+        rows = self.newer_rows(query, hat, first, last, most)
         with self._explaining():
             return [Alert.model_validate_json(body) for (body,) in reversed(rows)]
 
@@ -316,6 +316,10 @@ class Reader:
         if self._connection:
             self._connection.close()
         self._connection = None
+
+    def newer_rows(self, query: str, *values: object) -> list[Any]:
+        """From tables that came with format 3, so an older archive has none."""
+        return self._rows(query, *values) if self._version > 2 else []
 
     def _rows(self, query: str, *values: object) -> list[Any]:
         with self._explaining():

@@ -26,6 +26,7 @@ from tricorn.model.edits import (
 )
 from tricorn.model.epochs import Epochs, joined
 from tricorn.model.event import Event
+from tricorn.model.timescale import ScaleEdit
 from tricorn.storage.database import Database
 from tricorn.storage.format import ArchiveError, SeriesKey
 from tricorn.storage.lock import FolderLock
@@ -62,11 +63,15 @@ class _Batch:
     void: dict[SeriesKey, float] = field(default_factory=dict)
     alerts: dict[str, str] = field(default_factory=dict)
     notices: list[Alert] = field(default_factory=list)
+    scales: dict[SeriesKey, ScaleEdit] = field(default_factory=dict)
     epochs: int = 0
     size: int = 0
 
     def __bool__(self) -> bool:
-        return bool(self.changes or self.memory or self.events or self.void or self.alerts)
+        return bool(self.changes or self.memory or self.events or self.void or self.alerts or self.scales)
+
+    def edit_scale(self, key: SeriesKey, edit: ScaleEdit) -> None:
+        self.scales[key] = self.scales[key].then(edit) if key in self.scales else edit
 
     def drop_events(self, key: SeriesKey, since: float) -> None:
         self.void[key] = min(since, self.void.get(key, since))
@@ -143,6 +148,10 @@ class Writer:
         with self._lock:
             self._incoming.drop_events(key, since)
 
+    def edit_scale(self, key: SeriesKey, edit: ScaleEdit) -> None:
+        with self._lock:
+            self._incoming.edit_scale(key, edit)
+
     def set_alerts(self, hat: str, firing: list[Alert], notices: Sequence[Alert]) -> None:
         """The `notices` are those that have just fired or cleared."""
         with self._lock:
@@ -189,6 +198,8 @@ class Writer:
         held.notices = (held.notices + fresh.notices)[-MOST_EVENTS_HELD:]
         held.alerts |= fresh.alerts
         held.memory |= fresh.memory
+        for key, edit in fresh.scales.items():
+            held.edit_scale(key, edit)
         for key, changes in fresh.changes.items():
             kept = held.changes.setdefault(key, [])
             held.count(kept[-1:], -1)
@@ -232,6 +243,8 @@ class Writer:
                 database.drop_events(key, since)
             for key, event in held.events:
                 database.add_event(key, event)
+            for key, edit in held.scales.items():
+                database.edit_scale(key, edit)
             for hat, firing in held.alerts.items():
                 database.set_alerts(hat, firing)
             for notice in held.notices:

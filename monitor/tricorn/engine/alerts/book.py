@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, nullcontext
 from tricorn.engine.alerts.by_tau import MtieRule
 from tricorn.engine.alerts.events import ChangesRule, JumpsRule
 from tricorn.engine.alerts.health import ArchiveRule, ChannelRule, GapsRule, StaleSourceRule, WiringRule
+from tricorn.engine.alerts.holdover import HoldoverRule
 from tricorn.engine.alerts.noise import CounterNoiseRule, DeviationRule, ModelRule
 from tricorn.engine.alerts.rule import ANY, NO_RESULTS, Evidence, Finding, Rule, WindowRule
 from tricorn.engine.alerts.trends import ClosureDriftRule, FrequencyDriftRule, FrequencyOffsetRule, PhaseRule
@@ -22,6 +23,7 @@ RULES: dict[str, type[Rule]] = {
     "mtie": MtieRule,
     "counter_noise": CounterNoiseRule,
     "closure_drift": ClosureDriftRule,
+    "holdover": HoldoverRule,
     "jumps": JumpsRule,
     "changes": ChangesRule,
     "stale_source": StaleSourceRule,

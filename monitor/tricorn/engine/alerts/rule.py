@@ -11,6 +11,7 @@ from tricorn.model.event import Event
 from tricorn.model.health import Health, WiringFault
 from tricorn.model.plan import HatPlan
 from tricorn.model.snapshot import Snapshot
+from tricorn.model.timescale import TimeScale
 from tricorn.wording import date, in_seconds
 from tricorn_adapters.settings import Delay, Duration, Settings, SettingsError
 
@@ -52,6 +53,7 @@ class Evidence:
     unjudged: Container[str | None] = ()
     silenced: Container[tuple[About, str]] = ()
     joined: Mapping[str, float] = field(default_factory=dict)
+    timescale: TimeScale | None = None
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tricorn.arrays import Mask
-from tricorn.engine.events.journal import Journal
+from tricorn.engine.events.journal import Journal, Telling
 from tricorn.engine.events.part_detector import Findings, PartDetector
 from tricorn.engine.history.history import History
 from tricorn.engine.history.selection import Selection
@@ -52,7 +52,7 @@ class EventDetector:
         self.start, self.position = start, start if predecessor else history.first
         self._findings = Findings(Journal(plan.tau0), with_changes)
         for event in known:
-            self._findings.journal.tell(event)
+            self._findings.journal.tell(event, round(grid.position(event.detected)) + 1)
             self._findings.note(event, grid)
         self._whole = whole = Part.whole(plan.topology)
         self._detectors: dict[Part, PartDetector] = {
@@ -62,6 +62,7 @@ class EventDetector:
         self.examined_rows: set[int] = set()
         # The parts that stand in for a larger one, and until which epoch.
         self._standing_in: dict[Part, int] = {}
+        self._taken = 0
 
     def _detector(self, part: Part, start: int, predecessor: PartDetector | None) -> PartDetector:
         return PartDetector(
@@ -75,6 +76,11 @@ class EventDetector:
         for event in self._findings.journal.since(0):
             take_in(events, event)
         return [event for event in events if event.detected >= self._grid.time(self.start)]
+
+    def take_tellings(self) -> list[Telling]:
+        """Those since the last call. The first also has the events that were given."""
+        taken, self._taken = self._taken, self._findings.journal.count
+        return self._findings.journal.tellings_since(taken)
 
     def next_pause(self, until: int) -> int:
         """How far to `look` at once, so that the work stays bounded."""
@@ -123,7 +129,9 @@ class EventDetector:
                 larger = (one for own, one in self._detectors.items() if {*own.rows} >= {*part.rows})
                 predecessor = max(larger, key=lambda one: one.seen_until)
                 self._detectors[part] = self._detector(part, max(end - 2 * STEP, self.start), predecessor)
+                told = self._findings.journal.count
                 self._look_until(end, [self._detectors[part]])
+                self._findings.journal.postpone(told, end)
             self._let_learn(part, earlier, end)
         others = [one for one in self._detectors if one not in (self._whole, *parts, *self._standing_in)]
         waiting = [one for one in others if any({*one.rows} >= {*part.rows} for part in parts)]

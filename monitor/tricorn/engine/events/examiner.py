@@ -2,11 +2,12 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from typing import NamedTuple
 
 from tricorn.engine.events.detector import STEP, EventDetector
+from tricorn.engine.events.journal import Telling
 from tricorn.engine.events.log import Entry, EventLog
 from tricorn.engine.events.marking import rows_moved_by
 from tricorn.engine.history.history import History
@@ -47,8 +48,16 @@ class Examiner:
     The epochs that are `missed` could not be examined.
     """
 
-    def __init__(self, plan: HatPlan, grid: Grid, history: History, log: EventLog) -> None:
-        self._plan, self._grid, self._history, self._log = plan, grid, history, log
+    def __init__(
+        self,
+        plan: HatPlan,
+        grid: Grid,
+        history: History,
+        log: EventLog,
+        hear: Callable[[list[Telling]], object],
+    ) -> None:
+        """`hear` is given all that the detector tells, at once and also in a review."""
+        self._plan, self._grid, self._history, self._log, self._hear = plan, grid, history, log, hear
         signals = len(plan.topology.pairs) + len(plan.topology.loops)
         self._piece = min(max(LIVE_READINGS // signals, STEP), LIVE_PIECE) if plan.rolling else WHOLE_PIECE
         self._detector: EventDetector | None = None
@@ -61,8 +70,14 @@ class Examiner:
 
     @property
     def is_behind(self) -> bool:
-        position = self._detector.position if self._detector else self._given_up_before
-        return not self._history.is_empty and position < self._history.end
+        return not self._history.is_empty and self.position < self._history.end
+
+    @property
+    def position(self) -> int:
+        """The epochs before it have been examined as they are now, or have been given up."""
+        if self._detector:
+            return self._detector.position
+        return int(max(self._given_up_before, self._history.first))
 
     @property
     def examined_rows(self) -> set[int]:
@@ -127,6 +142,7 @@ class Examiner:
         except Exception:
             self._recover()
             raise
+        self._hear(detector.take_tellings())
         log, review, end = self._log, self._review, detector.position
         if self._plan.rolling and end >= SAVE_EVERY + (
             self._saved[-1].position if self._saved else detector.start

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 from tricorn.engine.events.sudden.scale import GROUP, GROUPS
 from tricorn.engine.events.sudden.shapes import CLEAR
@@ -16,28 +17,43 @@ RELATED = 64
 NOISE_EXPLAINS = 8.0
 
 
+class Telling(NamedTuple):
+    """An event or a revision, as it was told once the epochs before `end` had been examined."""
+
+    end: int
+    event: Event
+
+
 class Journal:
     """Every event and revision in the order of its telling. `count` includes those that are forgotten."""
 
     def __init__(self, tau0: float) -> None:
         self._tau0 = tau0
-        self._told: deque[Event] = deque()
+        self._told: deque[Telling] = deque()
         self.count = 0
 
-    def tell(self, event: Event) -> None:
-        self._told.append(event)
+    def tell(self, event: Event, end: int) -> None:
+        self._told.append(Telling(end, event))
         self.count += 1
+
+    def postpone(self, count: int, end: int) -> None:
+        """Those since that count could not have been told before that epoch."""
+        late = [self._told.pop() for _ in range(self.count - count)]
+        self._told += [Telling(max(one.end, end), one.event) for one in reversed(late)]
 
     def trim(self) -> None:
         while len(self._told) > REMEMBERED:
             self._told.popleft()
 
-    def since(self, count: int) -> list[Event]:
+    def tellings_since(self, count: int) -> list[Telling]:
         return list(islice(reversed(self._told), self.count - count))[::-1]
+
+    def since(self, count: int) -> list[Event]:
+        return [one.event for one in self.tellings_since(count)]
 
     def _latest(self) -> Iterator[Event]:
         seen = set()
-        for event in islice(reversed(self._told), RELATED):
+        for _, event in islice(reversed(self._told), RELATED):
             if event.id and event.id not in seen and not event.withdrawn:
                 yield event
             seen.add(event.id)

@@ -210,7 +210,7 @@ class PartDetector:
         if matched.epoch >= self._start and not self._is_artefact(found):
             for event in described(self._plan, found.part.topology, self._grid, matched, detected, m // 2):
                 if not findings.journal.explains(event):
-                    findings.journal.tell(event)
+                    findings.journal.tell(event, detected + 1)
 
     def _is_artefact(self, found: SuddenEvent) -> bool:
         matched, detected = found.match, found.detected

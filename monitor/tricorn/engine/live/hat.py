@@ -27,6 +27,7 @@ from tricorn.model.past import Past
 from tricorn.model.plan import HatPlan
 from tricorn.model.snapshot import Snapshot
 from tricorn.model.time import Extent, Grid, Instant
+from tricorn.model.timescale import ScaleEdit, StoredScale, TimeScale
 from tricorn.model.wiring import Wiring
 
 # A step ends at the first pause after so many seconds of work.
@@ -47,7 +48,8 @@ class StepResult:
     have just fired or cleared.
 
     Earlier events from the time `rewound` on are void. The `headlines` among the `events` are new, or
-    revised to another kind or culprit. `failures` are internal errors, by their remedy.
+    revised to another kind or culprit. `failures` are internal errors, by their remedy. The time scale may
+    have a new update, and an edit for the archive.
     """
 
     published: bool = False
@@ -57,6 +59,8 @@ class StepResult:
     headlines: set[Event] = field(default_factory=set)
     alerts: list[Alert] = field(default_factory=list)
     failures: dict[str, Exception] = field(default_factory=dict)
+    timescale: TimeScale | None = None
+    scale_edit: ScaleEdit | None = None
 
     @contextmanager
     def guarding(self, remedy: str) -> Iterator[None]:
@@ -96,8 +100,9 @@ class Hat:
         self._numbering = Numbering()
         self._feed = Feed(self.intake, past.epochs if past.record else None)
         self._analysis = self._new_analysis(
-            past.record.grid if past.record else Grid(plan.tau0), EventLog(past.events)
+            past.record.grid if past.record else Grid(plan.tau0), EventLog(past.events), past.scale
         )
+        self.timescale = self._analysis.scale.results() if self._analysis.scale else None
         told = [alert.subject for alert in past.alerts if alert.kind == "wiring"]
         self._wiring = WiringCheck(plan, wiring.channels, told)
         self._has_published = self._is_revised = False
@@ -107,8 +112,8 @@ class Hat:
             self._judged = past.record.grid.time(past.record.end - 1)
             self._analysis.resume(past.examined, Extent(past.first, past.record.end))
 
-    def _new_analysis(self, grid: Grid, log: EventLog) -> Analysis:
-        analysis = Analysis(self.plan, grid, log, self._followed.logbook)
+    def _new_analysis(self, grid: Grid, log: EventLog, scale: StoredScale | None = None) -> Analysis:
+        analysis = Analysis(self.plan, grid, log, self._followed.logbook, scale)
         analysis.check_masks(mtie_masks(self._followed.rules, self.plan))
         return analysis
 
@@ -181,6 +186,8 @@ class Hat:
         while analysis.is_examining and used() <= deadline:
             with news.guarding("its search for events failed, and goes on afresh"):
                 self._announce(analysis.examine(), news)
+        with news.guarding("its time scale failed, and learns the clocks anew"):
+            self._update_scale(news, lambda: used() <= deadline)
         if self._feed.is_restoring:
             return news
         if not analysis.is_estimating:
@@ -193,6 +200,14 @@ class Hat:
                 self.is_put_off = not (is_watched or self.alerts.heeds_last_reading or analysis.is_up_to_date)
             self._publish(task == "repeat", now, outages, news)
         return news
+
+    def _update_scale(self, news: StepResult, has_time: Callable[[], bool]) -> None:
+        if scale := self._analysis.scale:
+            while self._analysis.is_updating and has_time():
+                self._analysis.update()
+            news.scale_edit = scale.take_edit()
+            if not self._feed.is_restoring and (latest := scale.results()) is not self.timescale:
+                self.timescale = news.timescale = latest
 
     def _take_in(self, now: Instant, news: StepResult) -> None:
         """A backlog waits for the work that is under way, so that results come meanwhile."""
@@ -323,6 +338,7 @@ class Hat:
             unjudged=self._unjudged,
             silenced=self._silenced(now),
             joined=self._joined,
+            timescale=self.timescale,
         )
 
     def _silenced(self, now: Instant) -> set[tuple[About, str]]:

@@ -34,7 +34,7 @@ from tricorn.publish.figures.style import (
 from tricorn.publish.happenings import Happening, done, left_out, span_around
 from tricorn.stats.bins import CENTRE, HIGH, LOW, MEAN, Bins
 from tricorn.stats.trends.plain_trend import median_trend
-from tricorn.wording import date, duration, is_date
+from tricorn.wording import date, duration, is_date, phase_unit
 from tricorn_adapters.units import DAY
 
 Removal = Literal["nothing", "offset", "slope", "drift"]
@@ -44,7 +44,6 @@ REMOVALS: dict[Removal, str] = {
     "slope": "offset and slope",
     "drift": "offset, slope and drift",
 }
-PHASE_UNITS = (("fs", 1e-15), ("ps", 1e-12), ("ns", 1e-9), ("µs", 1e-6), ("ms", 1e-3), ("s", 1.0))
 LOOSE_BANDS = " At this zoom a closure has no band, and a pair that is not stored as such has a wider one."
 MARKED_EVENTS, LINED_EVENTS = 500, 20
 # In rem: all panels together, the least for one, its title, the strip of markers, and the time axis.
@@ -301,7 +300,7 @@ def _scaled(times: Floats, values: Floats, bounds: Floats | None, trend: Floats,
         level = round(middle, -math.floor(math.log10(spread)) - 1)
     size = float(np.abs(known - level).max()) or 1e-9
     if quantity == "phase":
-        unit, scale = next((one for one in PHASE_UNITS if size < 2000 * one[1]), PHASE_UNITS[-1])
+        unit, scale = phase_unit(size)
     else:
         unit = f"{(scale := 10.0 ** math.floor(math.log10(size))):.0e}"
     taken = [f"{level:.10g}{' s' * (quantity == 'phase')}"] * bool(level)

@@ -9,6 +9,7 @@ from tricorn.publish.page.long_term import add_comparison, add_over_time
 from tricorn.publish.page.phase import add_phase
 from tricorn.publish.page.present import add_present
 from tricorn.publish.page.stability import add_stability
+from tricorn.publish.page.timescale import add_timescale
 from tricorn.publish.status import Board
 
 PARTS = {
@@ -17,6 +18,7 @@ PARTS = {
     "phase": add_phase,
     "over-time": add_over_time,
     "comparison": add_comparison,
+    "timescale": add_timescale,
 }
 OVERVIEW = "stability,phase,present"
 
@@ -37,7 +39,7 @@ class PageData:
             choice = Choice(given, board.fresh_results())
         for part in dict.fromkeys(parts):
             known = len(choice.remarks)
-            is_live = part == "present" or (part == "stability" and not choice.span)
+            is_live = part in ("present", "timescale") or (part == "stability" and not choice.span)
             with self._turn if is_live else nullcontext():
                 PARTS[part](content, board, choice)
             content.texts[f"{part}-remarks"] = " ".join(choice.remarks[known:])

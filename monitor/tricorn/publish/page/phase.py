@@ -5,9 +5,11 @@ from dataclasses import replace
 
 from tricorn.model.event import Event
 from tricorn.model.lookback import LogLine
+from tricorn.model.scale_plan import SCALE
+from tricorn.model.snapshot import Snapshot
 from tricorn.model.time import TimeSpan
 from tricorn.model.topology import Topology
-from tricorn.model.traces import Signals
+from tricorn.model.traces import Signals, Traces
 from tricorn.publish import happenings
 from tricorn.publish.curves import MOST_AT_FIRST
 from tricorn.publish.figures.history import TimePlots, signals_for
@@ -17,6 +19,7 @@ from tricorn.publish.status import Board
 
 POINTS, POINTS_OF_MANY = 600, 200
 LISTED = 500
+PAIRS = "pairs"
 
 
 def add_phase(content: Content, board: Board, choice: Choice) -> None:
@@ -37,31 +40,7 @@ def add_phase(content: Content, board: Board, choice: Choice) -> None:
     named = _named_by(events)
     # A clock that something has happened to is shown, whether it is picked or not.
     picked = [*(choice.picked(curves) or curves.names), *named[:MOST_AT_FIRST]]
-    reference = None
-
-    def signals(topology: Topology) -> Signals:
-        nonlocal reference
-        absent = () if choice.span else snapshot.absent
-        if topology.is_ensemble:
-            clocks = sorted(
-                (one for one in topology.clocks if one not in absent),
-                key=lambda one: (
-                    one != choice.plan.reference,
-                    one in (*named, *choice.alerting),
-                    one != snapshot.reference,
-                ),
-            )
-            reference = choice.among("against", clocks) if clocks else None
-            content.offer("against", {one: one for one in topology.clocks if one in clocks}, reference or "")
-        return signals_for(topology, picked, reference, absent)
-
-    traces = board.traces(
-        name,
-        span,
-        signals,
-        POINTS if len(picked) <= 2 * MOST_AT_FIRST else POINTS_OF_MANY,
-        is_window=choice.span is None,
-    )
+    traces, reference = _traces(content, board, choice, snapshot, span, picked, named)
     plots = TimePlots(traces, choice.looks, events, results.logbook, reference)
     content.figures |= {
         "phase": plots.figure("phase", choice.removal),
@@ -80,6 +59,48 @@ def add_phase(content: Content, board: Board, choice: Choice) -> None:
     content.again = (
         max(EVERY, min(traces.step * traces.grid.tau0 / 4, 300.0)) if choice.is_open_ended else None
     )
+
+
+def _traces(
+    content: Content,
+    board: Board,
+    choice: Choice,
+    snapshot: Snapshot,
+    span: TimeSpan,
+    picked: list[str],
+    named: list[str],
+) -> tuple[Traces, str | None]:
+    """And what the clocks are against, unless the pairs are shown."""
+    plan, absent, reference = choice.plan, () if choice.span else snapshot.absent, None
+    points = POINTS if len(picked) <= 2 * MOST_AT_FIRST else POINTS_OF_MANY
+    asked = choice.given.get("against") or (SCALE if plan.timescale and plan.timescale.against_it else None)
+
+    def offer(topology: Topology, chosen: str) -> None:
+        clocks = {one: one for one in topology.clocks if one not in absent}
+        options = clocks if topology.is_ensemble else {PAIRS: "each other"}
+        if plan.timescale or topology.is_ensemble:
+            content.offer("against", options | ({SCALE: "the time scale"} if plan.timescale else {}), chosen)
+
+    if plan.timescale and asked == SCALE:
+        offer(plan.topology, SCALE)
+        return board.offsets(plan.name, span).traces(plan.timescale.every, picked, points), SCALE
+
+    def signals(topology: Topology) -> Signals:
+        nonlocal reference
+        clocks = sorted(
+            (one for one in topology.clocks if one not in absent and topology.is_ensemble),
+            key=lambda one: (
+                one != plan.reference,
+                one in (*named, *choice.alerting),
+                one != snapshot.reference,
+            ),
+        )
+        reference = choice.among("against", clocks) if clocks else None
+        offer(topology, reference or PAIRS)
+        return signals_for(topology, picked, reference, absent)
+
+    traces = board.traces(plan.name, span, signals, points, is_window=choice.span is None)
+    return traces, reference
 
 
 def _named_by(events: Sequence[Event]) -> list[str]:

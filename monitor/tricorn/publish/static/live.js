@@ -11,6 +11,7 @@ const KEYS = {
   phase: ["window", "remove", "against", "curves", ...SPAN_KEYS],
   "over-time": ["statistic", "followed", "curves"],
   comparison: ["statistic", "first", "second", "curves", ...SPAN_KEYS],
+  timescale: [],
 };
 let choice = new URLSearchParams(location.search);
 let lastAnswer = null;
@@ -218,6 +219,7 @@ function follow() {
     link.href = addressWith({ tab: link.dataset.tab });
     link.ariaCurrent = link.dataset.tab === tab() ? "page" : null;
   }
+  byId("scale-link").href = addressWith({ tab: null, against: "timescale" });
   for (const field of all("input[size]")) field.isEdited = false;
   for (const part of parts) part.follow();
 }

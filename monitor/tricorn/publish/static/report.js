@@ -31,7 +31,7 @@ byId("remove").onchange = () => {
   draw({ phase: removed[byId("remove").value] ?? figures.phase });
   if (range) moveTimePlots(range, false);
 };
-showPicker(curves, (picked) => draw(withOnly(picked)));
+if (curves) showPicker(curves, (picked) => draw(withOnly(picked)));
 if (rankings.length) {
   byId("tau").append(...rankings.map(([label]) => new Option(label)));
   byId("tau").onchange = showRanking;

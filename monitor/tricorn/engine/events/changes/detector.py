@@ -198,7 +198,7 @@ class ChangeDetector:
         return found
 
     def _told(self, event: Event) -> list[Event]:
-        self._journal.tell(event)
+        self._journal.tell(event, self._done + LAG)
         self._read += 1
         return [event]
 

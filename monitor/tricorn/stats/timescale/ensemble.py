@@ -1,0 +1,335 @@
+"""The clocks of a time scale: who takes part, with what noise, and what happens when one misbehaves."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from tricorn.arrays import Floats, Mask
+from tricorn.immutable import Immutable
+from tricorn.stats.timescale import clock_model as model
+from tricorn.stats.timescale.clock_model import DRIFT, FREQUENCY, PHASE, STATES
+from tricorn.stats.timescale.kalman import Filter, Weighing
+from tricorn.stats.timescale.noise_fit import NoiseFit, fitted_noise, third_differences
+from tricorn.stats.variances.power_law import WHITE_PM
+
+LONG_AGO = -(2**60)
+# A clock's noise is learnt from so many updates, and again when its record has grown by this share.
+FEWEST_UPDATES, GROWN = 36, 0.1
+# Each in days, and then the fewest and the most updates.
+FIT_EVERY, FIT_FROM, UNSTEADY = (4, 36, 1152), (100, 720, 28_800), (10, 72, 2880)
+# A drift wanders by its own size in so many days.
+AGEING = 200
+# In standard deviations, the most that a reading may miss its prediction by.
+STRIKE = 6.0
+# So many calm updates clear the strikes, and so many strikes show that the noise is not the learnt one.
+CALM, MOST_STRIKES = 12, 12
+# A phase or frequency that is unknown has so many times an update's variance. From the second number on, the
+# arithmetic would fail, so the clock joins anew.
+UNKNOWN, LOST = 1e4, 1e10
+SCATTER_OVER = 144
+OF_ONE_UPDATE = model.allan_basis(np.ones(1))[0]
+NEW_CLOCK = np.array(
+    (np.nan, 0.0, False, False, LONG_AGO, 0, FEWEST_UPDATES, 0, 0, LONG_AGO, 0.0, 1.0),
+    [
+        ("levels", float, 5),
+        ("ageing", float),
+        # It has states in the filter, and its levels hold for it as it is now.
+        ("is_member", bool),
+        ("is_fitted", bool),
+        # Its record for the fit begins at that update, and has so many.
+        ("since", np.int64),
+        ("updates", np.int64),
+        ("next_fit", np.int64),
+        ("strikes", np.int64),
+        ("calm", np.int64),
+        # From that update on, its drift less the usual one counts for the scale's.
+        ("steady_from", np.int64),
+        ("usual_drift", float),
+        # The recent mean square of its errors, in units of their variance.
+        ("scatter", float),
+    ],
+)
+# The phases (clocks, updates) from one update to before another, with NaN for gaps.
+Record = Callable[[int, int], Floats]
+
+
+@dataclass(frozen=True)
+class Design(Immutable):
+    """A `day` has so many updates, and each is the mean of so many `readings`."""
+
+    is_reference: Mask
+    ceilings: Floats
+    day: float
+    readings: int
+
+    def updates_in(self, days: float, fewest: int, most: int) -> int:
+        return min(max(round(days * self.day), fewest), most)
+
+
+class ClockChange(NamedTuple):
+    """What may have happened to a `clock` between the `first` update and the `last`: its phase, frequency and
+    drift may have moved by so much, or its `noise` may be another."""
+
+    clock: int
+    first: int
+    last: int
+    phase: float = 0.0
+    frequency: float = 0.0
+    drift: float = 0.0
+    noise: bool = False
+
+
+class Ensemble:
+    """All that the scale knows after the update `last`. It has made so many `steps`.
+
+    `weighing` is that of the last update, and `fit` the last fit of the noise.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self.design, self.filter = design, Filter(model.reading_rows(design.is_reference))
+        self.clocks = np.tile(NEW_CLOCK, len(design.is_reference))
+        self.last = self._began = self._fitted_at = LONG_AGO
+        self.steps = 0
+        # Each row is an update, a clock, and 1 if its phase starts anew there, or 0 if it is only wrong.
+        self._marks = np.empty((0, 3), np.int64)
+        self.weighing: Weighing | None = None
+        self.fit: NoiseFit | None = None
+
+    def as_arrays(self) -> dict[str, Any]:
+        """Without what the next fit and update make again."""
+        return {
+            "is_reference": self.design.is_reference,
+            "clocks": self.clocks,
+            "states": self.filter.states,
+            "covariance": self.filter.covariance,
+            "marks": self._marks,
+            "counts": np.array([self.last, self._began, self._fitted_at, self.steps]),
+        }
+
+    @classmethod
+    def of_arrays(cls, design: Design, arrays: Mapping[str, Any], places: Sequence[int]) -> Self:
+        """Each clock had that place in them, or -1. If one has another role now, it is a new ensemble."""
+        found, new = cls(design), np.flatnonzero(np.array(places) >= 0)
+        old, marks = np.array(places)[new], arrays["marks"]
+        if np.array_equal(arrays["is_reference"][old], design.is_reference[new]):
+            found.last, found._began, found._fitted_at, found.steps = arrays["counts"].tolist()
+            found.clocks[new], found.filter.states[new] = arrays["clocks"][old], arrays["states"][old]
+            found.filter.covariance[new[:, None], :, new] = arrays["covariance"][old[:, None], :, old]
+            kept = [(at, places.index(clock), cut) for at, clock, cut in marks.tolist() if clock in places]
+            found._marks = np.array(kept, np.int64).reshape(-1, 3)
+        return found
+
+    @property
+    def levels(self) -> Floats:
+        """0 for a clock that is no member."""
+        return np.where(self.clocks["is_member"][:, None], self.clocks["levels"], 0.0)
+
+    def allan_variances(self, *taus: float) -> Floats:
+        """(taus, clocks)"""
+        return model.allan_basis(np.array(taus)) @ self.levels.T
+
+    def step(self, update: int, phases: Floats, changes: Iterable[ClockChange], record: Record) -> Floats:
+        """Each clock less the scale, from the `phases` against anything. NaN is unknown in both."""
+        clocks, changes, has_begun = self.clocks, list(changes), self.clocks["is_member"].any()
+        present = ~np.isnan(phases)
+        if (present & (clocks["updates"] >= clocks["next_fit"])).any():
+            self._note(self._due(changes, update), update)
+            self._fit_noise(update, record)
+        if not has_begun and clocks["is_member"].any():
+            self._begin(update, changes, record)
+        clocks["updates"] += present
+        self.steps += 1
+        self._note(due := self._due(changes, update), update)
+        return self._advance(update, phases, due)
+
+    def _due(self, changes: list[ClockChange], update: int) -> list[ClockChange]:
+        """The update after a change's last may hold the rest of it."""
+        return [one for one in changes if one.first <= update and self.last <= one.last]
+
+    def _note(self, changes: list[ClockChange], update: int) -> None:
+        for change in changes:
+            self._mark(update, change.clock, is_cut=True)
+            if change.noise:
+                self._learn_again(change.clock, update)
+
+    def _mark(self, update: int, clock: int, *, is_cut: bool) -> None:
+        self._marks = np.vstack((self._marks, (update, clock, is_cut)))
+
+    def _learn_again(self, clock: int, update: int) -> None:
+        own = self.clocks[clock]
+        own["is_fitted"], own["since"], own["updates"], own["next_fit"] = False, update, 0, FEWEST_UPDATES
+
+    def _begin(self, update: int, changes: list[ClockChange], record: Record) -> None:
+        """The updates that the noise was learnt from also settle the frequencies."""
+        first = update - 2 * FEWEST_UPDATES
+        held = [(first + place, own) for place, own in enumerate(record(first, update).T) if any(own == own)]
+        self._began, self.last = update, (held[0][0] if held else update) - 1
+        for earlier, phases in held:
+            self._advance(earlier, phases, self._due(changes, earlier))
+
+    def _advance(self, update: int, phases: Floats, changes: list[ClockChange]) -> Floats:
+        clocks, span, self.last = self.clocks, float(update - self.last), update
+        if clocks["is_member"].any():
+            for change in changes:
+                self._allow_for(change, span)
+            levels = self.levels
+            noise = model.process_noise((span,), levels, clocks["ageing"] * clocks["is_member"])
+            self.filter.propagate(model.transitions((span,), self.design.is_reference)[0], noise[0])
+            for clock in np.flatnonzero(self.filter.phase_variances > LOST * self._noisiest(levels)).tolist():
+                self._learn_again(clock, update)
+                self.filter.reset(clock, np.zeros(STATES))
+                clocks["is_member"][clock] = False
+        usable = ~np.isnan(phases) & clocks["is_member"]
+        self.weighing = None
+        return phases - self._update(phases, usable) if usable.any() else np.full(len(phases), np.nan)
+
+    @staticmethod
+    def _noisiest(levels: Floats) -> Floats:
+        """An update's variance of each clock, or of the second quietest if that is more."""
+        own: Floats = levels @ OF_ONE_UPDATE
+        return own.clip(np.sort(own[own > 0])[:2].max(initial=0.0))
+
+    def _unknown(self, clock: int) -> Floats:
+        """The variances of a phase, a frequency and a drift of which nothing is known."""
+        own = self.allan_variances(1.0, FEWEST_UPDATES / 3)
+        second = np.sort(own[:, self.clocks["is_member"]])[:, :2].max(1)
+        short, long = np.maximum(own[:, clock], second)
+        return np.array([UNKNOWN * short, UNKNOWN * short, long])
+
+    def _allow_for(self, change: ClockChange, span: float) -> None:
+        own = self.clocks[change.clock]
+        if own["is_member"]:
+            sizes = np.array([max(change.phase, change.frequency * span), change.frequency, change.drift])
+            self.filter.widen(change.clock, np.minimum(sizes**2, self._unknown(change.clock)))
+            # If it has moved by more still, its phase is set at once.
+            own["strikes"], own["calm"] = 1, 0
+            if change.drift:
+                own["steady_from"], own["usual_drift"] = self.last + self.design.updates_in(*UNSTEADY), np.nan
+
+    def _update(self, phases: Floats, usable: Mask) -> float:
+        """It returns the scale, against what the phases are."""
+        clocks, white = self.clocks, self.levels[:, WHITE_PM]
+        errors = np.where(usable, phases - self.filter.readings, 0.0)
+        # The contrasts cancel a large common term only roughly.
+        common = float(np.sort(errors[usable])[usable.sum() // 2])
+        errors -= common * usable
+        is_tested = bool((usable & clocks["is_fitted"]).any())
+        used = usable & clocks["is_fitted"] if is_tested else usable
+        weighing, struck, squares = self.filter.weighing(used, white), dict[int, float](), np.zeros(len(used))
+        while is_tested and used.sum() > 1:
+            precisions = np.maximum(weighing.contrasts.diagonal(), 1e-300)
+            squares = (weighing.contrasts @ errors) ** 2 / precisions
+            # In a tie, the lighter clock is struck.
+            if squares[worst := int((squares * (1 - 1e-6 * weighing.weights)).argmax())] <= STRIKE**2:
+                clocks["scatter"] += used * (squares - clocks["scatter"]) / SCATTER_OVER
+                break
+            used[worst], struck[worst] = False, 1 / precisions[worst]
+            weighing = self.filter.weighing(used, white)
+        scale = float(weighing.weights @ errors)
+        errors -= scale
+        clocks["calm"] += used
+        clocks["strikes"] *= clocks["calm"] < CALM
+        if again := [one for one, variance in struck.items() if self._strike(one, errors[one], variance)]:
+            used[again], errors[again] = True, 0.0
+            weighing = self.filter.weighing(used, white)
+        self.filter.update(weighing, errors * used, clocks["is_member"])
+        self.weighing = weighing
+        return common + scale
+
+    def _strike(self, clock: int, error: float, variance: float) -> bool:
+        """The first is taken for an outlier, the second for a jump, and later ones for a step of frequency.
+
+        True if the clock's states now fit its reading.
+        """
+        own = self.clocks[clock]
+        own["strikes"], own["calm"] = (strikes := own["strikes"] + 1), 0
+        self._mark(self.last, clock, is_cut=strikes > 1)
+        moved = [PHASE] * int(strikes > 1) + [FREQUENCY] * int(
+            strikes > 2 and not self.design.is_reference[clock]
+        )
+        for state in moved:
+            self.filter.move(clock, state, error)
+        self.filter.widen(clock, np.maximum(self._unknown(clock)[moved], math.sqrt(UNKNOWN) * variance))
+        if strikes >= MOST_STRIKES:
+            self._learn_again(clock, self.last)
+        return bool(moved)
+
+    def _fit_noise(self, update: int, record: Record) -> None:
+        clocks, design = self.clocks, self.design
+        first = update - design.updates_in(*FIT_FROM)
+        self._marks = self._marks[self._marks[:, 0] >= first]
+        phases, is_ready = record(first, update), clocks["updates"] >= FEWEST_UPDATES
+        at, clock, is_cut = self._marks[self._marks[:, 0] < update].T
+        cuts = np.zeros(phases.shape, np.int64)
+        cuts[clock[is_cut > 0], at[is_cut > 0] - first] = 1
+        phases[clock[is_cut == 0], at[is_cut == 0] - first] = np.nan
+        phases[~is_ready[:, None] | (np.arange(first, update) < clocks["since"][:, None])] = np.nan
+        start = int((~np.isnan(phases)).any(0).argmax())
+        phases, segments = phases[:, start:], cuts[:, start:].cumsum(1)
+        earlier = np.where(clocks["is_fitted"][:, None], clocks["levels"], np.nan)
+        noises = model.noises_of(design.is_reference)
+        fit = fitted_noise(
+            third_differences(phases, segments), earlier, noises, design.ceilings, design.readings
+        )
+        grown = np.clip(GROWN * clocks["updates"], 1, design.updates_in(*FIT_EVERY)).astype(np.int64)
+        clocks["next_fit"][is_ready] = (clocks["updates"] + grown)[is_ready]
+        if fit:
+            self.fit, clocks["levels"][fit.covers] = fit, fit.levels[fit.covers]
+            self._tie_drift(update)
+            self._join(fit.covers & ~clocks["is_fitted"], phases[:, -2 * FEWEST_UPDATES :], update)
+            self._fitted_at = update
+
+    def _tie_drift(self, update: int) -> None:
+        """The scale's drift is drawn to the weighted mean of its clocks', which no difference can show."""
+        clocks, day, drifts = self.clocks, self.design.day, self.filter.states[:, DRIFT]
+        clocks["ageing"] = ~self.design.is_reference * drifts**2 / (AGEING * day)
+        is_steady = clocks["is_fitted"] & (clocks["steady_from"] <= update)
+        is_steady &= self.weighing.weights != 0 if self.weighing else False
+        is_new = is_steady & np.isnan(clocks["usual_drift"])
+        counts, common = is_steady & ~is_new, 0.0
+        if counts.any():
+            tau = max(3 * day, FEWEST_UPDATES)
+            variances = self.allan_variances(tau)[0] + clocks["ageing"] * tau**3 / 20
+            weights = counts / np.where(counts, variances, 1.0)
+            weights /= weights.sum()
+            common = float(weights[counts] @ (drifts - clocks["usual_drift"])[counts])
+        clocks["usual_drift"][is_new] = drifts[is_new] - common
+        if counts.any():
+            share = min(3 * (update - self._fitted_at) / max(update - self._began + FEWEST_UPDATES, 1), 1.0)
+            self.filter.tie_drift(weights, clocks["is_member"])
+            self.filter.move(clocks["is_member"], DRIFT, -share * common)
+
+    def _join(self, new: Mask, phases: Floats, update: int) -> None:
+        """Each takes its frequency from the latest `phases` against the quietest clock that has one."""
+        clocks, is_first = self.clocks, not self.clocks["is_member"].any()
+        clocks["is_member"] |= new
+        by_noise = np.argsort(self.allan_variances(1.0)[0]).tolist()
+        partners = [clock for clock in by_noise if clocks["is_fitted"][clock]]
+        for clock in (clock for clock in by_noise if new[clock]):
+            states, drift = self.filter.states[clock] * (np.arange(STATES) <= DRIFT), 0.0
+            trends = ((other, _trend(phases[clock] - phases[other])) for other in partners)
+            if found := next(((other, trend) for other, trend in trends if trend), None):
+                states[FREQUENCY], drift = self.filter.states[found[0], FREQUENCY] + found[1][0], found[1][1]
+            markov = np.full(STATES - 3, model.markov_variances(clocks["levels"][clock]))
+            self.filter.reset(clock, states)
+            self.filter.widen(
+                clock, np.append(self._unknown(clock) + np.array([0, 0, 3 * drift]) ** 2, markov)
+            )
+            own = clocks[clock]
+            own["is_fitted"], own["strikes"], own["calm"], own["scatter"] = True, 1, 0, 1.0
+            if not is_first:
+                own["steady_from"], own["usual_drift"] = update + self.design.updates_in(*UNSTEADY), np.nan
+            partners.append(clock)
+
+
+def _trend(phase: Floats) -> tuple[float, float] | None:
+    """The frequency and the drift, by medians, which a jump does not move."""
+    places = np.flatnonzero(~np.isnan(phase))
+    if len(places) < 8:
+        return None
+    slopes, half = np.diff(phase[places]) / np.diff(places), len(places) // 2
+    change = np.median(slopes[half:]) - np.median(slopes[:half])
+    return float(np.median(slopes)), float(change / (places[half:].mean() - places[:half].mean()))
