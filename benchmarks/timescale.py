@@ -32,7 +32,7 @@ def rms(values, axis=None):
 
 
 def variances(case):
-    """Of days 10 to 70. With a reference it is the steered scale's, and else the free one's less its drift."""
+    """Of days 10 to 70. With a reference they are the steered scale's; else the free one's, less drift."""
     name, seed = case
     truth, references = phases_of(ENSEMBLES[name], 70, seed=seed), references_of(ENSEMBLES[name])
     found = tricorn.timescale(truth, 300, references=references)
@@ -135,7 +135,7 @@ def lives_of(name, seed):
 
 
 def lived(case):
-    """The scale's change at once and on the third day, and the pairs' predictions from the fault's telling on."""
+    """The scale's change at once and on the third day, and how the pairs' predictions then hold."""
     name, seed = case
     (truth, read), shown = lives_of(name, seed), []
     undisturbed = truth[:3] if "fourth" in name else truth

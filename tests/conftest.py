@@ -22,7 +22,8 @@ memory.reuse()
 SLOW = {
     "": "daemon/ deploy/ life/ lookback/ storage/ test_surface",
     "adapters/test_": "bulk drivers formats",
-    "engine/": "alerts/ live/ timescale/ diagnose/ windows/ events/test_sudden events/changes/test_detector test_",
+    "engine/": "alerts/ live/ timescale/ diagnose/ windows/ test_",
+    "engine/events/": "test_sudden changes/test_detector",
     "engine/estimates/test_": "ensembles gaps model_checks statistics",
     "publish/test_": "page report metrics notices",
     "records/test_": "any_tags limits logs many_clocks sense spellings",

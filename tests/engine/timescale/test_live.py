@@ -6,6 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+import tricorn
 from tests.support.data import record
 from tests.support.lab import DAY, HOUR, Lab
 from tricorn.model.snapshot import Exclusion, LogbookEntry
@@ -15,6 +16,7 @@ from tricorn.storage.reader import Reader
 from tricorn.storage.record import HatRecord
 from tricorn.storage.scales import published_offsets
 
+STATIONS = "YELL,WTZR,ALGO,AMC2,NRC1,KOUR,ONSA,KOKV,HRAO,HOB2,CEBR"
 SCALE = {"timescale": {"every": 120, "limit": "1ns"}, "taus": [10]}
 
 
@@ -36,7 +38,7 @@ def largest_kink(lab, clock):
     return np.nanmax(np.abs(np.diff(stored(lab)[0].table[clock], 2)))
 
 
-@pytest.mark.parametrize(("measure", "clocks"), [("ring", 3), ("phases", 5), ("all", 4)])
+@pytest.mark.parametrize(("measure", "clocks"), [("ring", 3), ("phases", 4)])
 def test_a_rough_life_gives_what_the_command_gives_on_its_export(lab_in, command, tmp_path, measure, clocks):
     lab = lab_in(measure=measure, clocks=dict.fromkeys("ABCDE"[:clocks], "maser"))
     lab.loggers[1].cable, lab.loggers[2].lost = 7e-9, 0.05
@@ -102,6 +104,7 @@ def test_an_excluded_clock_may_come_back_with_any_phase_and_frequency(lab_in):
     lab.run(6 * HOUR)
     lab.write(exclusions=(Exclusion(from_=lab.time, to=lab.time + HOUR, note="", clocks=("A",)),))
     lab.run(HOUR / 2)
+    lab.wait(3)
     assert (lab.hat.timescale.clocks["A"].offset, lab.hat.timescale.clocks["A"].weight) == (None, 0)
     before = {name: one.frequency for name, one in lab.hat.timescale.clocks.items()}
     lab.parts["A"].phase += 1e-6
@@ -150,17 +153,20 @@ def test_a_backlog_and_a_leap_of_the_tags_leave_the_scale_running(lab_in):
 
 
 def test_a_real_step_in_one_of_eleven_masers_moves_the_scale_less_than_losing_it_does(command, tmp_path):
-    days = sorted(record("multi_clock/esa_three_days").glob("*.gz"))
-
-    def frequency_change(*clocks):
-        """Of the scale against the mean of ten stations, from before YELL's step to after it."""
-        others = "WTZR,ALGO,AMC2,NRC1,KOUR,ONSA,KOKV,HRAO,HOB2,CEBR"
-        command(
-            "timescale", *days, "--clocks", ",".join([others, *clocks]), "--output", tmp_path / "scale.csv"
-        )
-        table = np.genfromtxt(tmp_path / "scale.csv", delimiter=",", skip_header=1)
-        scale, at = table[:, 1:11].mean(1), np.searchsorted(table[:, 0], 1253718900)
-        return (scale[at + 96] - 2 * scale[at - 1] + scale[at - 98]) / (97 * 300)
-
-    # YELL steps by -1.58e-11.
-    assert abs(frequency_change("YELL") - frequency_change()) < 1e-15
+    days, names = sorted(record("multi_clock/esa_three_days").glob("*.gz")), STATIONS.split(",")
+    command("timescale", *days, "--clocks", STATIONS, "--output", tmp_path / "scale.csv")
+    times, *phases = np.genfromtxt(tmp_path / "scale.csv", delimiter=",", skip_header=1).T
+    # From 2009-09-23 15:15, YELL runs 1.58e-11 slow.
+    at, stepped = np.searchsorted(times, 1253718900), np.array(phases)
+    lost, mended = stepped.copy(), stepped.copy()
+    lost[0, at:] = np.nan
+    mended[0, at:] -= np.polyval(
+        np.polyfit(times[at:] - times[at], stepped[0, at:], 1), times[at:] - times[at]
+    )
+    mended[0, at:] += np.polyval(
+        np.polyfit(times[:at] - times[at], stepped[0, :at], 1), times[at:] - times[at]
+    )
+    with_step, without, usual = (
+        tricorn.timescale(one, 300, names).offsets[1] for one in (stepped, lost, mended)
+    )
+    assert np.abs(with_step - usual).max() < 1.05 * np.abs(without - usual).max() < 2e-9

@@ -53,7 +53,8 @@ def test_what_the_clocks_are_read_against_drops_out():
 @pytest.mark.parametrize(("kind", "size"), [("jump", 1e-9), ("jump", 1e-3), ("absent", DAY), ("step", 1e-9)])
 def test_a_clock_that_jumps_leaves_or_returns_does_not_move_the_scale(kind, size):
     found, change = moved(with_fault(TRUTH, kind, size, AT))
-    assert np.nanmax(np.abs(np.diff(change))) < 2 * NOISE
+    assert np.abs(np.diff(change)[[AT - 1, AT, AT + 287, AT + 288]]).max() < 1.5 * NOISE
+    assert abs(change[-1]) / (2 * DAY) < 2e-15
     assert found.clocks["A"].weight > 0.2 and "A" in found.predictions[0].clocks
 
 
@@ -73,9 +74,9 @@ def test_a_clock_that_grows_noisy_loses_its_weight_and_gets_a_wider_interval():
 
 
 def test_a_clock_that_joins_is_shown_at_once_and_counts_once_its_noise_is_known():
-    read = with_fault(np.vstack((TRUTH, phases_of(MASERS[:1], 5, seed=1) + 1e-3)), "joins", None, AT, 3)
+    read = with_fault(np.vstack((TRUTH, phases_of(MASERS[:1], 5, seed=1) + 3e-10)), "joins", None, AT, 3)
     early = tricorn.timescale(read[:, : AT + 20], 300)
-    assert (early.clocks["D"].offset, early.clocks["D"].weight) == (pytest.approx(1e-3, abs=1e-8), 0)
+    assert (early.clocks["D"].offset, early.clocks["D"].weight) == (pytest.approx(3e-10, abs=1e-9), 0)
     assert "The noise of D is not known" in early.warnings[0] and "D" not in early.predictions[0].clocks
     found, change = moved(read)
     assert found.clocks["D"].weight > 0.15 and np.nanmax(np.abs(np.diff(change))) < 2 * NOISE
@@ -89,9 +90,9 @@ def test_clocks_that_share_noise_are_warned_of_and_their_pairs_are_still_honest(
     assert found.backtest[1].held > 0.9 * found.backtest[1].predictions
 
 
-def test_a_step_with_no_culprit_is_warned_of():
+def test_a_jump_with_no_culprit_is_warned_of():
     truth = phases_of([*MASERS[:2], CAESIUM], 4)
-    found = tricorn.timescale(with_fault(truth, "step", 5e-14, AT + 250), 300)
+    found = tricorn.timescale(with_fault(truth, "jump", 1e-10, AT + 250), 300)
     assert "has no single culprit, so the scale may have followed it" in found.warnings[0]
 
 

@@ -26,11 +26,10 @@ class Finding(NamedTuple):
     warning: str = ""
 
     def covers(self, other: "Finding") -> bool:
-        """Whether it has allowed for all that the other has, and for no further clock."""
+        """Whether it has allowed for about all that the other has, and for no further clock."""
         return len(self.changes) == len(other.changes) and all(
             (one.clock, one.noise) == (new.clock, new.noise)
-            and one.first <= new.first
-            and new.last <= one.last
+            and 2 * max(one.first - new.first, new.last - one.last) <= one.last - one.first
             and all(2 * size >= more for size, more in zip(one[3:6], new[3:6], strict=True))
             for one, new in zip(self.changes, other.changes, strict=True)
         )

@@ -143,7 +143,9 @@ class Timescale:
         kept = tuple(
             one._replace(first=max(one.first, start), last=max(one.last, start)) for one in new.changes
         )
-        if not old.covers(new := Finding(old.known, kept, new.warning)):
+        new = Finding(old.known, kept, new.warning)
+        # After a restart, the detector may know an event by another key.
+        if not any(one.covers(new) for one in ([old] if old.changes else [old, *self._findings.values()])):
             self._findings[key] = new
             self.replayer.go_back_before(min(one.first for one in (*old.changes, *kept)))
 

@@ -315,6 +315,8 @@ class Ensemble:
                 states[FREQUENCY], drift = self.filter.states[found[0], FREQUENCY] + found[1][0], found[1][1]
             markov = np.full(STATES - 3, model.markov_variances(clocks["levels"][clock]))
             self.filter.reset(clock, states)
+            if partners and not new[partners[0]]:
+                self.filter.share_errors(clock, partners[0])
             self.filter.widen(
                 clock, np.append(self._unknown(clock) + np.array([0, 0, 3 * drift]) ** 2, markov)
             )

@@ -60,6 +60,11 @@ class Filter:
         """With no variance, and no tie to the others."""
         self.states[clock], self.covariance[clock], self.covariance[:, :, clock] = states, 0.0, 0.0
 
+    def share_errors(self, clock: int, other: int) -> None:
+        """Of phase, frequency and drift. Else the doubt that is common to all would count for a new clock."""
+        self.covariance[clock, : DRIFT + 1] = self.covariance[other, : DRIFT + 1]
+        self.covariance[:, :, clock, : DRIFT + 1] = self.covariance[:, :, other, : DRIFT + 1]
+
     def weighing(self, used: Mask, white: Floats) -> Weighing:
         """`white` are the variances of the readings' white PM."""
         count = len(self.rows)

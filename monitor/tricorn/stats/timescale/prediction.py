@@ -66,6 +66,8 @@ def forecast(ensemble: Ensemble, horizons: Sequence[float]) -> Forecast | None:
     areas = np.diff(spans, prepend=1.0)[:, None] * (each + np.roll(each, 1, 0)) / 2
     first = weighing.spread.diagonal() - weights @ weighing.spread @ weights
     inside = first + areas.cumsum(0) + (each[0] - each) / 2
+    # That overstates a correction that is large only for now. The scale is no worse than its worst clock.
+    inside = np.minimum(inside, (pairs * (weights != 0)).max(2)) if (weights != 0).sum() > 1 else inside
     outside = diagonal - 2 * spread @ weights + (spread @ weights @ weights)[:, None]
 
     known = clocks["is_fitted"] & ((clocks["strikes"] == 0) | (clocks["calm"] >= SETTLED))
