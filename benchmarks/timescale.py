@@ -1,13 +1,14 @@
 """The time scale against known truth, on real records, and its cost.
 
-Run: python -m benchmarks.timescale [stability] [coverage] [life] [real] [cost]
+Run: python -m benchmarks.timescale [stability] [coverage] [width] [life] [real] [cost]
 """
 
 import json
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from itertools import product
 from unittest import mock
 
@@ -23,6 +24,7 @@ from tests.support.lab import Lab
 from tricorn.engine.timescale import changes
 from tricorn.engine.timescale.backtest import Backtest
 from tricorn.engine.timescale.scale import Timescale
+from tricorn.stats.timescale import ensemble
 
 TAUS, SEEDS = (HOUR, DAY, 7 * DAY), 16
 
@@ -52,53 +54,92 @@ def stability():
     table(["ADEV over the bound", "1 h", "1 d", "7 d", "steered: ns rms"], map(row, ENSEMBLES))
 
 
+@contextmanager
+def backtest_from(is_origin):
+    """A list that will hold the next record's back-test, with predictions from those updates alone."""
+    kept = []
+
+    class Chosen(Backtest):
+        def note(self, block, *more):
+            self._due = 0 if is_origin(block) else np.inf
+            super().note(block, *more)
+
+        def coverage_from(self, first, end):
+            made, self._made = self._made, {at: one for at, one in self._made.items() if first <= at < end}
+            counts = [(one.held, one.predictions) for one in self.coverage()]
+            self._made = made
+            return counts
+
+    with mock.patch("tricorn.engine.batch.Backtest", lambda *given: kept.append(Chosen(*given)) or kept[0]):
+        yield kept
+
+
 def held(case):
-    """For each length of record and horizon, the shares of the clocks and of the pairs."""
+    """For each length of record and each horizon, the counts for the clocks and for the pairs."""
     name, seed = case
-    truth, references = phases_of(ENSEMBLES[name], 63, 1200, seed), references_of(ENSEMBLES[name])
-    whole, shares = tricorn.timescale(truth, 1200, references=references), []
-    for days in (2.5, 14, 56):
-        found = tricorn.timescale(truth[:, : round(days * 72)], 1200, references=references)
-        for one in found.predictions:
-            later = dict(
-                zip(found.clocks, whole.offsets[:, whole.times == found.time + one.horizon].flat, strict=True)
-            )
-            later |= {pair: later[pair[0]] - later[pair[2]] for pair in one.pairs}
-            shares.append(
-                [
-                    np.mean(
-                        [abs(later[key] - each.value) <= each.half_width95 for key, each in own.items()]
-                        or np.nan
-                    )
-                    for own in (one.clocks, one.pairs)
-                ]
-            )
-    return shares
+    origins = [round(72 * days) - 1 for days in (2.5, 14, 56)]
+    with backtest_from(origins.__contains__) as kept:
+        clocks = ENSEMBLES[name]
+        tricorn.timescale(phases_of(clocks, 63, 1200, seed), 1200, references=references_of(clocks))
+    return [kept[0].coverage_from(at, at + 1) for at in origins]
 
 
 def coverage():
     def row(name):
         seeds = range(120 if len(ENSEMBLES[name]) < 8 else 45)
-        shares = np.nanmean(list(in_parallel(held, product([name], seeds))), 0)
+        counts = np.sum(list(in_parallel(held, product([name], seeds))), 0)
+        shares = (counts[..., 0] / counts[..., 1]).reshape(-1, 2)
         return [name, *(f"{100 * clocks:.0f}, {100 * pairs:.0f}" for clocks, pairs in shares)]
 
     cells = [f"{days} d: {horizon}" for days in (2.5, 14, 56) for horizon in ("1 h", "1 d", "7 d")]
     table(["clocks, pairs (%)", *cells], map(row, ENSEMBLES))
 
 
-AT, LENGTH = 8 * 288, 12
+def widths(case):
+    """Those of the pairs after 56 days, over those of a filter that knows the noise."""
+    clocks, seed = ENSEMBLES[case[0]], case[1]
+    phases, references = phases_of(clocks, 56, 1200, seed), references_of(clocks)
+    levels = np.array([[one.white_pm, one.flicker_pm, *one[1:4]] for one in clocks]) ** 2
+    levels *= [1, np.log(10), 1200, 1200**2, 1200**3 / DAY]
+
+    def of_pairs():
+        found = tricorn.timescale(phases, 1200, references=references).predictions
+        return np.array([[pair.half_width95 for pair in one.pairs.values()] for one in found])
+
+    def known(*given, real=ensemble.fitted_noise):
+        return replace(real(*given), levels=levels)
+
+    with mock.patch.object(ensemble, "fitted_noise", known):
+        least = of_pairs()
+    return np.log(of_pairs() / least).mean(1)
+
+
+def width():
+    def row(name):
+        return [
+            name,
+            *(
+                f"{one:.2f}"
+                for one in np.exp(np.mean(list(in_parallel(widths, product([name], range(4)))), 0))
+            ),
+        ]
+
+    table(["width over that with known noise", "1 h", "1 d", "7 d"], map(row, ENSEMBLES))
+
+
+AT, LENGTH = 6 * 288, 9.1
 FAULTS = {
     "a maser is lost": ("absent", 9 * DAY),
     "it is away for a day": ("absent", DAY),
     "a fourth joins": ("joins", None),
     "a jump of 1 ns": ("jump", 1e-9),
-    "a jump of 1 ms": ("jump", 1e-3),
     "a step of 1e-13": ("step", 1e-13),
+    "a step of 2e-14": ("step", 2e-14),
     "a step of 1e-14": ("step", 1e-14),
     "a drift of 1e-13 a day": ("drift", 1e-13),
     "4 times the noise": ("noise", 4),
     "1.5 times the noise": ("noise", 1.5),
-    "a step of 1e-14, put down to another clock": ("step", 1e-14),
+    "a step of 2e-14, put down to another clock": ("step", 2e-14),
     "a step of 1e-13 in 2 masers and a Cs": ("step", 1e-13),
     "10 % gaps, and an outage of 6 h": None,
     "2 of 5 masers share 3 times their noise": None,
@@ -137,26 +178,13 @@ def lives_of(name, seed):
 def lived(case):
     """The scale's change at once and on the third day, and how the pairs' predictions then hold."""
     name, seed = case
-    (truth, read), shown = lives_of(name, seed), []
-    undisturbed = truth[:3] if "fourth" in name else truth
-    usual = scale_of(tricorn.timescale(undisturbed, 300), truth, clock=2)
-    with mock.patch(
-        "tricorn.engine.batch.Backtest", lambda *given: shown.append(Backtest(*given)) or shown[0]
-    ):
-        if "another" in name:
-            with blaming_the_next_clock():
-                found = tricorn.timescale(read, 300)
-        else:
-            found = tricorn.timescale(read, 300)
-    moved, made = scale_of(found, truth, clock=2) - usual, shown[0]._made
-    shares = []
-    for first, end in ((AT, AT + 72), (AT + 72, AT + 3 * 288)):
-        shown[0]._made = {block: one for block, one in made.items() if first <= block < end}
-        shares += (
-            [(one.held, one.predictions) for one in shown[0].coverage()[1:4:2]]
-            if shown[0]._made
-            else [(0, 0)] * 2
-        )
+    truth, read = lives_of(name, seed)
+    usual = scale_of(tricorn.timescale(truth[:3] if "fourth" in name else truth, 300), truth, clock=2)
+    blame = blaming_the_next_clock if "another" in name else nullcontext
+    with blame(), backtest_from(lambda block: block >= AT and block % 6 == 0) as kept:
+        found = tricorn.timescale(read, 300)
+    moved = scale_of(found, truth, clock=2) - usual
+    shares = [kept[0].coverage_from(*ends)[1:4:2] for ends in ((AT, AT + 72), (AT + 72, AT + 3 * 288))]
     at = AT + 288 * (name == "it is away for a day") + 37 * ("fourth" in name)
     day = moved[AT + 2 * 288 : AT + 3 * 288]
     return (
@@ -247,6 +275,6 @@ def cost():
 
 
 if __name__ == "__main__":
-    for study in (stability, coverage, life, real, cost):
+    for study in (stability, coverage, width, life, real, cost):
         if study.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             study()

@@ -58,9 +58,9 @@ class Analysis:
         self._windows = [WindowResults(plan, grid, history, length) for length in plan.windows]
         self._shortest = min(self._windows, key=lambda one: one.window.length)
         self._recent: WindowResults | None = None
-        self.scale = plan.timescale and Timescale(
-            plan, plan.timescale, grid, history, logbook, scale or StoredScale()
-        )
+        self.scale: Timescale | None = None
+        if plan.timescale:
+            self.scale = Timescale(plan, plan.timescale, grid, history, logbook, scale or StoredScale())
         self._examiner = Examiner(plan, grid, history, self.log, self.scale.hear if self.scale else len)
         self._marker = Marker(plan, grid, history)
         self._due: deque[WindowResults] = deque()

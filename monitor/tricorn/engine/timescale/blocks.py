@@ -63,18 +63,18 @@ def clock_phases(topology: Topology, rows: Floats, closures: Floats) -> tuple[Fl
     else:
         pairs = _middles(rows)
         ways, spare = _ways(topology, tuple(row for row in topology.inputs if not math.isnan(pairs[row])))
-        phases = ways @ np.nan_to_num(pairs - closures)
-        left = pairs - topology.differences(phases)
+        phases = ways @ np.where(np.isnan(pairs), 0.0, pairs - closures)
+        starts, stops = np.array(topology.pairs).T
+        left = pairs - phases[starts] + phases[stops]
         closures = np.where(spare & ~np.isnan(left), left, closures)
     return np.where(np.isnan(phases).sum() < len(phases) - 1, phases, np.nan), closures
 
 
 def _middles(rows: Floats) -> Floats:
     """Each row's mean. With gaps, a line through its readings gives that, unless they lie to one side."""
-    means: Floats = rows.mean(1)
-    places = np.arange(rows.shape[1]) - (rows.shape[1] - 1) / 2
+    means: Floats = rows.sum(1) / rows.shape[1]
     for row in np.flatnonzero(np.isnan(means)).tolist() if rows.shape[1] > 2 else ():
-        held = ~np.isnan(rows[row])
+        held, places = ~np.isnan(rows[row]), np.arange(rows.shape[1]) - (rows.shape[1] - 1) / 2
         if held.sum() > 1 and abs(centre := (own := places[held]).mean()) <= own.std():
             mean = (values := rows[row, held]).mean()
             means[row] = mean - centre * ((own - centre) @ (values - mean)) / (own.var() * len(own))

@@ -13,10 +13,11 @@ class Updates:
     def __init__(self, clocks: int, stored: Mapping[int, Update]) -> None:
         self._by_block, self._blocks, self._clocks = dict(stored), sorted(stored), clocks
         self._unsaved: set[int] = set()
+        self._empty = Update(*np.full((2, clocks), np.nan))
 
     def __getitem__(self, block: int) -> Update:
         """Without readings, if there is none."""
-        return self._by_block.get(block) or Update(*np.full((2, self._clocks), np.nan))
+        return self._by_block.get(block, self._empty)
 
     def __setitem__(self, block: int, update: Update) -> None:
         if block not in self._by_block:

@@ -29,8 +29,7 @@ CALM, MOST_STRIKES = 12, 12
 # A phase or frequency that is unknown has so many times an update's variance. From the second number on, the
 # arithmetic would fail, so the clock joins anew.
 UNKNOWN, LOST = 1e4, 1e10
-SCATTER_OVER = 144
-OF_ONE_UPDATE = model.allan_basis(np.ones(1))[0]
+SCATTER_OVER, LONGEST_SPAN = 144, 10**12
 NEW_CLOCK = np.array(
     (np.nan, 0.0, False, False, LONG_AGO, 0, FEWEST_UPDATES, 0, 0, LONG_AGO, 0.0, 1.0),
     [
@@ -82,6 +81,16 @@ class ClockChange(NamedTuple):
     noise: bool = False
 
 
+class Dynamics(NamedTuple):
+    """What the noise means for a step of that `span`. A clock is `lost` beyond that variance of phase."""
+
+    span: float
+    transitions: Floats
+    noise: Floats
+    white: Floats
+    lost: Floats
+
+
 class Ensemble:
     """All that the scale knows after the update `last`. It has made so many `steps`.
 
@@ -97,6 +106,7 @@ class Ensemble:
         self._marks = np.empty((0, 3), np.int64)
         self.weighing: Weighing | None = None
         self.fit: NoiseFit | None = None
+        self._dynamics = self._dynamics_for(1.0)
 
     def as_arrays(self) -> dict[str, Any]:
         """Without what the next fit and update make again."""
@@ -120,6 +130,7 @@ class Ensemble:
             found.filter.covariance[new[:, None], :, new] = arrays["covariance"][old[:, None], :, old]
             kept = [(at, places.index(clock), cut) for at, clock, cut in marks.tolist() if clock in places]
             found._marks = np.array(kept, np.int64).reshape(-1, 3)
+            found._dynamics = found._dynamics_for(1.0)
         return found
 
     @property
@@ -171,32 +182,35 @@ class Ensemble:
             self._advance(earlier, phases, self._due(changes, earlier))
 
     def _advance(self, update: int, phases: Floats, changes: list[ClockChange]) -> Floats:
-        clocks, span, self.last = self.clocks, float(update - self.last), update
-        if clocks["is_member"].any():
-            for change in changes:
-                self._allow_for(change, span)
-            levels = self.levels
-            noise = model.process_noise((span,), levels, clocks["ageing"] * clocks["is_member"])
-            self.filter.propagate(model.transitions((span,), self.design.is_reference)[0], noise[0])
-            for clock in np.flatnonzero(self.filter.phase_variances > LOST * self._noisiest(levels)).tolist():
-                self._learn_again(clock, update)
-                self.filter.reset(clock, np.zeros(STATES))
-                clocks["is_member"][clock] = False
+        clocks, span, self.last = self.clocks, float(min(update - self.last, LONGEST_SPAN)), update
+        for change in changes:
+            self._allow_for(change, span)
+        if self._dynamics.span != span:
+            self._dynamics = self._dynamics_for(span)
+        self.filter.propagate(self._dynamics.transitions, self._dynamics.noise)
+        for clock in np.flatnonzero(self.filter.phase_variances > self._dynamics.lost).tolist():
+            self._learn_again(clock, update)
+            self.filter.reset(clock, np.zeros(STATES))
+            clocks["is_member"][clock] = False
+            self._dynamics = self._dynamics_for(span)
         usable = ~np.isnan(phases) & clocks["is_member"]
         self.weighing = None
         return phases - self._update(phases, usable) if usable.any() else np.full(len(phases), np.nan)
 
-    @staticmethod
-    def _noisiest(levels: Floats) -> Floats:
-        """An update's variance of each clock, or of the second quietest if that is more."""
-        own: Floats = levels @ OF_ONE_UPDATE
+    def _dynamics_for(self, span: float) -> Dynamics:
+        levels, ageing = self.levels, self.clocks["ageing"] * self.clocks["is_member"]
+        transitions = model.transitions((span,), self.design.is_reference)[0]
+        noise = model.process_noise((span,), levels, ageing)[0]
+        return Dynamics(span, transitions, noise, levels[:, WHITE_PM], LOST * self._paired_variances(1.0))
+
+    def _paired_variances(self, tau: float) -> Floats:
+        """Each clock's Allan variance, or that of the second quietest if that is more."""
+        own: Floats = self.allan_variances(tau)[0]
         return own.clip(np.sort(own[own > 0])[:2].max(initial=0.0))
 
     def _unknown(self, clock: int) -> Floats:
         """The variances of a phase, a frequency and a drift of which nothing is known."""
-        own = self.allan_variances(1.0, FEWEST_UPDATES / 3)
-        second = np.sort(own[:, self.clocks["is_member"]])[:, :2].max(1)
-        short, long = np.maximum(own[:, clock], second)
+        short, long = (self._paired_variances(tau)[clock] for tau in (1.0, FEWEST_UPDATES / 3))
         return np.array([UNKNOWN * short, UNKNOWN * short, long])
 
     def _allow_for(self, change: ClockChange, span: float) -> None:
@@ -211,7 +225,7 @@ class Ensemble:
 
     def _update(self, phases: Floats, usable: Mask) -> float:
         """It returns the scale, against what the phases are."""
-        clocks, white = self.clocks, self.levels[:, WHITE_PM]
+        clocks, white = self.clocks, self._dynamics.white
         errors = np.where(usable, phases - self.filter.readings, 0.0)
         # The contrasts cancel a large common term only roughly.
         common = float(np.sort(errors[usable])[usable.sum() // 2])
@@ -280,7 +294,7 @@ class Ensemble:
             self.fit, clocks["levels"][fit.covers] = fit, fit.levels[fit.covers]
             self._tie_drift(update)
             self._join(fit.covers & ~clocks["is_fitted"], phases[:, -2 * FEWEST_UPDATES :], update)
-            self._fitted_at = update
+            self._fitted_at, self._dynamics = update, self._dynamics_for(1.0)
 
     def _tie_drift(self, update: int) -> None:
         """The scale's drift is drawn to the weighted mean of its clocks', which no difference can show."""
