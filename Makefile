@@ -47,6 +47,7 @@ calibration: .venv/tools
 	$(BIN)/python -m benchmarks.alerts
 	$(BIN)/python -m benchmarks.early_warning
 	$(BIN)/python -m benchmarks.timescale
+	$(BIN)/python -m benchmarks.environment
 
 lives: .venv/tools
 	$(BIN)/python -m benchmarks.lives

@@ -56,7 +56,7 @@ class SourceSettings:
         refuse_unknown_keys(table, ["transport", selector, *kind.model_fields, *reader.model_fields])
         transport = validated(kind, {key: table[key] for key in table.keys() & kind.model_fields}, folder)
         if isinstance(transport, Simulator) and "columns" not in table:
-            return cls(transport, Columns(columns=("time", *transport.wires), time_format="unix"))
+            return cls(transport, Columns(columns=("time", *transport.channels), time_format="unix"))
         keys = table.keys() & reader.model_fields
         return cls(transport, validated(reader, {key: table[key] for key in keys}, folder))
 

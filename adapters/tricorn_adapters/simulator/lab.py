@@ -10,15 +10,17 @@ from pydantic import Field, NonNegativeInt, model_validator
 from tricorn_adapters.readings import Floats
 from tricorn_adapters.settings import Delay, Duration, Seconds, Settings, SettingsError
 from tricorn_adapters.simulator.oscillator import Noise, Oscillator
+from tricorn_adapters.simulator.room import CHANNEL, Room, RoomSettings
 from tricorn_adapters.units import DAY
 
-Kind = Literal["phase_jump", "frequency_step", "drift", "noise", "outlier", "gap"]
+Kind = Literal["phase_jump", "frequency_step", "drift", "noise", "outlier", "gap", "warming"]
 MOST_CLOCKS = 32
 
 
 class Fault(Settings):
     """`on` is a clock, or a pair for its counter and cable. `size` is in seconds, fractional frequency,
-    fractional frequency per day, or a factor on the noise. After `lasts`, the fault is undone."""
+    fractional frequency per day, a factor on the noise, or kelvins for a warming of the "room". After
+    `lasts`, the fault is undone."""
 
     at: Seconds
     kind: Kind
@@ -55,6 +57,11 @@ class LabSettings(Settings):
     shared: tuple[Shared, ...] = ()
     history: Delay = 0.0
     faults: tuple[Fault, ...] = ()
+    room: RoomSettings | None = None
+
+    @property
+    def channels(self) -> list[str]:
+        return [*self.wires, *[CHANNEL] * bool(self.room)]
 
     @property
     def wires(self) -> dict[str, tuple[str, str | None]]:
@@ -85,8 +92,12 @@ class LabSettings(Settings):
                 raise SettingsError(f"shared[{index}].clocks", f"choose among {', '.join(self.clocks)}")
         targets = [*self.clocks, *self.counter_names]
         for index, fault in enumerate(self.faults):
-            if fault.on not in targets:
-                raise SettingsError(f"faults[{index}].on", f"choose one of {', '.join(targets)}")
+            own = [CHANNEL] * bool(self.room) if fault.kind == "warming" else targets
+            if fault.on not in own:
+                remedy = f"choose one of {', '.join(own)}" if own else "a warming needs the table room"
+                raise SettingsError(f"faults[{index}].on", remedy)
+        if self.room and not {*self.room.frequency, *self.room.phase} <= {*targets}:
+            raise SettingsError("room", f"choose its names among {', '.join(targets)}")
         return self
 
 
@@ -112,7 +123,14 @@ class Lab:
         self.epoch = 0
         self._silenced = dict.fromkeys(noises, 0)
         self._changes: list[tuple[int, Fault, int]] = []
-        for fault in settings.faults:
+        warmings = [
+            (settings.history + one.at + later, sign * one.size)
+            for one in settings.faults
+            for later, sign in ((0.0, 1), (one.lasts or math.inf, -1))
+            if one.kind == "warming"
+        ]
+        self.room = Room(settings.room, warmings, *seed.spawn(1)) if settings.room else None
+        for fault in (one for one in settings.faults if one.kind != "warming"):
             start = round((settings.history + fault.at) / tau0)
             self._changes.append((start, fault, 1))
             if lasts := fault.lasts or (tau0 if fault.kind in ("outlier", "gap") else None):
@@ -120,8 +138,8 @@ class Lab:
         self._changes.sort(key=lambda change: -change[0])
 
     def take(self, count: int) -> Floats:
-        """The next readings, as an array (channels, count)."""
-        pieces, end = [np.empty((len(self._starts), 0))], self.epoch + count
+        """The next readings, as an array (channels, count). The room's sensor is the last."""
+        pieces, end = [np.empty((len(self._starts) + bool(self.room), 0))], self.epoch + count
         while self.epoch < end:
             while self._changes and self._changes[-1][0] <= self.epoch:
                 self._apply(*self._changes.pop()[1:])
@@ -130,10 +148,23 @@ class Lab:
             phase[[count > 0 for count in self._silenced.values()]] = math.nan
             for clocks, noise in self._shared:
                 phase[clocks] += noise.take(size)
+            sensed = self._add_room(phase)
             stops = phase[self._stops] if self._stops else 0.0
-            pieces.append(phase[self._starts] - stops + phase[-len(self._starts) :])
+            pieces.append(np.vstack((phase[self._starts] - stops + phase[-len(self._starts) :], *sensed)))
             self.epoch += size
         return np.concatenate(pieces, axis=1)
+
+    def _add_room(self, phase: Floats) -> list[Floats]:
+        """To the parts' phase. It returns the sensor's readings."""
+        if not (self.room and (settings := self._settings.room)):
+            return []
+        temperatures, integrals = self.room.at(
+            self._settings.interval * (self.epoch + np.arange(phase.shape[1], dtype=float))
+        )
+        for sizes, course in ((settings.frequency, integrals), (settings.phase, temperatures)):
+            for name, size in sizes.items():
+                phase[list(self.parts).index(name)] += size * course
+        return [self.room.read(temperatures)]
 
     def _apply(self, fault: Fault, sign: int) -> None:
         part = self.parts[fault.on]

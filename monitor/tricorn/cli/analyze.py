@@ -55,6 +55,7 @@ def analyze(
     unit: read.Unit = None,
     nominal: read.Nominal = None,
     wrap: read.Wrap = None,
+    environment: read.Environment = None,
     columns: read.Columns = None,
     decimal_comma: read.DecimalComma = False,
     time: read.Time = "auto",
@@ -64,6 +65,12 @@ def analyze(
     ] = False,
     exclude_events: Annotated[
         bool, typer.Option("--exclude-events", help="Leave out terms that touch an outlier, jump or step.")
+    ] = False,
+    remove_environment: Annotated[
+        bool, typer.Option("--remove-environment", help="Give the figures as at a steady room.")
+    ] = False,
+    spectrum: Annotated[
+        bool, typer.Option("--spectrum", help="Add each clock's spectrum, and the periodic lines.")
     ] = False,
     only_events: Annotated[
         bool,
@@ -76,7 +83,9 @@ def analyze(
     series: SeriesOption = None,
 ) -> None:
     """Analyse recorded files, or a span of a configuration's archive, as one window."""
-    options = read.options_of(tau0, clocks, pairs, common_reference, frequency, unit, nominal, wrap)
+    options = read.options_of(
+        tau0, clocks, pairs, common_reference, frequency, unit, nominal, wrap, environment
+    )
     reading = read.reading_of(files, read.format_of(file_format, columns, decimal_comma, time), options)
     read.require_no_input("--report", report, reading)
     rules = []
@@ -93,6 +102,8 @@ def analyze(
         [rule.curve for rule in rules if rule.measure == "mtie"],
         remove_drift,
         exclude_events,
+        remove_environment=remove_environment,
+        spectra=spectrum or (report is not None and not json),
     )
     blas.use_one_thread(with_scipy=wanted.finds_events or exclude_events)
     memory.reuse()

@@ -15,6 +15,7 @@ from pydantic import InstanceOf
 from tricorn.config.loading import Config, from_table
 from tricorn.engine.batch import examined_again
 from tricorn.model.edits import Examined
+from tricorn.model.environment import SensorReadings
 from tricorn.model.epochs import Epochs
 from tricorn.model.time import Extent, Grid
 from tricorn.model.topology import TRIANGLE, default_names
@@ -32,6 +33,8 @@ FURTHER_WHITE_FM, FLICKER_FM, PAIR_LIMIT = (3e-14, 2e-12), 3e-15, 1.3e-13
 MOST_READINGS, FEWEST_DAYS = 8e6, 3
 # The daemon examines the last hours. Before them, only so many epochs round each fault are, to start quickly.
 LEFT_TO_THE_DAEMON, AROUND_FAULT = DAY / 4, 200
+# Of the past, the room's temperature is kept at every so many epochs.
+SENSED_EVERY = 10
 
 
 class RunningSimulator(Transport):
@@ -71,6 +74,8 @@ def _table(count: int, start: float) -> dict[str, Any]:
     hat["clocks"] = names
     for entry in (*hat["logbook"], *hat["exclude"]):
         entry |= {key: start + seconds(entry[key]) for key in entry.keys() & {"at", "from", "to"}}
+    if count != TRIANGLE:
+        del source["room"]["phase"]
     if count > TRIANGLE:
         source["measure"], hat["pairs"], hat["phases"] = "phases", (), {name: f"lab.{name}" for name in names}
     elif count < TRIANGLE:
@@ -85,7 +90,9 @@ def _store(config: Config, lab: Lab, settings: Simulator, grid: Grid) -> None:
     key, examined = SeriesKey.of(hat.plan.name, grid, hat.wiring), end - round(LEFT_TO_THE_DAEMON / grid.tau0)
     with closing(Database(hat.folder)) as database, database.transaction():
         while (first := lab.epoch) < end:
-            readings = lab.take(min(round(DAY / grid.tau0), end - first))
+            *channels, room = lab.take(min(round(DAY / grid.tau0), end - first))
+            readings, times = np.array(channels), grid.times(first + np.arange(0.0, len(room), SENSED_EVERY))
+            database.add_readings(hat.plan.name, SensorReadings("room", times, room[::SENSED_EVERY]))
             rows = hat.plan.topology.rows_from(readings) if settings.measure == "phases" else readings
             database.add_epochs(key, [Epochs(first, rows)])
         record = HatRecord.of(database.reader, hat.plan.name, grid.tau0, hat.wiring)

@@ -30,7 +30,7 @@ from tricorn.model.edits import SetApart
 from tricorn.model.logbook import BLANK
 from tricorn.model.plan import HatPlan
 from tricorn.model.topology import Topology
-from tricorn.storage.export import as_csv, as_doubtful_csv, as_readings, as_stable32
+from tricorn.storage.export import as_csv, as_doubtful_csv, as_environment_csv, as_readings, as_stable32
 from tricorn.storage.format import FILE_NAME, DamagedArchive, Series
 from tricorn.storage.reader import Reader
 from tricorn.storage.salvage import salvage
@@ -59,6 +59,9 @@ def export(
     doubtful: Annotated[
         bool, typer.Option("--doubtful", help="Write instead the readings that were kept apart, as CSV.")
     ] = False,
+    environment: Annotated[
+        bool, typer.Option("--environment", help="Write instead each reading of the hat's sensors, as CSV.")
+    ] = False,
 ) -> None:
     """Write archived epochs to standard output, as they were read. The daemon may be running."""
     config, damage, within = loaded(path), list[str](), span_of(span, since, until)
@@ -72,6 +75,9 @@ def export(
         if doubtful:
             deque(_doubtful(archive, found, damage), 0)
             _write(as_doubtful_csv(_doubtful(archive, found, damage)), output, f"{name}_doubtful.csv")
+        elif environment:
+            sensed = _hat(config, folder, found).view(archive, within, series).sensed(within)
+            _write(as_environment_csv(sensed), output, f"{name}_environment.csv")
         elif list_series:
             for one in found:
                 print(f"{one.id}: {_extent(one)}, {one.setup}")
@@ -83,7 +89,9 @@ def export(
             epochs = partial(view.record.epochs, *view.extent, damage.append)
             deque(epochs(), 0)
             if file_format == "csv":
-                _write(as_csv(topology, grid, epochs()), output, f"{name}.csv")
+                _write(
+                    as_csv(topology, grid, epochs(), view.plan.sensors, view.sensed), output, f"{name}.csv"
+                )
             for row in _rows(topology, pair, output) if file_format == "stable32" else ():
                 file = f"{name}_{row + 1}_{topology.pair_names[row]}.dat"
                 _write(as_stable32(name, topology, grid, row, view.extent, epochs()), output, file)

@@ -40,6 +40,7 @@ def import_(
     unit: read.Unit = None,
     nominal: read.Nominal = None,
     wrap: read.Wrap = None,
+    environment: read.Environment = None,
     columns: read.Columns = None,
     decimal_comma: read.DecimalComma = False,
     time: read.Time = "auto",
@@ -48,7 +49,9 @@ def import_(
     """Bring old logs into a hat's archive, and find their events. Stored epochs win. Stop the daemon
     first."""
     require_posix("import")
-    options = read.options_of(tau0, clocks, pairs, common_reference, frequency, unit, nominal, wrap)
+    options = read.options_of(
+        tau0, clocks, pairs, common_reference, frequency, unit, nominal, wrap, environment
+    )
     reading = read.reading_of(files, read.format_of(file_format, columns, decimal_comma, time), options)
     of_hat = archived(path, hat)
     blas.use_one_thread()
@@ -59,9 +62,12 @@ def import_(
                 f"by storage.retention, the daemon deletes all but the last {duration(storage.retention)}"
             )
         with read.progress_bars(reading.size >= read.LONG_FROM_BYTES, in_logs=True) as progress:
-            found = imported(of_hat, reading, progress, notes, dry_run=dry_run, forced=force)
-    terminal.show(*found.assumptions, *_summary(found, dry_run))
-    if found.events:
+            found, sensed = imported(of_hat, reading, progress, notes, dry_run=dry_run, forced=force)
+    if found:
+        terminal.show(*found.assumptions, *_summary(found, dry_run))
+    if sensed or not found:
+        terminal.show(f"Environment: {sensed} readings {'found' if dry_run else 'added'}")
+    if found and found.events:
         terminal.show("", happenings.events(found.events, [], LISTED_EVENTS))
 
 

@@ -14,6 +14,7 @@ from tricorn.cli.common import clocks_of, duration_of, fail, say
 from tricorn.cli.configured import require_posix
 from tricorn.cli.probe import probe
 from tricorn.config.loading import from_table
+from tricorn.records.choose.sensors import is_like_a_sensor
 from tricorn.setting_up.drafting import assumptions, draft
 from tricorn.setting_up.listening import Heard, Unheard, listen, transport_of
 from tricorn.wording import duration, listed, printable
@@ -115,6 +116,7 @@ def _asked(clocks: str | None) -> tuple[list[str], str | None]:
 
 
 def _interval(heard: list[Heard]) -> float:
+    heard = [one for one in heard if not all(map(is_like_a_sensor, one.channels))] or heard
     intervals = {one.interval for one in heard}
     if known := sorted(filter(None, intervals)):
         if len(known) == 1:

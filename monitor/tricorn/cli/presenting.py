@@ -15,8 +15,9 @@ from tricorn.lookback.view import ArchivedHat
 from tricorn.model.alert import LimitVerdict
 from tricorn.model.plan import variance_of
 from tricorn.model.time import TimeSpan
-from tricorn.publish import happenings, tables, terminal
+from tricorn.publish import happenings, room_tables, tables, terminal
 from tricorn.publish.report.document import report
+from tricorn.publish.report.markup import POINTS
 from tricorn.publish.report.summary import Archived, Subject
 from tricorn.publish.stability_tables import verdict_of
 from tricorn.records.analysis import RecordResults, Wanted
@@ -45,6 +46,9 @@ def print_tables(found: RecordResults, rules: list[TauRule], statistic: str | No
         )
     if statistic:
         console.print(terminal.overview(found.snapshot, variance_of(statistic), console.width))
+        terminal.show(
+            *(table for table in room_tables.of_snapshot(found.snapshot) if table.rows or table.note)
+        )
     for name, own in _judged(found, rules).items():
         for verdict in own:
             console.print(terminal.plain(verdict_of(name, verdict), "bold"))
@@ -83,6 +87,8 @@ def write_report(
             notes,
             time.time(),
             archived,
+            found.room(POINTS),
+            found.plan.nominal or reading.options.nominal,
         )
         path.write_text(report(subject), "utf-8", "replace")
     except OSError as error:
@@ -104,7 +110,15 @@ def around_span(
     if not math.isfinite(span.first):
         return Archived(high - low, log, None, None)
     before = span_before(TimeSpan(first, span.last if math.isfinite(span.last) else last + tau0))
-    plain = replace(wanted, finds_events=False, masks=(), reference=None, suggested=found.snapshot.reference)
+    plain = replace(
+        wanted,
+        finds_events=False,
+        spectra=False,
+        remove_environment=False,
+        masks=(),
+        reference=None,
+        suggested=found.snapshot.reference,
+    )
     with hat.viewed(before, series) as view:
         earlier = results_of(view, plain).snapshot if view.plan.tau0 == tau0 else None
     return Archived(

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from tricorn.cli.common import clocks_of, duration_of, fail, say
+from tricorn.model.environment import MOST_SENSORS
 from tricorn.model.lookback import QueryError
 from tricorn.model.plan import SHORTEST_TAU0
 from tricorn.records.record import InputError, Options, Progress, Reading
@@ -56,6 +57,9 @@ Nominal = Annotated[
     float | None, typer.Option(min=1e-9, help="The frequency in Hz, for readings in Hz or cycles.")
 ]
 Wrap = Annotated[str | None, typer.Option(help="Unwrap the phase at this period, such as 1s.")]
+Environment = Annotated[
+    str | None, typer.Option(metavar="TITLE,...", help="The columns of temperature, humidity and the like.")
+]
 Columns = Annotated[str | None, typer.Option(help="The columns' names in order, such as time,A-B,_,B-C,A-C.")]
 DecimalComma = Annotated[
     bool, typer.Option("--decimal-comma", help="A comma is a decimal mark, never a separator.")
@@ -75,6 +79,7 @@ def options_of(
     unit: str | None,
     nominal: float | None,
     wrap: str | None,
+    environment: str | None,
 ) -> Options:
     if unit is not None and unit not in UNITS:
         fail(f"--unit: no unit {unit!r}; choose one of {', '.join(UNITS)}")
@@ -87,7 +92,10 @@ def options_of(
         clocks_of(clocks),
         common_reference,
         None if pairs is None else tuple(pair.strip() for pair in pairs.split(",")),
+        None if environment is None else tuple(title.strip() for title in environment.split(",")),
     )
+    if len(options.environment or ()) > MOST_SENSORS:
+        fail(f"--environment: name at most {MOST_SENSORS}")
     if options.tau0 and not SHORTEST_TAU0 <= options.tau0 <= 1e8:
         fail(f"--tau0: must lie between {SHORTEST_TAU0:g} s and 1e8 s")
     return options

@@ -26,6 +26,7 @@ from tricorn.cli.configured import archived
 from tricorn.cli.presenting import provenance
 from tricorn.engine.batch import TooShort, record_scale
 from tricorn.lookback.view import ArchivedHat
+from tricorn.model.environment import SensorReadings
 from tricorn.model.epochs import Epochs
 from tricorn.model.event import Event
 from tricorn.model.logbook import BLANK, Logbook
@@ -78,6 +79,7 @@ def timescale(
     unit: read.Unit = None,
     nominal: read.Nominal = None,
     wrap: read.Wrap = None,
+    environment: read.Environment = None,
     columns: read.Columns = None,
     decimal_comma: read.DecimalComma = False,
     time: read.Time = "auto",
@@ -93,7 +95,9 @@ def timescale(
     It gives each clock against the scale, predictions with a back-test, and steering advice. A hat's own
     table `timescale` gives the defaults.
     """
-    options = read.options_of(tau0, clocks, pairs, common_reference, frequency, unit, nominal, wrap)
+    options = read.options_of(
+        tau0, clocks, pairs, common_reference, frequency, unit, nominal, wrap, environment
+    )
     reading = read.reading_of(files, read.format_of(file_format, columns, decimal_comma, time), options)
     read.require_no_input("--report", report, reading)
     read.require_no_input("--output", output, reading)
@@ -113,7 +117,9 @@ def timescale(
         else:
             record = checked_record(reading, notes, progress)
             advance = progress("Making the scale", record.plan.windows[0])
-            made = _made(record.plan, ScaleOptions(**given), record.grid, record.runs, BLANK, advance)
+            made = _made(
+                record.plan, ScaleOptions(**given), record.grid, record.runs, BLANK, record.sensed, advance
+            )
             found = Found(*made, BLANK, record.assumptions)
     if steered and not (output and found.scale.references):
         fail("--steered: needs --output, and a clock in --references")
@@ -143,7 +149,9 @@ def _of_archive(
         }
         options, runs = replace(own, ceilings=sheets, **given), view.record.epochs(*view.extent)
         return Found(
-            *_made(view.plan, options, view.record.grid, runs, hat.logbook), hat.logbook, [view.description]
+            *_made(view.plan, options, view.record.grid, runs, hat.logbook, view.sensed(span)),
+            hat.logbook,
+            [view.description],
         )
 
 
@@ -153,11 +161,12 @@ def _made(
     grid: Grid,
     runs: Iterable[Epochs],
     logbook: Logbook,
+    sensed: Iterable[SensorReadings],
     advance: Callable[[int], object] = int,
 ) -> tuple[RecordScale, list[Event]]:
     try:
         plan = replace(plan, timescale=options.planned(plan.topology.clocks, plan.tau0))
-        return record_scale(plan, grid, runs, logbook, advance)
+        return record_scale(plan, grid, runs, logbook, advance, sensed)
     except SettingsError as error:
         fail(f"--{error}")
     except TooShort as error:

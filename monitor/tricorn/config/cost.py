@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from tricorn.engine.align.closed_epochs import backlog_length
+from tricorn.engine.environment.room import SHORTEST_BIN
 from tricorn.engine.history.history import SHORTEST, capacity
 from tricorn.engine.timescale.replay import CHECKPOINTS
 from tricorn.engine.windows.long_sums import PIECE
@@ -20,6 +21,8 @@ READING_BYTES = 8
 WATCH_BYTES = 0.8e6
 # An ensemble with a few outages has so many times the sums of one without.
 PARTS = 2
+# One bin of a sensor's readings, with the copies that a fit makes.
+SENSOR_BYTES = 100
 # One update of a time scale, and each clock's part in it with what a fit of the noise needs.
 UPDATE_BYTES, CLOCK_UPDATE_BYTES = 600, 100
 
@@ -45,6 +48,7 @@ def memory_bytes(plans: Iterable[HatPlan]) -> float:
             tau += parts * len(KERNELS) * BLOCKS * READING_BYTES * len(topology.clocks) ** 2
         total += WATCH_BYTES * (len(topology.clocks) + len(topology.loops))
         total += tau * sum(2 * m < length for length in plan.windows for m in factors)
+        total += SENSOR_BYTES * len(plan.sensors) * plan.in_memory * min(plan.tau0 / SHORTEST_BIN, 1.0)
         if plan.timescale:
             total += KEPT_UPDATES * (UPDATE_BYTES + CLOCK_UPDATE_BYTES * len(topology.clocks))
             total += CHECKPOINTS * READING_BYTES * (STATES * len(topology.clocks)) ** 2

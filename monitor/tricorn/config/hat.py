@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from tricorn.config.logbook import ClockNames, Entry, Excluded, logbook_of
 from tricorn.model.channel import Channel
+from tricorn.model.environment import MOST_SENSORS, Sensor
 from tricorn.model.logbook import Logbook
 from tricorn.model.plan import (
     MOST_TAUS,
@@ -33,14 +34,17 @@ SHORTEST_WINDOW = 4
 Statistics = Annotated[tuple[Computed, ...], BeforeValidator(checked_statistics)]
 
 
-class Stamp(Settings):
+class OfChannel(Settings):
     channel: str
-    offset: Seconds = 0.0
 
     @model_validator(mode="before")
     @classmethod
     def _bare_channel(cls, table: Any) -> Any:
         return {"channel": table} if isinstance(table, str) else table
+
+
+class Stamp(OfChannel):
+    offset: Seconds = 0.0
 
     def wired(self, source: str, name: str, row: int, sign: int, tau0: float) -> Channel:
         return Channel(source, name, row, sign, offset=self.offset)
@@ -100,6 +104,10 @@ class Pair(Phase):
     stop: str
 
 
+class SensorSettings(OfChannel):
+    unit: Annotated[str, Field(max_length=20)] = ""
+
+
 class ScaleSettings(Settings):
     references: tuple[str, ...] = ()
     every: Duration | None = None
@@ -127,6 +135,7 @@ class HatSettings(Settings):
     renamed: dict[str, str] = Field(default={})
     retired: tuple[str, ...] = ()
     timescale: ScaleSettings | None = None
+    environment: Annotated[dict[str, SensorSettings], Field(max_length=MOST_SENSORS)] = Field(default={})
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
@@ -173,10 +182,26 @@ class HatSettings(Settings):
             statistics=self.statistics,
             reference=self.reference if self.reference in self.clocks else None,
             timescale=self._scale(),
+            nominal=next((one.nominal for one in channels if one.nominal), None),
+            sensors=self._sensors(sources, {*topology.clocks, *topology.pair_names}, channels),
         )
         return plan, Wiring(
             topology, channels, kind, self.timeout or max(5.0, 3 * self.tau0), self.renamed, self.retired
         )
+
+    def _sensors(
+        self, sources: Mapping[str, SourceSettings], taken: set[str], channels: list[Channel]
+    ) -> tuple[Sensor, ...]:
+        sensors, used = [], {one.label for one in channels}
+        for name, table in self.environment.items():
+            key = f"environment.{name}"
+            if name in taken or not (name.strip() and f"{name}{table.unit}".isprintable()):
+                raise SettingsError(key, "needs a printable name that no clock or pair has")
+            if table.channel in used:
+                raise SettingsError(f"{key}.channel", "is used twice; each needs its own")
+            used.add(table.channel)
+            sensors.append(Sensor(name, table.unit, *_located(table.channel, sources, f"{key}.channel")))
+        return tuple(sensors)
 
     def _scale(self) -> ScalePlan | None:
         against_it = self.reference == SCALE and SCALE not in self.clocks

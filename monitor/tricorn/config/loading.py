@@ -87,6 +87,12 @@ class WiredHat:
     plan: HatPlan
     wiring: Wiring
 
+    @property
+    def inputs(self) -> list[tuple[str, str]]:
+        """The source and the name of each channel that it reads."""
+        sensed = ((one.source, one.channel) for one in self.plan.sensors)
+        return [*((one.source, one.name) for one in self.wiring.channels), *sensed]
+
 
 @dataclass(frozen=True)
 class Config:
@@ -116,8 +122,8 @@ class Config:
         return ArchivedHat(self.storage.path, self.hats[hat].plan, self.hats[hat].wiring, self.logbooks[hat])
 
     def channels_of(self, source: str) -> list[str]:
-        channels = (channel for hat in self.hats.values() for channel in hat.wiring.channels)
-        return list(dict.fromkeys(channel.name for channel in channels if channel.source == source))
+        inputs = (one for hat in self.hats.values() for one in hat.inputs)
+        return list(dict.fromkeys(name for own, name in inputs if own == source))
 
     @property
     def kept_epochs(self) -> dict[str, int]:
@@ -130,11 +136,7 @@ class Config:
         }
 
     def hats_of(self, source: str) -> list[str]:
-        return [
-            name
-            for name, hat in self.hats.items()
-            if any(one.source == source for one in hat.wiring.channels)
-        ]
+        return [name for name, hat in self.hats.items() if source in dict(hat.inputs)]
 
 
 def load(path: Path) -> Config:
@@ -174,7 +176,7 @@ def from_table(table: Mapping[str, Any], folder: Path) -> Config:
             f"the windows need {needed:.3g} GB of memory, above the limit of {document.limits.memory_gb:g} GB"
         )
         raise SettingsError(f"hats.{largest}.windows", f"{excess}; shorten them, or raise limits.memory_gb")
-    used = {channel.source for hat in hats.values() for channel in hat.wiring.channels}
+    used = {source for hat in hats.values() for source, _ in hat.inputs}
     return Config(
         document.publish,
         document.storage,

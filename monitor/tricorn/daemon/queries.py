@@ -9,15 +9,16 @@ from typing import TypeVar
 
 from tricorn.config.loading import Config
 from tricorn.daemon.worker import Worker
+from tricorn.engine.environment.room import Room
 from tricorn.lookback.compare import compared
 from tricorn.lookback.events import events_in, outdated
 from tricorn.lookback.over_time import measured, period_for, periods
-from tricorn.lookback.results import snapshot_of
+from tricorn.lookback.results import snapshot_of, spectra_of
 from tricorn.lookback.traces import traces_of
 from tricorn.lookback.view import ArchivedHat, View
 from tricorn.model.event import Event
 from tricorn.model.lookback import Comparison, LogLine, OverTime, Period, QueryError, Unavailable
-from tricorn.model.snapshot import Snapshot, Statistic
+from tricorn.model.snapshot import Snapshot, Spectra, Statistic
 from tricorn.model.time import TimeSpan
 from tricorn.model.timescale import Offsets
 from tricorn.model.traces import SignalChoice, Traces
@@ -31,6 +32,8 @@ from tricorn_adapters.settings import SettingsError
 MOST_READINGS = 1 << 25
 MOST_LISTED, MOST_EXAMINED = 10_000, 1 << 20
 MOST_WAITING = 12
+# Of a sensor's readings, for a plot.
+MOST_CHUNKS = 2000
 # Of a time scale: over a year at its usual pace.
 MOST_UPDATES = 120_000
 Line = TypeVar("Line")
@@ -63,6 +66,16 @@ class Queries:
         with self._turn(is_long=True):
             wanted = Wanted(view.plan.statistics, suggested=reference)
             return self._worker.call(snapshot_of, view.hat, span, series, wanted, MOST_EXAMINED)
+
+    def spectra(self, hat: str | None, span: TimeSpan, series: int | None) -> Spectra:
+        with self._viewed(hat, span, series) as view:
+            _require_few(view)
+        with self._turn(is_long=True):
+            return self._worker.call(spectra_of, view.hat, span, series, MOST_EXAMINED)
+
+    def room_traces(self, hat: str, span: TimeSpan, points: int) -> Traces | None:
+        with self._viewed(hat, span) as view:
+            return Room(view.plan, view.sensed(span, MOST_CHUNKS)).traces(span, points)
 
     def traces(
         self, hat: str | None, span: TimeSpan, series: int | None, choice: SignalChoice, points: int

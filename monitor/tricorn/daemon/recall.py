@@ -13,6 +13,8 @@ from tricorn.model.alert import Alert
 from tricorn.model.epochs import Epochs, joined
 from tricorn.model.past import Past, StoredRecord
 from tricorn.model.plan import HatPlan
+from tricorn.model.time import TimeSpan
+from tricorn.storage.environment import stored_readings
 from tricorn.storage.reader import Reader
 from tricorn.storage.record import HatRecord
 from tricorn.storage.scales import stored_scale
@@ -58,8 +60,11 @@ def recall(record: HatRecord, plan: HatPlan) -> Past:
         channel_memory(record),
     )
     epochs = joined(record.epochs(first, end, _skip), JOINED)
+    sensed = stored_readings(
+        archive, plan.name, [one.name for one in plan.sensors], TimeSpan(record.grid.time(first))
+    )
     scale = stored_scale(record, plan.name, plan.timescale.every) if plan.timescale else None
-    return Past(stored, epochs, events, alerts, notices, examined, first, record.joined(), scale)
+    return Past(stored, epochs, events, alerts, notices, examined, first, record.joined(), scale, sensed)
 
 
 def latest_notices(archive: Reader, hat: str) -> list[Alert]:

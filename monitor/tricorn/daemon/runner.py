@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from functools import partial
+from typing import Any, TypeVar
 
 from tricorn.config.loading import Config
 from tricorn.daemon.clock import now
@@ -31,6 +32,7 @@ from tricorn.storage.record import HatRecord
 from tricorn.storage.writer import Writer
 
 log = logging.getLogger(__name__)
+Answer = TypeVar("Answer")
 
 # In seconds. A new subscriber is noticed within this time, and a stuck analysis can be told from an idle one.
 LONGEST_REST = 2.0
@@ -58,7 +60,7 @@ class HatRunner:
         self._publisher, self._wake, self._stale_after = publisher, wake, wiring.timeout + plan.tau0
         self._brake, self._seconds = Brake(log, burst=10), 0.0
         # Other threads ask the analysis for what they need, since it alone may touch the hat.
-        self._questions: deque[tuple[Extent, Future[Epochs | None]]] = deque()
+        self._questions: deque[tuple[Callable[[Hat], Any], Future[Any]]] = deque()
         self._announce, self._notices = announce, deque(past.notices, KEPT_NOTICES)
         self._is_fresh = threading.Event()
         self._is_fresh.set()
@@ -97,7 +99,7 @@ class HatRunner:
     def traces(self, span: TimeSpan, choice: SignalChoice, points: int) -> Traces:
         """From any thread. The analysis only hands out pieces of its record, between its steps."""
         plan, extent = self._hat.plan, self.within(span)
-        runs = runs_from(self._next_run, extent)
+        runs = runs_from(lambda first, end: self.ask(lambda hat: hat.next_run(first, end)), extent)
         return Traces.of(
             runs, self._hat.intake.grid or Grid(plan.tau0), extent, choice(plan.topology), points
         )
@@ -108,9 +110,10 @@ class HatRunner:
         inside = {time: one for time, one in updates if span.first <= time <= span.last}
         return Offsets.of(self._hat.plan.topology.clocks, inside)
 
-    def _next_run(self, first: int, end: int) -> Epochs | None:
-        answer: Future[Epochs | None] = Future()
-        self._questions.append((Extent(first, end), answer))
+    def ask(self, question: Callable[[Hat], Answer]) -> Answer:
+        """From any thread. The analysis answers between its steps."""
+        answer: Future[Answer] = Future()
+        self._questions.append((question, answer))
         self._wake()
         try:
             return answer.result(LONGEST_WAIT)
@@ -140,9 +143,9 @@ class HatRunner:
         if is_awaited and not hat.is_put_off and not hat.is_making_the_shortest:
             self._is_fresh.set()
         while self._questions:
-            extent, answer = self._questions.popleft()
+            question, answer = self._questions.popleft()
             try:
-                answer.set_result(hat.next_run(*extent))
+                answer.set_result(question(hat))
             except Exception as error:
                 answer.set_exception(error)
         self.restoring, self.due = hat.restoring, min(hat.idle_until, time.monotonic() + LONGEST_REST)

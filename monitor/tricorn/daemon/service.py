@@ -239,6 +239,11 @@ class Daemon:
             return runner.traces(span, choice, points)
         return self.past.traces(hat, span, None, choice, points)
 
+    def room_traces(self, hat: str, span: TimeSpan, points: int, *, is_window: bool) -> Traces | None:
+        if self._writer is None or is_window:
+            return self._hats[hat].ask(lambda running: running.room.traces(span, points))
+        return self.past.room_traces(hat, span, points)
+
     def offsets(self, hat: str, span: TimeSpan) -> Offsets:
         return self.past.offsets(hat, span) if self._writer else self._hats[hat].offsets(span)
 

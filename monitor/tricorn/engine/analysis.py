@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 
 from tricorn.arrays import Floats
+from tricorn.engine.environment.room import Room
 from tricorn.engine.estimates.window_results import WindowResults
 from tricorn.engine.events.examiner import Examiner
 from tricorn.engine.events.log import Entry, EventLog
@@ -13,6 +14,7 @@ from tricorn.engine.events.unexamined import unexamined
 from tricorn.engine.history.corrections import Corrections
 from tricorn.engine.history.history import History
 from tricorn.engine.history.selection import RowSelection
+from tricorn.engine.spectra.record import spectra_of
 from tricorn.engine.steps import Steps, finished
 from tricorn.engine.timescale.scale import Timescale
 from tricorn.model.edits import Examined
@@ -20,8 +22,8 @@ from tricorn.model.epochs import Break, Epochs, runs_from
 from tricorn.model.logbook import BLANK, Correction, Logbook
 from tricorn.model.masks import LimitMask
 from tricorn.model.plan import HatPlan
-from tricorn.model.snapshot import Snapshot
-from tricorn.model.time import Extent, Grid
+from tricorn.model.snapshot import Snapshot, Spectra
+from tricorn.model.time import Extent, Grid, TimeSpan
 from tricorn.model.timescale import StoredScale
 from tricorn.model.traces import SignalChoice, Traces
 
@@ -50,18 +52,20 @@ class Analysis:
         log: EventLog | None = None,
         logbook: Logbook = BLANK,
         scale: StoredScale | None = None,
+        room: Room | None = None,
     ) -> None:
         self.plan, self.grid, self.logbook, self.log = plan, grid, logbook, log or EventLog()
         # Those that the events have followed. One that was made before the history's start is not among them.
         self.examined_with = logbook.corrections
         self._history = history = History(Corrections(logbook, plan.topology, grid), plan.in_memory)
-        self._windows = [WindowResults(plan, grid, history, length) for length in plan.windows]
+        self.room = room = room or Room(plan)
+        self._windows = [WindowResults(plan, grid, history, room, length) for length in plan.windows]
         self._shortest = min(self._windows, key=lambda one: one.window.length)
         self._recent: WindowResults | None = None
         self.scale: Timescale | None = None
         if plan.timescale:
             self.scale = Timescale(plan, plan.timescale, grid, history, logbook, scale or StoredScale())
-        self._examiner = Examiner(plan, grid, history, self.log, self.scale.hear if self.scale else len)
+        self._examiner = Examiner(plan, grid, history, self.log, room, self.scale.hear if self.scale else len)
         self._marker = Marker(plan, grid, history)
         self._due: deque[WindowResults] = deque()
         self._estimate: Steps[None] | None = None
@@ -119,6 +123,8 @@ class Analysis:
         """New epochs, or earlier ones that have gained or lost readings."""
         history, end = self._history, self.end
         history.put(epochs)
+        if self.plan.rolling and self.plan.sensors:
+            self.room.forget_before(self.grid.time(history.first))
         if end is not None and epochs.first < end:
             if epochs.first < history.first:
                 self._examiner.miss(Extent(epochs.first, min(epochs.end, history.first)))
@@ -200,7 +206,9 @@ class Analysis:
                 self._due.remove(self._recent)
             length = min(LONGEST_RECENT, max(self.plan.windows))
             self._recent = (
-                None if first is None else WindowResults(self.plan, self.grid, self._history, length, first)
+                None
+                if first is None
+                else WindowResults(self.plan, self.grid, self._history, self.room, length, first)
             )
 
     def ask(self, *, is_watched: bool = True, afresh: bool = False) -> None:
@@ -303,6 +311,16 @@ class Analysis:
         """Of all that is in memory."""
         runs = runs_from(self.next_run, self.extent)
         return Traces.of(runs, self.grid, self.extent, choice(self.plan.topology), points)
+
+    def room_traces(self, points: int) -> Traces | None:
+        return self.room.traces(TimeSpan(*map(self.grid.time, self.extent)), points)
+
+    def remove_environment(self) -> None:
+        """From a finished record that has been examined, before its Snapshot."""
+        self._windows[0].remove_environment()
+
+    def spectra(self) -> Spectra:
+        return spectra_of(self.plan, self.grid, self._history, self.room)
 
     def examine_all(self, *, only_to_count: bool = False) -> Iterator[int]:
         """All epochs that have been put. It gives the epoch that it has come to.

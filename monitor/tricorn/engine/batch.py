@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from tricorn.arrays import Floats
 from tricorn.engine.analysis import Analysis
+from tricorn.engine.environment.room import Room
 from tricorn.engine.events.log import Entry, EventLog
 from tricorn.engine.timescale.backtest import Backtest
 from tricorn.model.edits import Examined
+from tricorn.model.environment import SensorReadings
 from tricorn.model.epochs import Epochs, joined
 from tricorn.model.event import Event
 from tricorn.model.logbook import BLANK, Logbook
@@ -134,13 +136,14 @@ def whole_record(
     logbook: Logbook = BLANK,
     known: Iterable[Event] | None = None,
     only_to_count: bool = False,
+    room: Iterable[SensorReadings] = (),
     advance: Callable[[int], object] = int,
 ) -> Analysis:
     """Unless its events are `known`, it has been examined for them, as in `Analysis.examine_all`.
 
     `advance` is told of each stride.
     """
-    analysis, done = Analysis(plan, grid, EventLog(known or ()), logbook), None
+    analysis, done = Analysis(plan, grid, EventLog(known or ()), logbook, room=Room(plan, room)), None
     for run in runs:
         analysis.put(run)
         done = run.first if done is None else done
@@ -158,17 +161,14 @@ def examined_again(
     stretch: Extent,
     known: Iterable[Event],
     advance: Callable[[int], object] = int,
+    room: Iterable[SensorReadings] = (),
 ) -> list[Entry]:
     """The changes to the `known` events in a stretch of any length, in memory that does not grow with it.
 
     The runs begin early enough to learn the noise, and end with the stretch.
     """
-    analysis = Analysis(
-        replace(plan, windows=(EXAMINED_AT_ONCE,), filled=None, timescale=None),
-        grid,
-        EventLog(known),
-        logbook,
-    )
+    plan = replace(plan, windows=(EXAMINED_AT_ONCE,), filled=None, timescale=None)
+    analysis = Analysis(plan, grid, EventLog(known), logbook, room=Room(plan, room))
     analysis.resume(Examined(stretch.first, logbook.corrections), stretch)
     entries, done = [], stretch.first
     # The log is brought up to date once the last epoch has come, even if that is a gap.
@@ -193,11 +193,11 @@ def record_scale(
     runs: Iterable[Epochs],
     logbook: Logbook = BLANK,
     advance: Callable[[int], object] = int,
+    room: Iterable[SensorReadings] = (),
 ) -> tuple[RecordScale, list[Event]]:
     """The plan's time scale as the daemon would have published it, and the record's events."""
-    analysis = Analysis(
-        replace(plan, windows=(EXAMINED_AT_ONCE,), filled=None, rolling=False), grid, None, logbook
-    )
+    plan = replace(plan, windows=(EXAMINED_AT_ONCE,), filled=None, rolling=False)
+    analysis = Analysis(plan, grid, None, logbook, room=Room(plan, room))
     if not (plan.timescale and (scale := analysis.scale)):
         raise ValueError("the plan has no time scale")
     backtest, steered = Backtest(plan.topology, plan.timescale), []

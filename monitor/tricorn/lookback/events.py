@@ -13,7 +13,7 @@ from tricorn.engine.events.log import MOST_KEPT, Entry
 from tricorn.lookback.view import View
 from tricorn.model.edits import UNNOTED_EPOCHS
 from tricorn.model.event import Event, take_in
-from tricorn.model.time import Extent, merged
+from tricorn.model.time import Extent, TimeSpan, merged
 from tricorn_adapters.units import DAY
 
 # A change in the record may show for a day, or within these numbers of epochs.
@@ -59,4 +59,5 @@ def reviewed(view: View, stretch: Extent, advance: Callable[[int], object] = int
     first, last = stretch.first - run_up(grid.tau0), grid.time(stretch.end - 1)
     known = [one for one in record.events(grid.time(first), last, MOST_KEPT) if one.detected <= last]
     runs = record.epochs(first, stretch.end, lambda damage: None)
-    return examined_again(view.plan, grid, view.hat.logbook, runs, stretch, known, advance)
+    sensed = view.sensed(TimeSpan(grid.time(first), last))
+    return examined_again(view.plan, grid, view.hat.logbook, runs, stretch, known, advance, sensed)

@@ -6,12 +6,13 @@ from itertools import takewhile
 
 import numpy as np
 
+from tricorn.engine.analysis import Analysis
 from tricorn.engine.batch import whole_record
 from tricorn.lookback.events import events_in
 from tricorn.lookback.view import ArchivedHat, View
 from tricorn.model.epochs import joined
 from tricorn.model.lookback import QueryError
-from tricorn.model.snapshot import Snapshot
+from tricorn.model.snapshot import Snapshot, Spectra
 from tricorn.model.time import Extent, TimeSpan
 from tricorn.records.analysis import RecordResults, Wanted
 from tricorn.records.record import InputError
@@ -23,6 +24,10 @@ def results_of(
     view: View, wanted: Wanted, most_examined: float = math.inf, advance: Callable[[int], object] = int
 ) -> RecordResults:
     """With the hat's logbook and exclusions. An empty span gives a Snapshot without epochs."""
+    return RecordResults.of(_analysis(view, wanted, most_examined, advance), wanted, [view.description])
+
+
+def _analysis(view: View, wanted: Wanted, most_examined: float, advance: Callable[[int], object]) -> Analysis:
     record, stretches = view.record, _stretches(view)
     try:
         plan = wanted.applied_to(view.plan.sized_for(stretches))
@@ -31,8 +36,8 @@ def results_of(
     needs_events = wanted.finds_events or plan.exclude_events
     events = events_in(view, most_examined=most_examined if needs_events else 0)
     runs = joined(record.epochs(stretches[0].first, stretches[-1].end), JOINED) if stretches else ()
-    analysis = whole_record(plan, record.grid, runs, logbook=view.hat.logbook, known=events, advance=advance)
-    return RecordResults.of(analysis, wanted, [view.description])
+    logbook, sensed = view.hat.logbook, view.sensed(view.span)
+    return whole_record(plan, record.grid, runs, logbook=logbook, known=events, room=sensed, advance=advance)
 
 
 def snapshot_of(
@@ -40,6 +45,11 @@ def snapshot_of(
 ) -> Snapshot:
     with hat.viewed(span, series) as view:
         return results_of(view, wanted, most_examined).snapshot
+
+
+def spectra_of(hat: ArchivedHat, span: TimeSpan, series: int | None, most_examined: float) -> Spectra:
+    with hat.viewed(span, series) as view:
+        return _analysis(view, Wanted(view.plan.statistics), most_examined, int).spectra()
 
 
 def _stretches(view: View) -> list[Extent]:

@@ -1,5 +1,6 @@
 """One span of a hat's archive, in the set-up that the hat had then."""
 
+import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
@@ -7,11 +8,13 @@ from functools import cached_property
 from pathlib import Path
 
 from tricorn.engine.history.corrections import Corrections
+from tricorn.model.environment import SensorReadings
 from tricorn.model.logbook import Logbook
 from tricorn.model.lookback import LogLine, QueryError
 from tricorn.model.plan import HatPlan
 from tricorn.model.time import Extent, TimeSpan
 from tricorn.model.wiring import Wiring
+from tricorn.storage.environment import stored_readings
 from tricorn.storage.reader import Reader
 from tricorn.storage.record import HatRecord, Named, named_series
 from tricorn.wording import date
@@ -111,6 +114,10 @@ class View:
     @cached_property
     def corrections(self) -> Corrections:
         return Corrections(self.hat.logbook, self.record.topology, self.record.grid)
+
+    def sensed(self, span: TimeSpan, most_chunks: float = math.inf) -> Iterator[SensorReadings]:
+        names = [one.name for one in self.plan.sensors]
+        return stored_readings(self.record.archive, self.plan.name, names, span, most_chunks)
 
     def log(self, most: int) -> list[LogLine]:
         """With the latest so many of the alerts that fired and cleared."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tricorn.arrays import Floats
+from tricorn.model.environment import SensorReadings
 from tricorn.model.epochs import Epochs
 from tricorn.model.event import Event
 from tricorn.model.logbook import Correction
@@ -82,7 +83,17 @@ class Remark:
 
 # Bare `Epochs` have just closed.
 RecordEdit = (
-    Epochs | Amended | Rewound | Reinstated | SetApart | Admitted | Memory | Examined | Remark | Event
+    Epochs
+    | Amended
+    | Rewound
+    | Reinstated
+    | SetApart
+    | Admitted
+    | Memory
+    | Examined
+    | Remark
+    | Event
+    | SensorReadings
 )
 
 

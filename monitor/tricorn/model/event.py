@@ -8,7 +8,7 @@ from tricorn.model.snapshot import Frozen
 from tricorn.wording import date, roughly
 
 ChangeKind = Literal["frequency_step", "drift_change", "noise_change"]
-EventKind = Literal["outlier", "phase_jump", ChangeKind, "disturbance", "wiring", "time_tags"]
+EventKind = Literal["outlier", "phase_jump", ChangeKind, "disturbance", "line", "wiring", "time_tags"]
 CHANGES: tuple[ChangeKind, ...] = get_args(ChangeKind)
 CulpritKind = Literal["clock", "counter"]
 NOT_EXAMINED = "Not examined"
@@ -23,7 +23,7 @@ class Event(Immutable, Frozen):
 
     `culprit` is None if the data cannot tell, and `candidates` then lists who is left. `time` is when it
     happened, give or take `time_half_width`, and `detected` when it showed. A later `revision` replaces the
-    event with the same `id`, or has `withdrawn` it.
+    event with the same `id`, or has `withdrawn` it. One that the `environment` explains has no culprit.
     """
 
     hat: str
@@ -40,6 +40,7 @@ class Event(Immutable, Frozen):
     id: str | None = None
     revision: int = 0
     withdrawn: bool = False
+    environment: str | None = None
 
     @property
     def begun_by(self) -> float:

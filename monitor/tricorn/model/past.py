@@ -6,6 +6,7 @@ from typing import Any
 
 from tricorn.model.alert import Alert
 from tricorn.model.edits import Examined
+from tricorn.model.environment import SensorReadings
 from tricorn.model.epochs import Epochs
 from tricorn.model.event import Event
 from tricorn.model.time import Grid
@@ -47,3 +48,4 @@ class Past:
     first: int = 0
     joined: Mapping[str, float] = field(default_factory=dict)
     scale: StoredScale | None = None
+    room: Iterable[SensorReadings] = ()

@@ -7,6 +7,7 @@ from itertools import count, pairwise, takewhile
 from typing import Literal, get_args
 
 from tricorn.immutable import Immutable
+from tricorn.model.environment import Sensor, learnt_epochs
 from tricorn.model.epochs import LONGEST_FILLED_HOLE
 from tricorn.model.scale_plan import ScalePlan
 from tricorn.model.time import Extent
@@ -44,7 +45,7 @@ class HatPlan(Immutable):
     Only a record that is mostly gaps has `filled`, the number of its other epochs. A finished record is not
     `rolling`, and its pairs may be known to have been measured so many seconds `apart`. An ensemble's clocks
     are given against the `reference`, or else against one that the data suggest. A file's times may be in a
-    `time_scale` other than UTC.
+    `time_scale` other than UTC. The clocks may be known to have a `nominal` frequency.
     """
 
     name: str
@@ -61,6 +62,8 @@ class HatPlan(Immutable):
     statistics: tuple[Computed, ...] = USUAL_STATISTICS
     reference: str | None = None
     timescale: ScalePlan | None = None
+    sensors: tuple[Sensor, ...] = ()
+    nominal: float | None = None
 
     @cached_property
     def octaves(self) -> frozenset[int]:
@@ -80,7 +83,8 @@ class HatPlan(Immutable):
     def in_memory(self) -> int:
         """So many epochs must be at hand."""
         for_scale = 4 * self.timescale.readings if self.timescale else 0
-        return max(self.filled or longest_span(max(self.windows)), for_scale)
+        learnt = learnt_epochs(self.tau0) * bool(self.sensors)
+        return max(self.filled or longest_span(max(self.windows)), for_scale, learnt + min(learnt, 1 << 17))
 
     def sized_for(self, stretches: Sequence[Extent]) -> "HatPlan":
         """With one window for a finished record that has epochs in these stretches."""

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 Statistic = Literal["avar", "mvar", "tvar", "hvar", "pvar"]
 STATISTICS: tuple[Statistic, ...] = get_args(Statistic)
-WarningKind = Literal["correlated_clocks", "not_simultaneous", "coarse_counter"]
+WarningKind = Literal["correlated_clocks", "not_simultaneous", "coarse_counter", "shared_environment"]
 
 
 class Frozen(BaseModel):
@@ -219,6 +219,85 @@ class ClosureDrift(Frozen):
     drift: Estimate | None = None
 
 
+class Figure(Frozen):
+    """A value, and half the width of its 95 % interval."""
+
+    value: float
+    half_width95: float
+
+
+class SensorState(Frozen):
+    """An environment channel's last good `value` and its `time`, and any `problem` with it."""
+
+    unit: str
+    value: float | None
+    time: float | None
+    problem: str | None
+
+
+class PhaseSensitivity(Frozen):
+    """Seconds for each unit of a channel."""
+
+    phase: Figure
+
+
+class PairSensitivity(PhaseSensitivity):
+    """The fractional `frequency` for each unit too, which follows the channel by `lag` seconds."""
+
+    frequency: Figure
+    lag: float
+
+
+class ChannelSensitivity(Frozen):
+    """How the `pairs` and the first `closure` follow one channel. It cannot be told from those `alike`."""
+
+    unit: str
+    pairs: dict[str, PairSensitivity]
+    closure: PhaseSensitivity | None
+    alike: list[str]
+
+
+class ClockDensity(Frozen):
+    """A clock's signed S_y by the cross-spectrum, and its calibrated 95 % limits where the data give any."""
+
+    value: float
+    lower_limit: float | None
+    upper_limit: float | None
+
+
+class SpectrumBand(Frozen):
+    """The one-sided S_y in 1/Hz around a Fourier `frequency` in Hz, with so many degrees of freedom."""
+
+    frequency: float
+    edf: float
+    pairs: dict[str, float]
+    clocks: dict[str, ClockDensity]
+
+
+class Line(Frozen):
+    """A cycle of phase, in seconds. Its culprit is as an event's, and the `environment` has the same period.
+
+    `harmonics` are the multiples of its frequency that show too.
+    """
+
+    period: float
+    amplitude: float
+    half_width95: float
+    culprit: str | None
+    culprit_kind: Literal["clock", "counter"] | None
+    candidates: list[str]
+    environment: str | None
+    harmonics: list[int]
+    message: str
+
+
+class Spectra(Frozen):
+    """What is made on request."""
+
+    spectrum: list[SpectrumBand]
+    lines: list[Line]
+
+
 class Snapshot(Frozen):
     """One hat over one window. `window`, `tau0` and `tau` are in seconds.
 
@@ -228,6 +307,7 @@ class Snapshot(Frozen):
     is against its `reference`. For the alert rules, `clock_departure` gives each figure against a clock in
     the middle of the ensemble. Only a file's times may be in another `time_scale` than UTC. The
     `logbook` has the entries that lie in the window; the steps of earlier ones are taken off too.
+    With `environment_removed`, all but the `sensitivity` and the events is as at a steady room.
     """
 
     schema_: Literal[1] = Field(default=1, alias="schema")
@@ -253,3 +333,8 @@ class Snapshot(Frozen):
     masks: list[MaskCheck] = Field(default_factory=list)
     time_scale: str = "UTC"
     logbook: list[LogbookEntry] = Field(default_factory=list)
+    environment: dict[str, SensorState] = Field(default_factory=dict)
+    sensitivity: dict[str, ChannelSensitivity] = Field(default_factory=dict)
+    environment_removed: bool = False
+    spectrum: list[SpectrumBand] | None = Field(default=None, exclude_if=lambda bands: bands is None)
+    lines: list[Line] | None = Field(default=None, exclude_if=lambda lines: lines is None)

@@ -10,7 +10,7 @@ from pydantic import ConfigDict, Field
 from tricorn.arrays import Floats
 from tricorn.model.epochs import runs_of
 from tricorn.model.scale_plan import SCALE
-from tricorn.model.snapshot import Frozen
+from tricorn.model.snapshot import Figure, Frozen
 from tricorn.model.time import Extent, Grid
 from tricorn.model.traces import Traces
 from tricorn.stats.changes.bridge import Samples
@@ -19,13 +19,6 @@ from tricorn.stats.changes.bridge import Samples
 KEPT_UPDATES = 32_000
 Kind = Literal["clocks", "pairs"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
-
-
-class Figure(Frozen):
-    """A value, and half the width of its 95 % interval."""
-
-    value: float
-    half_width95: float
 
 
 class ClockOnScale(Frozen):

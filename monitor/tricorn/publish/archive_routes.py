@@ -119,6 +119,10 @@ def archive_routes(board: Board) -> dict[str, Route]:
         query.allow(*OF_A_SPAN, "series")
         return past.snapshot(query.hat, query.span, query.series)
 
+    def spectrum(query: Query) -> object:
+        query.allow(*OF_A_SPAN, "series")
+        return past.spectra(query.hat, query.span, query.series)
+
     def traces(query: Query) -> object:
         query.allow(*OF_A_SPAN, "series", "points")
         points = query.get("points", lambda text: _count(text, MOST_POINTS)) or USUAL_POINTS
@@ -163,7 +167,7 @@ def archive_routes(board: Board) -> dict[str, Route]:
 
     return {
         f"/api/v1/{one.__name__}": answering(one)
-        for one in (snapshot, traces, events, log, compare, stability, timescale)
+        for one in (snapshot, spectrum, traces, events, log, compare, stability, timescale)
     }
 
 

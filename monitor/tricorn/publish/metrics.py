@@ -4,7 +4,7 @@ import math
 from typing import Literal, get_args
 
 from tricorn.model.alert import Figures
-from tricorn.model.snapshot import Estimate, Snapshot, Stability, Statistic
+from tricorn.model.snapshot import Estimate, PairSensitivity, Snapshot, Stability, Statistic
 from tricorn.publish.exposition import Families, Labels
 from tricorn.publish.scale_metrics import add_timescale
 from tricorn.publish.status import Board, Results, Status
@@ -53,12 +53,14 @@ def scrape(board: Board, settings: MetricsSettings) -> bytes:
     for results in board.fresh_results():
         _alerts(families, results)
         _events(families, results)
+        _sensors(families, results)
         if results.timescale:
             add_timescale(families, results.timescale)
         for snapshot in results.snapshots:
             labels = {"hat": snapshot.hat, "window": seconds_label(snapshot.window)}
             _window(families, labels, snapshot)
             _trends(families, labels, snapshot)
+            _sensitivity(families, labels, snapshot)
             for entry in snapshot.stability:
                 if entry.statistic in settings.statistics:
                     _stability(families, labels | {"tau": seconds_label(entry.tau)}, entry, settings)
@@ -178,6 +180,36 @@ def _trends(families: Families, labels: Labels, snapshot: Snapshot) -> None:
                     families.add(
                         "estimate_model_info", "The noise model behind an estimate's interval", described, 1
                     )
+
+
+def _sensors(families: Families, results: Results) -> None:
+    for snapshot in sorted(results.snapshots, key=lambda one: one.window)[:1]:
+        for name, state in snapshot.environment.items():
+            labels = {"hat": snapshot.hat, "channel": name}
+            families.add(
+                "environment_up", "1 unless the sensor is dead, stuck or wild", labels, not state.problem
+            )
+            value = None if state.problem else state.value
+            families.add(
+                "environment_value", "The sensor's last reading", labels | {"unit": state.unit}, value
+            )
+
+
+def _sensitivity(families: Families, labels: Labels, snapshot: Snapshot) -> None:
+    for name, channel in snapshot.sensitivity.items():
+        for pair, one in {**channel.pairs, "closure": channel.closure}.items():
+            own = labels | {"channel": name, "pair": pair}
+            if one:
+                text = "Change of phase for each unit of the channel"
+                families.add_interval(
+                    "sensitivity_phase_seconds", text, own, one.phase.value, one.phase.half_width95
+                )
+            if isinstance(one, PairSensitivity):
+                text = "Change of fractional frequency for each unit of the channel"
+                families.add_interval(
+                    "sensitivity_frequency", text, own, one.frequency.value, one.frequency.half_width95
+                )
+                families.add("sensitivity_lag_seconds", "By how long the frequency follows it", own, one.lag)
 
 
 def _alerts(families: Families, results: Results) -> None:

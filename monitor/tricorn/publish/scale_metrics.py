@@ -1,6 +1,7 @@
 """The Prometheus series of a time scale."""
 
-from tricorn.model.timescale import Figure, TimeScale
+from tricorn.model.snapshot import Figure
+from tricorn.model.timescale import TimeScale
 from tricorn.publish.exposition import Families, Labels
 from tricorn.wording import seconds_label
 

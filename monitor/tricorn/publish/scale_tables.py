@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from tricorn.model.timescale import KINDS, Coverage, Figure, Kind, Prediction, TimeScale
+from tricorn.model.snapshot import Figure
+from tricorn.model.timescale import KINDS, Coverage, Kind, Prediction, TimeScale
 from tricorn.publish.tables import ABSENT, Table
 from tricorn.wording import date, duration, listed, phase_unit, roughly
 from tricorn_adapters.units import DAY

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from tricorn.engine.analysis import Analysis
 from tricorn.engine.batch import whole_record
+from tricorn.model.environment import SensorReadings
 from tricorn.model.epochs import Epochs
 from tricorn.model.event import Event
 from tricorn.model.masks import LimitMask
@@ -17,13 +18,14 @@ from tricorn.model.time import Grid
 from tricorn.model.traces import SignalChoice, Traces
 from tricorn.records.check import sense
 from tricorn.records.check.assumptions import assumptions
+from tricorn.records.choose import sensors
 from tricorn.records.choose.matching import match
 from tricorn.records.choose.series import RecordFile, first_columns, series_among
 from tricorn.records.date.columns import dated_columns
 from tricorn.records.join.files import joined_columns
 from tricorn.records.join.grid import Record, on_one_grid
 from tricorn.records.read.files import read_file
-from tricorn.records.record import InputError, Progress, Reading
+from tricorn.records.record import Column, InputError, Progress, Reading
 from tricorn.wording import in_seconds
 
 
@@ -42,11 +44,17 @@ class Wanted:
     remove_drift: bool = False
     exclude_events: bool = False
     suggested: str | None = None
+    remove_environment: bool = False
+    spectra: bool = False
 
     def applied_to(self, plan: HatPlan) -> HatPlan:
         clocks = plan.topology.clocks
         if self.reference not in (None, *clocks):
             raise InputError(f"--reference: no clock {self.reference!r}; the clocks are {', '.join(clocks)}")
+        if self.remove_environment and not plan.sensors:
+            raise InputError(
+                "--remove-environment: name the room's columns with --environment, or in the hat"
+            )
         return replace(
             plan,
             statistics=self.statistics,
@@ -74,6 +82,7 @@ class RecordResults:
     plan: HatPlan
     snapshot: Snapshot
     traces: Callable[[SignalChoice, int], Traces]
+    room: Callable[[int], Traces | None]
     events: list[Event]
     unexamined: list[str]
     assumptions: list[str]
@@ -83,8 +92,24 @@ class RecordResults:
     def of(cls, analysis: Analysis, wanted: Wanted, assumptions: list[str]) -> "RecordResults":
         analysis.check_masks({analysis.plan.windows[0]: wanted.masks})
         events = sorted(analysis.log.events, key=lambda event: event.time)
+        if wanted.remove_environment:
+            analysis.remove_environment()
         snapshot = analysis.snapshots()[0]
-        return cls(analysis.plan, snapshot, analysis.traces, events, analysis.unexamined, assumptions)
+        if wanted.remove_environment and not snapshot.environment_removed:
+            raise InputError(
+                "--remove-environment: the room's effect cannot be fitted; that needs a channel that varies, "
+                "for two hours and 50 readings at least, at the times of the clocks' readings"
+            )
+        snapshot = snapshot.model_copy(update=dict(analysis.spectra())) if wanted.spectra else snapshot
+        return cls(
+            analysis.plan,
+            snapshot,
+            analysis.traces,
+            analysis.room_traces,
+            events,
+            analysis.unexamined,
+            assumptions,
+        )
 
 
 def analysed(reading: Reading, wanted: Wanted, notes: list[str], progress: Progress) -> RecordResults:
@@ -95,6 +120,7 @@ def analysed(reading: Reading, wanted: Wanted, notes: list[str], progress: Progr
         record.grid,
         record.runs,
         only_to_count=not wanted.finds_events,
+        room=record.sensed,
         advance=progress("Analysing", plan.windows[0]),
     )
     return replace(RecordResults.of(analysis, wanted, record.assumptions), is_in_doubt=record.is_in_doubt)
@@ -108,20 +134,25 @@ class CheckedRecord(NamedTuple):
     runs: Iterator[Epochs]
     assumptions: list[str]
     is_in_doubt: bool
+    sensed: list[SensorReadings]
 
 
 def checked_record(reading: Reading, notes: list[str], progress: Progress) -> CheckedRecord:
     """It adds to `notes`, also if it then raises InputError."""
-    record, assumed = _record(reading, notes, progress)
+    record, assumed, sensed = _record(reading, notes, progress)
     doubts, apart = sense.doubts(record)
     notes += sense.remarks(record, reading.options) + doubts
     plan, runs = replace(record.plan, apart=apart), deque(record.runs)
     record.columns.clear()
     record.runs.clear()
-    return CheckedRecord(plan, record.grid, (runs.popleft() for _ in range(len(runs))), assumed, bool(doubts))
+    return CheckedRecord(
+        plan, record.grid, (runs.popleft() for _ in range(len(runs))), assumed, bool(doubts), sensed
+    )
 
 
-def _record(reading: Reading, notes: list[str], progress: Progress) -> tuple[Record, list[str]]:
+def _record(
+    reading: Reading, notes: list[str], progress: Progress
+) -> tuple[Record, list[str], list[SensorReadings]]:
     """Read, date, choose and join. It also says what the files were taken for."""
     options, advance = reading.options, progress("Reading", reading.size)
     files = [
@@ -129,8 +160,29 @@ def _record(reading: Reading, notes: list[str], progress: Progress) -> tuple[Rec
         for argument, own in enumerate(reading.files)
         for path in own
     ]
+    files, room = _without_sensors(files, options.environment or ())
     all_series = series_among(files)
     matched = match(list(map(first_columns, all_series)), options, notes)
     columns = joined_columns([column for column, _ in matched.rows.values()], all_series, options.tau0, notes)
     record = on_one_grid(matched, columns, options, notes)
-    return record, assumptions(matched, record, options)
+    found = tuple({one.name: sensors.sensor_of(one) for one in room}.values())
+    sensed = [sensors.readings_of(one.name, one, record.plan.tau0) for one in room]
+    assumed = assumptions(matched, record, options) + sensors.suggestion(matched.unused)
+    return replace(record, plan=replace(record.plan, sensors=found)), assumed, sensed
+
+
+def _without_sensors(files: list[RecordFile], titles: Sequence[str]) -> tuple[list[RecordFile], list[Column]]:
+    """The files that have further columns, and the sensors' columns."""
+    columns = [column for file in files for column in file.columns]
+    if lacking := [title for title in titles if not any(sensors.name_among(one, [title]) for one in columns)]:
+        known = ", ".join(dict.fromkeys(one.name for one in columns))
+        raise InputError(f"--environment: no column {lacking[0]!r} has readings; the columns are {known}")
+    left = [
+        replace(file, columns=[one for one in file.columns if not sensors.name_among(one, titles)])
+        for file in files
+    ]
+    if not any(file.columns for file in left):
+        raise InputError("--environment: no column is left for the clocks")
+    return [file for file in left if file.columns], [
+        one for one in columns if sensors.name_among(one, titles)
+    ]

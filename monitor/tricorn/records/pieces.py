@@ -2,7 +2,7 @@
 the last."""
 
 import pickle
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
@@ -10,6 +10,8 @@ from typing import IO, Any
 import numpy as np
 
 from tricorn.arrays import Floats
+from tricorn.model.environment import SensorReadings
+from tricorn.records.choose.sensors import name_among
 from tricorn.records.choose.series import RecordFile, first_columns, series_among
 from tricorn.records.date.columns import dated_columns
 from tricorn.records.date.stamps import on_one_scale
@@ -34,8 +36,13 @@ class Pieces:
         scratch: IO[bytes],
         advance: Callable[[int], None],
         notes: list[str],
+        sensors: Mapping[str, str],
     ) -> None:
-        """Rows without tags are tau0 apart, unless the file or the options say otherwise."""
+        """Rows without tags are tau0 apart, unless the file or the options say otherwise.
+
+        Columns with the titles of `sensors` are set aside under those names.
+        """
+        self._sensors, self._sensed = sensors, list[int]()
         self._reading, self._tau0, self._scratch, self._notes = (
             reading,
             reading.options.tau0 or tau0,
@@ -49,7 +56,7 @@ class Pieces:
             for argument, own in enumerate(reading.files)
             for path in own
         ]
-        self._series = series_among(files)
+        self._series = series_among([file for file in files if file.columns])
         self.tables = list(map(first_columns, self._series))
 
     def _read(self, path: Path, advance: Callable[[int], None]) -> list[Column]:
@@ -68,6 +75,9 @@ class Pieces:
                     column, times=times, segments=column.segments - segments.get(name, 0), piece=piece
                 )
                 rows[name], segments[name] = rows.get(name, 0) + len(times), last
+                if title := name_among(column, self._sensors):
+                    self._sensed.append(self._put(SensorReadings(self._sensors[title], times, column.values)))
+                    continue
                 self._places.setdefault((path, name), []).append(
                     (float(np.nanmedian(times[:99])), self._put(column))
                 )
@@ -82,6 +92,9 @@ class Pieces:
     def _taken(self, place: int) -> Any:
         self._scratch.seek(place)
         return pickle.load(self._scratch)
+
+    def sensed(self) -> Iterator[SensorReadings]:
+        return map(self._taken, self._sensed)
 
     def samples_of(self, table: int, title: str) -> list[Column]:
         """One from each file."""

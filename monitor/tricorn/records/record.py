@@ -27,6 +27,7 @@ class Options:
     clocks: tuple[str, ...] | None = None
     common_reference: bool = False
     pairs: tuple[str, ...] | None = None
+    environment: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)

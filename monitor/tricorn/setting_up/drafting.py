@@ -6,6 +6,7 @@ from typing import Any
 
 from tricorn.config.loading import WiredHat
 from tricorn.model.topology import TRIANGLE, default_names
+from tricorn.records.choose.sensors import is_like_a_sensor
 from tricorn.setting_up.listening import Heard, Unheard
 from tricorn.wording import duration, in_seconds, listed
 from tricorn_adapters import names
@@ -32,10 +33,15 @@ def draft(
 ) -> str:
     """Raises Unheard if the channels and the clocks do not fit."""
     channels = {f"{name}.{own}": heard for name, heard in sources.items() for own in heard.channels}
+    sensors = [name for name in channels if is_like_a_sensor(name.partition(".")[2])][: len(channels) - 1]
+    channels = {name: heard for name, heard in channels.items() if name not in sensors}
     stamped = [bool(heard.sample.stamps) for heard in channels.values()]
     if any(stamped) and not all(stamped):
         raise Unheard("some sources give time stamps and others intervals; set one kind up at a time")
     wiring = _stamps(sorted(channels), clocks) if all(stamped) else _readings(channels, clocks, nominal)
+    if sensors:
+        table = {name.partition(".")[2]: {"channel": name, "unit": ""} for name in sensors}
+        wiring += f"# Give each sensor its unit, such as K.\n{_lines({'environment': table})}"
     windows = [_duration(one) for one in WINDOWS if SHORTEST <= one / tau0 <= LONGEST]
     windows = (windows[1:4] if len(windows) > 3 else windows) or [_duration(1000 * tau0)]
     parts = [
@@ -64,6 +70,7 @@ def assumptions(hat: WiredHat, heard: Sequence[Heard]) -> list[str]:
         reference = f"clock {timebase[0]} as the timebase" if timebase else "a reference that is none of them"
         taken += f", against {reference}"
     lines = [f"Assumed: {taken}.", f"Assumed: a reading every {duration(hat.plan.tau0)}."]
+    lines += [f"Assumed: {one.source}.{one.channel} is a sensor of the room." for one in hat.plan.sensors]
     if not all(one.is_measured for one in heard):
         lines.append(
             "No reading was taken without --reset. `tricorn probe` and `tricorn run` reset the counters."

@@ -15,10 +15,11 @@ from pydantic_core import to_json
 from tricorn.arrays import Mask
 from tricorn.model.alert import Alert
 from tricorn.model.edits import Examined, SetApart
+from tricorn.model.environment import SensorReadings
 from tricorn.model.epochs import EVERY_ROW, Break, Epochs, joined
 from tricorn.model.event import Event
 from tricorn.model.timescale import ScaleEdit
-from tricorn.storage import scales
+from tricorn.storage import environment, scales
 from tricorn.storage.format import (
     ALL_BREAKS,
     CHUNKS_BETWEEN,
@@ -246,6 +247,10 @@ class Database:
                 (key.hat, event.time, event.model_dump_json(), series),
             )
 
+    def add_readings(self, hat: str, readings: SensorReadings) -> int:
+        """It returns how many were new."""
+        return environment.store(self._connection, hat, readings)
+
     def edit_scale(self, key: SeriesKey, edit: ScaleEdit) -> None:
         scales.store(self._connection, key.hat, self._tail(key).series, edit)
 
@@ -279,6 +284,7 @@ class Database:
             (key.hat, key.grid.time(*found), series),
         )
         execute("DELETE FROM notices WHERE hat = ? AND time < ?", (key.hat, key.grid.time(*found)))
+        execute("DELETE FROM environment WHERE hat = ? AND last < ?", (key.hat, key.grid.time(*found)))
         scales.drop_before(self._connection, key.hat, key.grid.time(*found))
         self.summariser.drop(series, NEVER, *found)
         del self._tails[key]

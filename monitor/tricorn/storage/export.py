@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Literal
 
@@ -12,8 +12,9 @@ import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.model.edits import SetApart
+from tricorn.model.environment import Sensor, SensorReadings
 from tricorn.model.epochs import EVERY_ROW, Epochs
-from tricorn.model.time import Extent, Grid
+from tricorn.model.time import Extent, Grid, TimeSpan
 from tricorn.model.timescale import Offsets
 from tricorn.model.topology import Topology
 from tricorn.storage.format import Series
@@ -31,12 +32,27 @@ def titles_of(topology: Topology) -> list[str]:
     )
 
 
-def as_csv(topology: Topology, grid: Grid, runs: Iterable[Epochs]) -> Iterator[str]:
-    """Full precision. A missing reading is an empty cell, and an epoch without any has no row."""
-    yield _header(titles_of(topology))
+def as_csv(
+    topology: Topology,
+    grid: Grid,
+    runs: Iterable[Epochs],
+    sensors: Sequence[Sensor] = (),
+    sensed: Callable[[TimeSpan], Iterable[SensorReadings]] = lambda span: (),
+) -> Iterator[str]:
+    """Full precision. A missing reading is an empty cell, and an epoch without any has no row.
+
+    Each of the `sensors` has a column, with the last that it has `sensed` nearest to each epoch.
+    """
+    yield _header([*titles_of(topology), *(one.name + f" [{one.unit}]" * bool(one.unit) for one in sensors)])
     for run, broken in _segments(runs):
-        present = np.flatnonzero(~np.isnan(run.phase).all(0))
-        table = np.vstack((grid.times(run.first + present.astype(float)), run.phase[:, present]))
+        room = np.full((len(sensors), len(run)), np.nan)
+        for one in sensed(TimeSpan(grid.time(run.first - 0.5), grid.time(run.end - 0.5))) if sensors else ():
+            places = np.floor((one.times - grid.origin) / grid.tau0 + 0.5).astype(np.int64) - run.first
+            inside = (places >= 0) & (places < len(run))
+            room[[sensor.name for sensor in sensors].index(one.name), places[inside]] = one.values[inside]
+        rows = np.vstack((run.phase, room))
+        present = np.flatnonzero(~np.isnan(rows).all(0))
+        table = np.vstack((grid.times(run.first + present.astype(float)), rows[:, present]))
         marks = (f"{NEW_SEGMENT}{f' in column {row + 2}' * (row != EVERY_ROW)}\n" for row in broken)
         yield "".join(marks) + _lines(table)
 
@@ -69,6 +85,16 @@ def as_doubtful_csv(readings: Iterable[SetApart]) -> Iterator[str]:
             (time, _no_formula(part.channel), value, part.reason)
             for time, value in rows
             if not math.isnan(value)
+        )
+        yield text.getvalue()
+
+
+def as_environment_csv(sensed: Iterable[SensorReadings]) -> Iterator[str]:
+    yield "time,channel,value\n"
+    for part in sensed:
+        text, rows = io.StringIO(), zip(part.times.tolist(), part.values.tolist(), strict=True)
+        csv.writer(text, lineterminator="\n").writerows(
+            (time, _no_formula(part.name), value) for time, value in rows
         )
         yield text.getvalue()
 

@@ -89,6 +89,11 @@ CREATE TABLE scale_updates (
     is_published INTEGER NOT NULL, checksum INTEGER NOT NULL, data BLOB NOT NULL,
     UNIQUE (hat, time, every)
 );
+CREATE TABLE environment (
+    hat TEXT NOT NULL, channel TEXT NOT NULL, first REAL NOT NULL, last REAL NOT NULL,
+    count INTEGER NOT NULL, checksum INTEGER NOT NULL, data BLOB NOT NULL
+);
+CREATE INDEX environment_by_time ON environment (hat, channel, last, first);
 CREATE TABLE scale_states (
     hat TEXT NOT NULL, part TEXT NOT NULL, every REAL NOT NULL, series INTEGER NOT NULL,
     checksum INTEGER NOT NULL, data BLOB NOT NULL,

@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
+
 from tricorn.model.alert import Alert
 from tricorn.model.edits import (
     Admitted,
@@ -24,6 +26,7 @@ from tricorn.model.edits import (
     bytes_of,
     size_of,
 )
+from tricorn.model.environment import SensorReadings
 from tricorn.model.epochs import Epochs, joined
 from tricorn.model.event import Event
 from tricorn.model.timescale import ScaleEdit
@@ -38,7 +41,7 @@ log = logging.getLogger(__name__)
 RETRY_EVERY, PRUNE_EVERY = 1.0, 600.0
 # In bytes. Sources that outrun the writer wait at the first limit. The second is 24 days of a 1 Hz triangle.
 BUSY_FROM, MOST_HELD = 3_000_000, 50_000_000
-MOST_EVENTS_HELD = 10_000
+MOST_EVENTS_HELD, MOST_SENSED = 10_000, 1 << 21
 # An archive that lacks summaries gets so many blocks at a commit, and a commit after so many seconds.
 SUMMARIES_AT_ONCE, SUMMARISE_EVERY = 4, 0.1
 # Runs of epochs are joined up to so many bytes, since a million short ones would cost ten times their data.
@@ -64,11 +67,20 @@ class _Batch:
     alerts: dict[str, str] = field(default_factory=dict)
     notices: list[Alert] = field(default_factory=list)
     scales: dict[SeriesKey, ScaleEdit] = field(default_factory=dict)
+    sensed: dict[tuple[str, str], list[SensorReadings]] = field(default_factory=dict)
     epochs: int = 0
     size: int = 0
 
     def __bool__(self) -> bool:
-        return bool(self.changes or self.memory or self.events or self.void or self.alerts or self.scales)
+        return bool(
+            self.changes
+            or self.memory
+            or self.events
+            or self.void
+            or self.alerts
+            or self.scales
+            or self.sensed
+        )
 
     def edit_scale(self, key: SeriesKey, edit: ScaleEdit) -> None:
         self.scales[key] = self.scales[key].then(edit) if key in self.scales else edit
@@ -131,6 +143,8 @@ class Writer:
             for change in changes:
                 if isinstance(change, Memory):
                     incoming.memory[key] = change
+                elif isinstance(change, SensorReadings):
+                    incoming.sensed.setdefault((key.hat, change.name), []).append(change)
                 elif incoming.size + self._held.size > MOST_HELD + 4 * BUSY_FROM and size_of(change):
                     self.dropped += size_of(change)
                 elif isinstance(change, Stored):
@@ -198,6 +212,11 @@ class Writer:
         held.notices = (held.notices + fresh.notices)[-MOST_EVENTS_HELD:]
         held.alerts |= fresh.alerts
         held.memory |= fresh.memory
+        for (hat, name), runs in fresh.sensed.items():
+            times, values = np.hstack(
+                [[one.times, one.values] for one in (*held.sensed.get((hat, name), ()), *runs)]
+            )
+            held.sensed[hat, name] = [SensorReadings(name, times[-MOST_SENSED:], values[-MOST_SENSED:])]
         for key, edit in fresh.scales.items():
             held.edit_scale(key, edit)
         for key, changes in fresh.changes.items():
@@ -243,6 +262,8 @@ class Writer:
                 database.drop_events(key, since)
             for key, event in held.events:
                 database.add_event(key, event)
+            for (hat, _), (readings,) in held.sensed.items():
+                database.add_readings(hat, readings)
             for key, edit in held.scales.items():
                 database.edit_scale(key, edit)
             for hat, firing in held.alerts.items():

@@ -6,7 +6,14 @@ from contextlib import AbstractContextManager, nullcontext
 
 from tricorn.engine.alerts.by_tau import MtieRule
 from tricorn.engine.alerts.events import ChangesRule, JumpsRule
-from tricorn.engine.alerts.health import ArchiveRule, ChannelRule, GapsRule, StaleSourceRule, WiringRule
+from tricorn.engine.alerts.health import (
+    ArchiveRule,
+    ChannelRule,
+    GapsRule,
+    SensorRule,
+    StaleSourceRule,
+    WiringRule,
+)
 from tricorn.engine.alerts.holdover import HoldoverRule
 from tricorn.engine.alerts.noise import CounterNoiseRule, DeviationRule, ModelRule
 from tricorn.engine.alerts.rule import ANY, NO_RESULTS, Evidence, Finding, Rule, WindowRule
@@ -31,6 +38,7 @@ RULES: dict[str, type[Rule]] = {
     "time_tags": ChannelRule,
     "gaps": GapsRule,
     "wiring": WiringRule,
+    "sensor": SensorRule,
     "model": ModelRule,
     "archive": ArchiveRule,
 }
@@ -41,6 +49,7 @@ ON_BY_DEFAULT = (
     "time_tags",
     "gaps",
     "wiring",
+    "sensor",
     "model",
     "archive",
 )

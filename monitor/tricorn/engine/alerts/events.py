@@ -47,7 +47,7 @@ class EventRule(Rule):
 class JumpsRule(EventRule):
     """Fires on the events of these kinds whose size is surely above `limit`.
 
-    Without `counters`, it passes over those of a counter or cable.
+    Without `counters`, it passes over those of a counter, a cable or the room.
     """
 
     events: tuple[Literal["phase_jump", "frequency_step", "outlier", "disturbance"], ...] = (
@@ -60,12 +60,18 @@ class JumpsRule(EventRule):
     def finding(self, event: Event, topology: Topology) -> Finding | None:
         if (
             event.kind not in self.events
-            or (event.culprit_kind == "counter" and not self.counters)
+            or ((event.culprit_kind == "counter" or event.environment) and not self.counters)
             or abs(event.size or 0.0) - (event.half_width95 or 0.0) <= self.limit
         ):
             return None
         figures = _figures(event, self.limit or None)
-        return Finding(_about(event), event.culprit or "unknown", 2.0, event.message, figures=figures)
+        return Finding(
+            _about(event),
+            event.culprit or event.environment or "unknown",
+            2.0,
+            event.message,
+            figures=figures,
+        )
 
 
 class ChangesRule(EventRule):
@@ -82,7 +88,9 @@ class ChangesRule(EventRule):
         if event.kind not in self.events:
             return None
         about, subject = _about(event), event.culprit or ("counters" if event.culprit_kind else "unknown")
-        if not event.culprit and not topology.is_separable:
+        if event.environment:
+            subject = event.environment
+        elif not event.culprit and not topology.is_separable:
             about, subject = "pair", topology.pair_names[0]
         return Finding(about, subject, 2.0, event.story, figures=_figures(event, None), occasion=event.id)
 

@@ -130,3 +130,21 @@ class ArchiveRule(Rule):
             f"The archive cannot be written: {error}. Monitoring goes on, and writing resumes by itself."
         )
         return [Finding("daemon", "archive", 2.0, message)] if error else []
+
+
+class SensorRule(Rule):
+    """Fires on an environment channel that is dead, stuck or wild."""
+
+    def applies_to(self, plan: HatPlan | None) -> bool:
+        return super().applies_to(plan) and bool(plan and plan.sensors)
+
+    def findings(self, evidence: Evidence) -> list[Finding]:
+        if not evidence.snapshots:
+            return [NO_RESULTS]
+        states = min(evidence.snapshots, key=lambda one: one.window).environment
+        said = "The environment channel {} is not used: {}."
+        return [
+            Finding("hat", name, 2.0, said.format(name, one.problem))
+            for name, one in states.items()
+            if one.problem
+        ]

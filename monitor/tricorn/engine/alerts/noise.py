@@ -165,8 +165,9 @@ class ModelRule(Rule):
                     found.setdefault(
                         warning.kind, Finding("hat", warning.kind, 2.0, f"{warning.message} {where}")
                     )
-        # That is a limit of the instrument, and no fault.
-        found.pop("coarse_counter", None)
+        # Those are limits of the instrument and of the room, and no faults.
+        for kind in ("coarse_counter", "shared_environment"):
+            found.pop(kind, None)
         return (
             list(found.values())
             if any(snapshot.stability for snapshot in evidence.snapshots)

@@ -172,19 +172,11 @@ class EnsembleSeparation(Separation):
         if (redone := ~usable.all(1)).any():
             weights = ensemble.fitted_weights(covariance[redone], rough_edf[redone], usable[redone])
             sides[redone] = ensemble.triangle_sides(weights, self._topology.graph)
-        triangles = ensemble.triangles(covariance, sides)
-        seen = triangle.groslambert(triangles)
-        tch, counters = seen[..., 0].copy(), np.zeros(edfs.shape)
-        known = counters
-        if self._topology.has_closure:
-            counters, scatter, excess = ensemble.counter_part(self._topology.graph, sides, pairs, rough_edf)
-            natural = triangles[..., 0, 0] * triangles[..., 2, 2] + tch**2
-            edfs = np.maximum(edfs / (1 + scatter / np.maximum(natural, 1e-300)), 1.0)
-            # The posterior knows no negative variance, so what would make one is taken off beforehand.
-            known = np.maximum(counters, 0.0) - excess
-            seen += np.stack((known - counters, excess, excess), axis=2)
-        gcovs, tchs = (tch - counters).tolist(), tch.tolist()
-        given = (seen / kept[..., None]).tolist(), edfs.tolist(), (known / kept).tolist()
+        graph, has_loops = self._topology.graph, self._topology.has_closure
+        counters = ensemble.counter_part(graph, sides, pairs, rough_edf) if has_loops else None
+        own = ensemble.own_variances(covariance, sides, edfs, counters)
+        gcovs, tchs = own.gcov.tolist(), own.tch.tolist()
+        given = (own.triangles / kept[..., None]).tolist(), own.edfs.tolist(), (own.known / kept).tolist()
         found = {}
         for place in measured.wanted:
             gcov, edf, part = (one[place] for one in given)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tricorn.engine.events.culprit import Cause, Explanation, PairNoise, explanations, several_clocks
 from tricorn.engine.events.sudden.shapes import Match
-from tricorn.model.event import Event, EventKind
+from tricorn.model.event import CulpritKind, Event, EventKind
 from tricorn.model.plan import HatPlan
 from tricorn.model.time import Grid
 from tricorn.model.topology import Topology
@@ -24,6 +24,30 @@ def sized(kind: EventKind, size: float, half_width: float) -> str:
     return f"{kind.replace('_', ' ').capitalize()} of {with_interval(size, half_width, unit)}"
 
 
+def culprit_of(causes: Sequence[Cause | Explanation]) -> tuple[str | None, CulpritKind | None]:
+    """Its kind may be known where it is not."""
+    culprit = causes[0].name if len(causes) == 1 else None
+    return culprit, causes[0].kind if culprit or {one.kind for one in causes} == {"counter"} else None
+
+
+def with_causes(
+    opening: str, causes: Sequence[Cause | Explanation], seen_on: str = "", circumstance: str = ""
+) -> str:
+    names = [
+        f"clock {one.name}" if one.kind == "clock" else f"the counter or cable of {one.name}"
+        for one in causes
+    ]
+    if len(causes) == 1:
+        return f"{opening} in {names[0]}{circumstance}."
+    if {one.kind for one in causes} == {"counter"}:
+        pairs = " from ".join(one.name for one in causes)
+        return (
+            f"{opening} in a counter or cable, and in no clock{circumstance}. The data cannot tell {pairs}."
+        )
+    doubt = f"The data cannot tell {' from '.join(names)}" if causes else NO_CAUSE
+    return f"{opening}{f' on {seen_on}' * bool(seen_on)}{circumstance}. {doubt}."
+
+
 def told(
     plan: HatPlan,
     kind: EventKind,
@@ -36,24 +60,10 @@ def told(
     """`times` are its onset, the doubt about that, and its detection. `figures` are its size, the half-width,
     and the opening of its sentence. Without a single cause, they are those `seen_on` something."""
     (time, doubt, detected), (size, half_width, opening) = times, figures
-    names = [
-        f"clock {one.name}" if one.kind == "clock" else f"the counter or cable of {one.name}"
-        for one in causes
-    ]
-    kinds = {one.kind for one in causes}
-    if len(causes) == 1:
-        message = f"{opening} in {names[0]}{circumstance}."
-    elif kinds == {"counter"}:
-        pairs = " from ".join(one.name for one in causes)
-        message = (
-            f"{opening} in a counter or cable, and in no clock{circumstance}. The data cannot tell {pairs}."
-        )
-    else:
-        doubt_of_cause = f"The data cannot tell {' from '.join(names)}" if causes else NO_CAUSE
-        message = f"{opening}{f' on {seen_on}' * bool(seen_on)}{circumstance}. {doubt_of_cause}."
-    if kind == "frequency_step" and kinds == {"counter"}:
+    culprit, culprit_kind = culprit_of(causes)
+    message = with_causes(opening, causes, seen_on, circumstance)
+    if kind == "frequency_step" and culprit_kind == "counter":
         message += f" That is a delay that changes by {size * DAY:+.2g} s a day."
-    culprit = causes[0].name if len(causes) == 1 else None
     return Event(
         hat=plan.name,
         kind=kind,
@@ -62,7 +72,7 @@ def told(
         size=size,
         half_width95=half_width,
         culprit=culprit,
-        culprit_kind=causes[0].kind if culprit or kinds == {"counter"} else None,
+        culprit_kind=culprit_kind,
         candidates=tuple(cause.name for cause in causes),
         message=message,
         time_half_width=doubt,

@@ -6,10 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tricorn.arrays import Mask
+from tricorn.engine.environment.judge import RoomJudge
+from tricorn.engine.environment.room import Room
 from tricorn.engine.events.journal import Journal, Telling
 from tricorn.engine.events.part_detector import Findings, PartDetector
 from tricorn.engine.history.history import History
 from tricorn.engine.history.selection import Selection
+from tricorn.engine.spectra.new_lines import LineWatch
 from tricorn.model.event import Event, take_in
 from tricorn.model.part import Part, parts_of
 from tricorn.model.plan import HatPlan
@@ -46,13 +49,16 @@ class EventDetector:
         predecessor: "EventDetector | None" = None,
         *,
         with_changes: bool = True,
+        room: Room | None = None,
     ) -> None:
         """The `known` events before `start` are given, and so is what a `predecessor` knew by then."""
         self._plan, self._grid, self._history = plan, grid, history
         self.start, self.position = start, start if predecessor else history.first
-        self._findings = Findings(Journal(plan.tau0), with_changes)
+        room = room or Room(plan)
+        self._findings = Findings(Journal(plan.tau0, RoomJudge(plan, grid, history, room)), with_changes)
+        self._lines = LineWatch(plan, grid, history, room) if with_changes else None
         for event in known:
-            self._findings.journal.tell(event, round(grid.position(event.detected)) + 1)
+            self._findings.journal.tell(event, round(grid.position(event.detected)) + 1, is_judged=True)
             self._findings.note(event, grid)
         self._whole = whole = Part.whole(plan.topology)
         self._detectors: dict[Part, PartDetector] = {
@@ -95,6 +101,9 @@ class EventDetector:
             self._look_until(end)
             self._turn_to(parts, end)
         self._look_until(until)
+        for event, end in self._lines.look(until) if self._lines else ():
+            if end > self.start:
+                self._findings.journal.tell(event, end)
         return self._findings.journal.since(told)
 
     def _look_until(self, end: int, detectors: Sequence[PartDetector] = ()) -> None:

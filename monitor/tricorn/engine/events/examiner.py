@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from copy import deepcopy
 from typing import NamedTuple
 
+from tricorn.engine.environment.room import Room
 from tricorn.engine.events.detector import STEP, EventDetector
 from tricorn.engine.events.journal import Telling
 from tricorn.engine.events.log import Entry, EventLog
@@ -54,10 +55,12 @@ class Examiner:
         grid: Grid,
         history: History,
         log: EventLog,
+        room: Room,
         hear: Callable[[list[Telling]], object],
     ) -> None:
         """`hear` is given all that the detector tells, at once and also in a review."""
         self._plan, self._grid, self._history, self._log, self._hear = plan, grid, history, log, hear
+        self._room = room
         signals = len(plan.topology.pairs) + len(plan.topology.loops)
         self._piece = min(max(LIVE_READINGS // signals, STEP), LIVE_PIECE) if plan.rolling else WHOLE_PIECE
         self._detector: EventDetector | None = None
@@ -132,7 +135,7 @@ class Examiner:
             self._review = self._review._replace(found={one.id: one for one in standing})
 
     def _copied(self, detector: EventDetector) -> EventDetector:
-        return deepcopy(detector, {id(self._history): self._history})
+        return deepcopy(detector, {id(one): one for one in (self._history, self._room)})
 
     def examine(self) -> list[Entry]:
         """A bounded piece of the epochs that it `is_behind` with. After an error it may be called again."""
@@ -182,7 +185,9 @@ class Examiner:
         start = int(max(self._history.first, earliest, self._given_up_before))
         time = self._grid.time(start)
         known = [one for one in self._log.events if one.detected < time and one.kind not in OF_READINGS]
-        return EventDetector(self._plan, self._grid, self._history, start, known, predecessor)
+        return EventDetector(
+            self._plan, self._grid, self._history, start, known, predecessor, room=self._room
+        )
 
     def _is_out_of_sight(self, event: Event) -> bool:
         """Whether the detector could not have found it: where it did not look, or at a segment's start."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -18,28 +18,32 @@ NOISE_EXPLAINS = 8.0
 
 
 class Telling(NamedTuple):
-    """An event or a revision, as it was told once the epochs before `end` had been examined."""
+    """An event or a revision, as it was told once the epochs before `end` had been examined.
+
+    The detectors go by what they have `found`, which may be the room's doing.
+    """
 
     end: int
     event: Event
+    found: Event
 
 
 class Journal:
     """Every event and revision in the order of its telling. `count` includes those that are forgotten."""
 
-    def __init__(self, tau0: float) -> None:
-        self._tau0 = tau0
+    def __init__(self, tau0: float, judge: Callable[[Event, int], Event]) -> None:
+        self._tau0, self._judge = tau0, judge
         self._told: deque[Telling] = deque()
         self.count = 0
 
-    def tell(self, event: Event, end: int) -> None:
-        self._told.append(Telling(end, event))
+    def tell(self, event: Event, end: int, *, is_judged: bool = False) -> None:
+        self._told.append(Telling(end, event if is_judged else self._judge(event, end), event))
         self.count += 1
 
     def postpone(self, count: int, end: int) -> None:
         """Those since that count could not have been told before that epoch."""
         late = [self._told.pop() for _ in range(self.count - count)]
-        self._told += [Telling(max(one.end, end), one.event) for one in reversed(late)]
+        self._told += [one._replace(end=max(one.end, end)) for one in reversed(late)]
 
     def trim(self) -> None:
         while len(self._told) > REMEMBERED:
@@ -51,9 +55,12 @@ class Journal:
     def since(self, count: int) -> list[Event]:
         return [one.event for one in self.tellings_since(count)]
 
+    def found_since(self, count: int) -> list[Event]:
+        return [one.found for one in self.tellings_since(count)]
+
     def _latest(self) -> Iterator[Event]:
         seen = set()
-        for _, event in islice(reversed(self._told), RELATED):
+        for *_, event in islice(reversed(self._told), RELATED):
             if event.id and event.id not in seen and not event.withdrawn:
                 yield event
             seen.add(event.id)
@@ -68,7 +75,7 @@ class Journal:
 
 
 def _is_part_of(event: Event, change: Event, tau0: float) -> bool:
-    if change.kind not in CHANGES or event.kind == "noise_change":
+    if change.kind not in CHANGES or event.kind in ("noise_change", "line"):
         return False
     size, doubt, effect = abs(event.size or 0.0), event.time_half_width or 0.0, abs(change.size or 0.0)
     earliest = change.time - (change.time_half_width or 0.0)

@@ -18,7 +18,9 @@ class Entry(NamedTuple):
     @property
     def is_headline(self) -> bool:
         """Whether it is new, or revised to another kind or culprit."""
-        return not self.old or (self.old.kind, self.old.culprit) != (self.told.kind, self.told.culprit)
+        return not self.old or any(
+            getattr(self.old, key) != getattr(self.told, key) for key in ("kind", "culprit", "environment")
+        )
 
 
 class EventLog:
@@ -130,7 +132,8 @@ def _content(event: Event) -> tuple[object, ...]:
 def _are_alike(one: Event, other: Event) -> bool:
     """Whether they may be two accounts of one thing."""
     families = {
-        (event.kind in CHANGES, event.kind in ("noise_change", *OF_READINGS)) for event in (one, other)
+        (event.kind in CHANGES, event.kind in ("noise_change", *OF_READINGS), event.kind == "line")
+        for event in (one, other)
     }
     doubt = 2 * ((one.time_half_width or 0.0) + (other.time_half_width or 0.0))
     share_a_cause = not (

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -89,6 +89,11 @@ class History:
             for span in corrections.excluded_in([row]):
                 self.resumed.add(span.end, EVERY_ROW if span in corrections.excluded else row)
         self._show()
+
+    def subtract(self, effect: Callable[[Integers], Floats]) -> None:
+        """From the readings themselves, for good. It gives the rows at some epochs."""
+        for run in self._stored:
+            self._phase[:, run.places] -= effect(np.arange(run.first, run.end))
 
     def _show(self) -> None:
         self._shown = self._stored

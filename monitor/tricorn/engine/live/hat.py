@@ -11,6 +11,7 @@ from tricorn.engine.alerts.by_tau import mtie_masks
 from tricorn.engine.alerts.rule import Evidence, Rule, Silence
 from tricorn.engine.analysis import Analysis
 from tricorn.engine.diagnose.wiring import MOST_EPOCHS, WiringCheck
+from tricorn.engine.environment.room import Room
 from tricorn.engine.events.log import LISTED, Entry, EventLog
 from tricorn.engine.events.marking import rows_moved_by
 from tricorn.engine.live.feed import Feed
@@ -19,6 +20,7 @@ from tricorn.engine.live.numbering import Numbering
 from tricorn.engine.live.schedule import Schedule, Task
 from tricorn.model.alert import About, Alert
 from tricorn.model.edits import Amended, Examined, Rewound
+from tricorn.model.environment import SensorReadings
 from tricorn.model.epochs import Epochs
 from tricorn.model.event import CHANGES, Event, EventKind
 from tricorn.model.health import WiringFault
@@ -99,6 +101,7 @@ class Hat:
         self.is_put_off = False
         self._numbering = Numbering()
         self._feed = Feed(self.intake, past.epochs if past.record else None)
+        self.room = Room(plan, past.room)
         self._analysis = self._new_analysis(
             past.record.grid if past.record else Grid(plan.tau0), EventLog(past.events), past.scale
         )
@@ -113,7 +116,7 @@ class Hat:
             self._analysis.resume(past.examined, Extent(past.first, past.record.end))
 
     def _new_analysis(self, grid: Grid, log: EventLog, scale: StoredScale | None = None) -> Analysis:
-        analysis = Analysis(self.plan, grid, log, self._followed.logbook, scale)
+        analysis = Analysis(self.plan, grid, log, self._followed.logbook, scale, self.room)
         analysis.check_masks(mtie_masks(self._followed.rules, self.plan))
         return analysis
 
@@ -232,6 +235,9 @@ class Hat:
     def _apply(self, change: Queued, now: Instant, news: StepResult) -> None:
         if isinstance(change, Event):
             self._announce(self._analysis.log.tell(change), news)
+            return
+        if isinstance(change, SensorReadings):
+            self.room.put(change)
             return
         self.schedule.added(now.monotonic)
         if (grid := self.intake.grid) and grid != self._analysis.grid:

@@ -4,11 +4,14 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from tricorn.engine.align.aligner import Aligner
 from tricorn.engine.align.closed_epochs import backlog_length
 from tricorn.engine.align.tagcheck.held import MOST_HELD
 from tricorn.engine.diagnose.health import HealthCheck
 from tricorn.model.edits import Amended, RecordEdit, Rewound, size_of
+from tricorn.model.environment import SensorReadings
 from tricorn.model.epochs import Epochs
 from tricorn.model.event import Event
 from tricorn.model.logbook import Logbook
@@ -21,7 +24,7 @@ from tricorn_adapters.readings import Readings
 
 # Sources that are this many readings ahead of the others, or of the analysis, wait. Nothing is dropped.
 MOST_AHEAD, MOST_QUEUED = 3 << 19, 3 << 18
-Queued = Epochs | Amended | Rewound | Event
+Queued = Epochs | Amended | Rewound | Event | SensorReadings
 
 
 class Tally(NamedTuple):
@@ -48,6 +51,7 @@ class Intake:
         self.wiring, rows = wiring, max(len(wiring.channels), TRIANGLE)
         self._most_ahead, self._most_queued = MOST_AHEAD // rows, MOST_QUEUED // rows
         self._aligner = Aligner(plan, wiring, now.monotonic)
+        self._sensors = {(one.source, one.channel): one.name for one in plan.sensors}
         if record:
             self._aligner.resume(record)
         self._queue: deque[Queued] = deque()
@@ -73,9 +77,13 @@ class Intake:
         self._aligner.follow(logbook)
 
     def add(self, source: str, runs: Sequence[Readings], now: Instant) -> list[RecordEdit]:
+        sensed: list[RecordEdit] = []
         for readings in runs:
             self._aligner.add(source, readings, now)
-        return self._pass_on(self._aligner.close(now), now)
+            if (name := self._sensors.get((source, readings.channel))) and readings.stamps is None:
+                times = np.full(len(readings), now.wall) if readings.times is None else readings.times
+                sensed.append(SensorReadings(name, times, readings.values))
+        return self._pass_on(sensed + self._aligner.close(now), now)
 
     def tick(self, now: Instant) -> list[RecordEdit]:
         """Closes the epochs that waited in vain. Call it several times a second."""

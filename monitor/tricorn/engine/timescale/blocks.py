@@ -12,6 +12,7 @@ from tricorn.model.epochs import EVERY_ROW
 from tricorn.model.time import Grid
 from tricorn.model.topology import Topology
 from tricorn.stats.separation.graph import cheapest_ways, groups
+from tricorn.stats.trends.middles import middles
 
 # A block waits for this share of its length, and so many epochs at most, so that a jump at its end is known.
 WAIT, LONGEST_WAIT = 1 / 32, 8
@@ -59,26 +60,15 @@ def clock_phases(topology: Topology, rows: Floats, closures: Floats) -> tuple[Fl
     spare counter stands in for a missing one, less the closure that it last had.
     """
     if topology.keeps_clocks:
-        phases = _middles(rows - rows[np.isnan(rows).sum(1).argmin()])
+        phases = middles(rows - rows[np.isnan(rows).sum(1).argmin()])
     else:
-        pairs = _middles(rows)
+        pairs = middles(rows)
         ways, spare = _ways(topology, tuple(row for row in topology.inputs if not math.isnan(pairs[row])))
         phases = ways @ np.where(np.isnan(pairs), 0.0, pairs - closures)
         starts, stops = np.array(topology.pairs).T
         left = pairs - phases[starts] + phases[stops]
         closures = np.where(spare & ~np.isnan(left), left, closures)
     return np.where(np.isnan(phases).sum() < len(phases) - 1, phases, np.nan), closures
-
-
-def _middles(rows: Floats) -> Floats:
-    """Each row's mean. With gaps, a line through its readings gives that, unless they lie to one side."""
-    means: Floats = rows.sum(1) / rows.shape[1]
-    for row in np.flatnonzero(np.isnan(means)).tolist() if rows.shape[1] > 2 else ():
-        held, places = ~np.isnan(rows[row]), np.arange(rows.shape[1]) - (rows.shape[1] - 1) / 2
-        if held.sum() > 1 and abs(centre := (own := places[held]).mean()) <= own.std():
-            mean = (values := rows[row, held]).mean()
-            means[row] = mean - centre * ((own - centre) @ (values - mean)) / (own.var() * len(own))
-    return means
 
 
 @lru_cache(maxsize=256)

@@ -37,7 +37,7 @@ class Finding(NamedTuple):
 
 def of_event(event: Event, known: int, topology: Topology, plan: ScalePlan, blocks: Blocks) -> Finding:
     """An outlier is left to the test of each reading."""
-    if event.withdrawn or event.kind in ("outlier", *OF_READINGS):
+    if event.withdrawn or event.kind in ("outlier", "line", *OF_READINGS):
         return Finding(known, ())
     clocks = _clocks_named(topology, event.candidates) if event.candidates else {*range(len(topology.clocks))}
     if event.kind in ("frequency_step", "drift_change"):

@@ -11,10 +11,10 @@ from tricorn.arrays import Floats
 from tricorn.model.logbook import Logbook
 from tricorn.model.plan import HatPlan
 from tricorn.model.scale_plan import SCALE, ScalePlan
+from tricorn.model.snapshot import Figure
 from tricorn.model.timescale import (
     Advice,
     ClockOnScale,
-    Figure,
     Kind,
     Prediction,
     TimeScale,

@@ -94,7 +94,7 @@ class Timescale:
 
     def hear(self, tellings: Iterable[Telling]) -> None:
         """One that is told again, after its block has been read, is no news."""
-        for end, event in tellings:
+        for end, event, _ in tellings:
             if (block := self.blocks.closed_at(end)) >= self._unread:
                 self._heard += 1
                 heappush(self._coming, (block, self._heard, event))

@@ -17,7 +17,7 @@ from tricorn.records.check.assumptions import assumptions
 from tricorn.records.choose.units import unit_of
 from tricorn.records.join.grid import PIECE, ColumnAligner, Record
 from tricorn.records.pieces import Pieces
-from tricorn.records.record import Column, InputError, Progress, Reading
+from tricorn.records.record import Column, InputError, Options, Progress, Reading
 from tricorn.wording import in_seconds
 
 # The check of sense looks at so many runs.
@@ -39,11 +39,24 @@ class Logs:
     doubts: list[str]
 
 
-def logs_of(
+def pieces_of(
     hat: ArchivedHat, reading: Reading, scratch: IO[bytes], progress: Progress, notes: list[str]
-) -> Logs:
-    options, tau0 = reading.options, hat.plan.tau0
-    pieces = Pieces(reading, tau0, scratch, progress("Reading", reading.size), notes)
+) -> Pieces:
+    """A column is a sensor's by its name or its channel, or by its place in the option."""
+    sensors, given = hat.plan.sensors, reading.options.environment or ()
+    titles = {
+        title: one.name for one in sensors for title in (one.channel, one.name) if not title.isdecimal()
+    }
+    if unknown := [title for title in given if title not in titles]:
+        if len(given) != len(sensors):
+            known = ", ".join(one.name for one in sensors) or "none; see its key environment"
+            raise InputError(f"--environment: the hat has no channel {unknown[0]!r}; it has {known}")
+        titles |= {title: one.name for title, one in zip(given, sensors, strict=True) if title in unknown}
+    return Pieces(reading, hat.plan.tau0, scratch, progress("Reading", reading.size), notes, titles)
+
+
+def logs_of(hat: ArchivedHat, pieces: Pieces, options: Options, notes: list[str]) -> Logs:
+    tau0 = hat.plan.tau0
     matched = matched_to(hat.wiring, pieces.tables, options, notes)
     tables = {id(column): table for table, own in enumerate(pieces.tables) for column in own}
     samples = [pieces.samples_of(tables[id(column)], column.name) for column, _ in matched.rows.values()]

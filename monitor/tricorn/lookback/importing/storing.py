@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tricorn.lookback.events import reviewed, with_aftermath
-from tricorn.lookback.importing.logs import Logs, logs_of
+from tricorn.lookback.importing.logs import Logs, logs_of, pieces_of
 from tricorn.lookback.importing.merging import Counts, Merger
 from tricorn.lookback.view import ArchivedHat, View
 from tricorn.model.edits import Examined
@@ -40,8 +40,12 @@ class Imported:
 
 def imported(
     hat: ArchivedHat, reading: Reading, progress: Progress, notes: list[str], *, dry_run: bool, forced: bool
-) -> Imported:
-    """A `dry_run` changes nothing, and looks for no events. It may run beside the daemon."""
+) -> tuple[Imported | None, int]:
+    """What the files hold of the clocks, and how many readings of sensors they add.
+
+    A `dry_run` changes nothing, looks for no events, and counts all such readings. It may run beside the
+    daemon.
+    """
     try:
         with ExitStack() as stack:
             if not dry_run:
@@ -50,17 +54,20 @@ def imported(
             archive = stack.enter_context(closing(Reader(hat.folder)))
             # The usual place for temporary files may lie in memory.
             scratch = stack.enter_context(tempfile.TemporaryFile(dir=None if dry_run else hat.folder))
-            logs = logs_of(hat, reading, scratch, progress, notes)
-            if logs.doubts and not forced:
+            pieces = pieces_of(hat, reading, scratch, progress, notes)
+            logs = logs_of(hat, pieces, reading.options, notes) if pieces.tables else None
+            if logs and logs.doubts and not forced:
                 raise InputError(
                     " ".join([*logs.doubts, "Nothing was imported; if the files are right, give --force."])
                 )
             if dry_run:
-                return _merged(hat, logs, archive, progress, forced, lambda key, run: None)
+                found = _merged(hat, logs, archive, progress, forced, lambda key, run: None) if logs else None
+                return found, sum(int((~np.isnan(one.values)).sum()) for one in pieces.sensed())
             archive.check_structure()
             database = stack.enter_context(closing(Database(hat.folder)))
             with database.transaction():
-                return _stored(hat, logs, database, progress, forced)
+                sensed = sum(database.add_readings(hat.plan.name, one) for one in pieces.sensed())
+                return _stored(hat, logs, database, progress, forced) if logs else None, sensed
     except (OSError, sqlite3.Error) as error:
         cause = getattr(error, "strerror", None) or error
         raise ArchiveError(f"{hat.folder}: {cause}. Nothing was imported.") from None

@@ -2,8 +2,8 @@
 
 import math
 import textwrap
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -91,7 +91,10 @@ def signals_for(
 
 @dataclass(frozen=True)
 class TimePlots:
-    """The `traces` with what happened meanwhile. A clock against the `reference` is drawn in its own look."""
+    """The `traces` with what happened meanwhile. A clock against the `reference` is drawn in its own look.
+
+    Traces of sensors have their `units`.
+    """
 
     traces: Traces
     looks: Looks
@@ -99,6 +102,7 @@ class TimePlots:
     logbook: Logbook = BLANK
     reference: str | None = None
     time_scale: str = "UTC"
+    units: Mapping[str, str] | None = None
 
     @property
     def span(self) -> TimeSpan:
@@ -113,6 +117,14 @@ class TimePlots:
         said = f"Each point averages {seconds}. The band reaches from its least to its greatest reading."
         return said + LOOSE_BANDS * self.traces.summaries
 
+    def of_sensors(self, traces: Traces | None, units: Mapping[str, str]) -> Plot | None:
+        """Over the same time, with the same markers."""
+        if traces is None:
+            return None
+        found = replace(self, traces=traces, reference=None, units=units).figure("phase")
+        found["layout"]["xaxis"]["range"] = self._x(self.span)
+        return found
+
     def figure(self, quantity: Literal["phase", "frequency"], removal: Removal = "nothing") -> Plot:
         names, layout = (
             list(self.traces.signals),
@@ -120,7 +132,7 @@ class TimePlots:
         )
         if np.isnan(self.traces.bins.table[MEAN]).all():
             return {"data": [], "layout": layout | empty("No epochs in this span")}
-        panel = max(USUAL_HEIGHT / len(names), LEAST_PANEL + TITLE)
+        panel = max(USUAL_HEIGHT / len(names) / (1 if self.units is None else 3), LEAST_PANEL + TITLE)
         height, data = STRIP + panel * len(names), list[Plot]()
         layout["meta"], layout["annotations"] = {"height": height + AXIS, "isTimePlot": True}, []
         layout["xaxis"] = time_axis(
@@ -177,6 +189,9 @@ class TimePlots:
             times, means, bounds = (
                 _parted(one, is_apart) for one in (times, table[MEAN], table[[LOW, HIGH]])
             )
+            if self.units is not None:
+                times = np.where(np.isnan(times), np.roll(times, 1), times)
+                return Line(times, means, bounds, f"in {text(self.units[name])}" * bool(self.units[name]))
             has_band = not (traces.summaries and name.split()[0] == "closure")
             return _scaled(times, means, bounds if has_band else None, trend, quantity)
         cuts = np.array(traces.cuts(name), np.int64)

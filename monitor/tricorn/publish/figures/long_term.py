@@ -49,7 +49,7 @@ def over_time(found: OverTime, picked: Sequence[str] | None, looks: Looks) -> Pl
     data = [
         one | {"customdata": spans[name]}
         for name, marks in curves.items()
-        for one in _with_bars(name, marks, looks[name])
+        for one in with_bars(name, marks, looks[name])
     ]
     return {"data": data, "layout": layout}
 
@@ -78,7 +78,7 @@ def ratios(comparison: Comparison, statistic: str, picked: Sequence[str] | None,
         }
     ]
     return {
-        "data": [one for name, marks in curves.items() for one in _with_bars(name, marks, looks[name])],
+        "data": [one for name, marks in curves.items() for one in with_bars(name, marks, looks[name])],
         "layout": layout,
     }
 
@@ -97,7 +97,7 @@ def _y_axis(title: str, curves: dict[str, list[Mark]], *also: float, **more: str
     return log_axis(title, min(shown) / 1.6, max(shown) * 1.6, **more)
 
 
-def _with_bars(name: str, marks: list[Mark], look: Look) -> list[Plot]:
+def with_bars(name: str, marks: list[Mark], look: Look) -> list[Plot]:
     """A lone bound is an open triangle that points to where the value lies."""
     hover, colour = [mark[-1] for mark in marks], f"rgb({look.colour})"
     bars = {

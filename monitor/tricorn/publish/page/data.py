@@ -8,6 +8,7 @@ from tricorn.publish.page.choice import Choice, Content
 from tricorn.publish.page.long_term import add_comparison, add_over_time
 from tricorn.publish.page.phase import add_phase
 from tricorn.publish.page.present import add_present
+from tricorn.publish.page.spectrum import add_spectrum
 from tricorn.publish.page.stability import add_stability
 from tricorn.publish.page.timescale import add_timescale
 from tricorn.publish.status import Board
@@ -19,6 +20,7 @@ PARTS = {
     "over-time": add_over_time,
     "comparison": add_comparison,
     "timescale": add_timescale,
+    "spectrum": add_spectrum,
 }
 OVERVIEW = "stability,phase,present"
 

@@ -46,6 +46,11 @@ def add_phase(content: Content, board: Board, choice: Choice) -> None:
         "phase": plots.figure("phase", choice.removal),
         "frequency": plots.figure("frequency", choice.removal),
     }
+    if units := {one.name: one.unit for one in choice.plan.sensors}:
+        room = board.room_traces(name, plots.span, POINTS, is_window=choice.span is None)
+        content.figures["room"] = plots.of_sensors(room, units)
+    else:
+        content.figures["room"] = None
     content.texts["averaging"], content.span = (
         plots.note,
         plots.span if traces.bins.starts.size else choice.span,

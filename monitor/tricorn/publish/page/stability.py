@@ -3,7 +3,7 @@
 from tricorn.model.alert import LimitVerdict
 from tricorn.model.snapshot import Snapshot
 from tricorn.model.topology import TRIANGLE
-from tricorn.publish import stability_tables, tables
+from tricorn.publish import room_tables, stability_tables, tables
 from tricorn.publish.curves import Curves
 from tricorn.publish.figures.ranking import ranking
 from tricorn.publish.figures.sigma_tau import mtie, sigma_tau
@@ -44,6 +44,7 @@ def _add(content: Content, choice: Choice, snapshot: Snapshot, title: str) -> No
     ]
     content.banners["cautions"] = banners
     content.tables["drift"] = tables.drift(snapshot)
+    content.tables["sensitivity"] = room_tables.sensitivity(snapshot) if snapshot.environment else None
     if choice.statistic == "mtie":
         content.figures["sigma-tau"], content.tables["stability"] = (
             mtie(snapshot, choice.looks, judged),

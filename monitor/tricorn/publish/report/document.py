@@ -1,17 +1,18 @@
 """The report on the stability of a record."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import replace
 from typing import Any
 
 from tricorn.model.logbook import Logbook
-from tricorn.model.snapshot import STATISTICS
+from tricorn.model.snapshot import STATISTICS, Snapshot
 from tricorn.model.topology import TRIANGLE
-from tricorn.publish import happenings, past_tables, stability_tables, tables
+from tricorn.publish import happenings, past_tables, room_tables, stability_tables, tables
 from tricorn.publish.curves import MOST_AT_FIRST, Curves
 from tricorn.publish.figures.history import TimePlots, signals_for
 from tricorn.publish.figures.ranking import ranking
 from tricorn.publish.figures.sigma_tau import mtie, sigma_tau
+from tricorn.publish.figures.spectrum import spectrum
 from tricorn.publish.figures.style import Looks
 from tricorn.publish.report.markup import (
     LISTED_EVENTS,
@@ -39,6 +40,16 @@ def report(subject: Subject) -> str:
     ]
     plots = _time_plots(subject, allan, looks)
     content = _content(subject, every, looks)
+    units = {name: one.unit for name, one in snapshot.environment.items()}
+    content["figures"] |= {"room": room} if (room := plots.of_sensors(subject.room, units)) else {}
+    picked = allan.first_pick(next(iter(allan.entries), None)) if allan.are_many else None
+    for name, nominal in (
+        {"spectrum": None, "phase-noise": subject.nominal}.items() if snapshot.spectrum else ()
+    ):
+        if nominal or name == "spectrum":
+            content["figures"][name] = spectrum(
+                snapshot.spectrum or (), snapshot.lines or (), picked, looks, nominal
+            )
     sections = [
         *_verdicts(subject),
         section(summary(subject), "facts"),
@@ -52,6 +63,7 @@ def report(subject: Subject) -> str:
         _statistic(allan, '<fieldset id="curves" hidden></fieldset>'),
         RANKING * bool(content["rankings"]),
         time_plots(plots),
+        *_of_room_and_spectrum(snapshot, content["figures"]),
         section(
             happenings.events(subject.events, subject.unexamined, LISTED_EVENTS, snapshot.time_scale), "story"
         ),
@@ -101,6 +113,20 @@ def _content(subject: Subject, every: list[Curves], looks: Looks) -> dict[str, A
         ],
         "curves": {"names": allan.names, "picked": picked} if allan.are_many else None,
     }
+
+
+def _of_room_and_spectrum(snapshot: Snapshot, figures: Container[str]) -> Iterator[str]:
+    def plots(*names: str) -> str:
+        return "".join(f'<div class="history" id="{name}"></div>' for name in names if name in figures)
+
+    if snapshot.environment:
+        yield section(room_tables.sensitivity(snapshot), above=plots("room"))
+    if snapshot.spectrum:
+        yield section(
+            replace(room_tables.lines(snapshot.lines or ()), title="Spectrum and lines"),
+            "facts",
+            plots("spectrum", "phase-noise"),
+        )
 
 
 def _verdicts(subject: Subject) -> Iterator[str]:

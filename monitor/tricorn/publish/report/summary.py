@@ -66,6 +66,8 @@ class Subject:
     notes: Sequence[str]
     made: float
     archived: Archived | None = None
+    room: Traces | None = None
+    nominal: float | None = None
 
 
 def summary(subject: Subject) -> Table:

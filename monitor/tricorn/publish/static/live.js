@@ -12,6 +12,7 @@ const KEYS = {
   "over-time": ["statistic", "followed", "curves"],
   comparison: ["statistic", "first", "second", "curves", ...SPAN_KEYS],
   timescale: [],
+  spectrum: ["window", "curves", ...SPAN_KEYS],
 };
 let choice = new URLSearchParams(location.search);
 let lastAnswer = null;
@@ -135,6 +136,7 @@ class Part {
       showSpan(span);
     }
     if (this.name === "present") showMood();
+    for (const id of ["room", "phase-noise"].filter((name) => name in figures)) byId(id).hidden = !figures[id];
     this.figures = figures;
     this.draw();
   }

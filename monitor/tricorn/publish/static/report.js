@@ -22,7 +22,7 @@ function zoomTo(span) {
 }
 
 draw({ ...figures, ...(curves && withOnly(curves.picked)) });
-for (const id of ["phase", "frequency"]) {
+for (const id of ["phase", "frequency", "room"].filter((name) => figures[name])) {
   const onReset = () => moveTimePlots(figures.phase.layout.xaxis.range, false);
   watchPlot(byId(id), { onZoom: (range) => moveTimePlots(range, false), onOpen: zoomTo, onReset });
 }

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tricorn.records.choose.sensors import is_like_a_sensor
 from tricorn.records.record import Column, InputError, Options, columns_option
 from tricorn_adapters import names
 from tricorn_adapters.units import FREQUENCY_UNITS, UNITS
@@ -25,7 +26,10 @@ FOREIGN_UNIT = re.compile(r"(?i)[mu]?v|dbm?|\u00b0[cf]|deg ?[cf]|[ck]|%(?: ?rh)?
 
 def is_auxiliary(title: str, remark: str | None = None) -> bool:
     return bool(
-        AUXILIARY_TITLE.match(title) or STATE_TITLE.match(title) or FOREIGN_UNIT.fullmatch(remark or "")
+        AUXILIARY_TITLE.match(title)
+        or STATE_TITLE.match(title)
+        or FOREIGN_UNIT.fullmatch(remark or "")
+        or is_like_a_sensor(title, remark)
     )
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tricorn.arrays import Floats, Integers, Mask
+from tricorn.stats.separation import triangle
 from tricorn.stats.separation.graph import Graph
 from tricorn.stats.separation.pairs import PairVariances
 
@@ -128,6 +129,36 @@ def counter_part(graph: Graph, sides: Floats, measured: PairVariances, edf: Floa
         size,
         told + np.vecdot(untold**2, (trust * scatter)[:, None]),
         np.maximum(np.minimum(excess, size), 0.0),
+    )
+
+
+class OwnVariances(NamedTuple):
+    """By series and clock: the signed variances, and the `triangles`, `edfs` and `known` parts that each
+    posterior takes."""
+
+    gcov: Floats
+    tch: Floats
+    triangles: Floats
+    edfs: Floats
+    known: Floats
+
+
+def own_variances(
+    covariance: Floats, sides: Floats, edfs: Floats, counters: CounterPart | None
+) -> OwnVariances:
+    """Only loops tell the `counters`' part."""
+    both = triangles(covariance, sides)
+    seen = triangle.groslambert(both)
+    tch = seen[..., 0].copy()
+    if counters is None:
+        return OwnVariances(tch, tch, seen, edfs, np.zeros(edfs.shape))
+    size, scatter, excess = counters
+    natural = both[..., 0, 0] * both[..., 2, 2] + tch**2
+    # The posterior knows no negative variance, so what would make one is taken off beforehand.
+    known = np.maximum(size, 0.0) - excess
+    seen += np.stack((known - size, excess, excess), axis=2)
+    return OwnVariances(
+        tch - size, tch, seen, np.maximum(edfs / (1 + scatter / np.maximum(natural, 1e-300)), 1.0), known
     )
 
 

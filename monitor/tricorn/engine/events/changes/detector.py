@@ -112,7 +112,7 @@ class ChangeDetector:
         self._excluded = spans
 
     def _read_journal(self) -> None:
-        unread = self._journal.since(self._read)
+        unread = self._journal.found_since(self._read)
         for place, event in enumerate(unread, self._journal.count - len(unread)):
             onset, doubt, detected = self._reporter.epochs(event)
             if event.kind == "outlier" and detected <= onset + LAG:

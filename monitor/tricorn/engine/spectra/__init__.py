@@ -1,0 +1,1 @@
+"""Each clock's spectrum, and periodic lines."""
