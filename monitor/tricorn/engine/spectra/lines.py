@@ -13,8 +13,8 @@ from tricorn.stats.spectra.differences import Differences
 from tricorn.stats.spectra.lines import FEWEST_EPOCHS, Peak, Periodogram
 from tricorn.wording import HOUR, phase_unit
 
-# Of a false line in a record.
-CHANCE = 0.01
+# False lines in a record. The room's may be more, since they count only where a clock's has their period.
+CHANCE, ROOM_CHANCE = 0.01, 5.0
 MOST_LINES, MOST_ROOM_POINTS = 12, 1 << 18
 # Up to this multiple of a line's frequency, any peak of its culprit is its harmonic. Later ones must be weak.
 PLAIN_HARMONICS = 10
@@ -105,6 +105,6 @@ def room_peaks(courses: Mapping[str, Course], first: float, last: float) -> dict
             differences = Differences.of(np.where(known, values, np.nan)[None], np.zeros(count, bool))
             found[name] = [
                 one._replace(frequency=one.frequency / step, resolution=one.resolution / step)
-                for one in Periodogram(differences).peaks(CHANCE)
+                for one in Periodogram(differences).peaks(ROOM_CHANCE)
             ]
     return found

@@ -10,6 +10,8 @@ from tricorn.stats.timescale.ensemble import Ensemble
 TAUS = 2.0 ** np.arange(17)
 # The time constant is this share of the tau from which the reference is the better, within these days.
 OF_CROSSOVER, LONGEST_DAYS, FEWEST_UPDATES = 1 / 3, 3, 24
+# It is no more than this share of the record, or the error of the first frequency would linger.
+OF_RECORD = 1 / 4
 
 
 class Steered(NamedTuple):
@@ -34,4 +36,5 @@ def _time_constant(ensemble: Ensemble, reference: int) -> float:
     free = variances[:, ensemble.clocks["is_member"] & ~ensemble.design.is_reference]
     is_better = variances[:, reference] * (1 / free).sum(1) < 1
     crossover = TAUS[is_better.argmax()] if is_better.any() else math.inf
-    return float(max(min(OF_CROSSOVER * crossover, LONGEST_DAYS * ensemble.design.day), FEWEST_UPDATES))
+    longest = min(LONGEST_DAYS * ensemble.design.day, OF_RECORD * ensemble.clocks["updates"][reference])
+    return float(max(min(OF_CROSSOVER * crossover, longest), FEWEST_UPDATES))
