@@ -22,7 +22,7 @@ memory.reuse()
 SLOW = {
     "": "daemon/ deploy/ life/ lookback/ storage/ test_surface",
     "adapters/test_": "bulk drivers formats",
-    "engine/": "alerts/ live/ timescale/ diagnose/ windows/ test_",
+    "engine/": "alerts/ environment/ live/ spectra/ timescale/ diagnose/ windows/ test_",
     "engine/events/": "test_sudden changes/test_detector",
     "engine/estimates/test_": "ensembles gaps model_checks statistics",
     "publish/test_": "page report metrics notices",

@@ -7,7 +7,7 @@ import pytest
 
 import tricorn
 from tests.support.data import ROOT
-from tricorn.config.hat import HatSettings, Pair, ScaleSettings
+from tricorn.config.hat import HatSettings, Pair, ScaleSettings, SensorSettings
 from tricorn.config.loading import Limits, Publish, Storage
 from tricorn.config.logbook import Entry
 from tricorn.engine.alerts.book import RULES
@@ -17,6 +17,7 @@ from tricorn_adapters.formats import FORMATS
 from tricorn_adapters.instruments import INSTRUMENTS
 from tricorn_adapters.simulator.lab import Fault
 from tricorn_adapters.simulator.oscillator import Noise
+from tricorn_adapters.simulator.room import RoomSettings
 from tricorn_adapters.transports import TRANSPORTS
 
 DOCS = ROOT / "docs"
@@ -28,6 +29,8 @@ def test_every_key_and_choice_is_documented():
     models = [
         HatSettings,
         ScaleSettings,
+        SensorSettings,
+        RoomSettings,
         Entry,
         Pair,
         Publish,

@@ -36,6 +36,7 @@ counters = {{ white_pm = 1e-13 }}
 clocks.A = {{ white_fm = 8e-14, frequency_offset = 1e-12 }}
 clocks.B = {{ white_fm = 6e-14 }}
 clocks.C = {{ white_fm = 9e-14 }}
+room = {{ phase = {{ C-A = "1ps" }} }}
 faults = [
   {{ at = "-21d", kind = "phase_jump", on = "B", size = "200ps" }},
   {{ at = "-20h", kind = "outlier", on = "C", size = "90ps" }},
@@ -48,6 +49,7 @@ def masers(tmp_path_factory):
     """Three weeks ago B jumped, and last night had two outliers."""
     logbook = (
         f'logbook = [{{ at = {NOW - 30_000}, note = "cables tidied" }}]\ntimescale = {{ every = "20m" }}'
+    logbook += '\nenvironment = { room = { channel = "sim.room", unit = "<b>K" } }'
     )
     lab = simulated(MASERS) + hat(SIMULATED, tau0=60, windows=(DAY, 3600, 7 * DAY), extra=logbook)
     with closing(Daemon(tmp_path_factory.mktemp("masers"), f'[storage]\npath = "state"\n{lab}')) as running:
@@ -135,7 +137,18 @@ def test_the_time_scale_has_its_tables_and_can_be_plotted_against(page, masers):
     assert page.trouble == []
 
 
-@pytest.mark.parametrize("tab", ["overview", "figures", "long-term", "timescale", "health"])
+def test_the_room_is_drawn_under_the_phase_and_its_cycle_shows_in_the_spectrum(page, masers):
+    for address in ("window=1d", "span=.."):
+        page.goto(f"{masers.url}/?{address}")
+        expect(page.locator("#room .annotation-text")).to_have_text("room in <b>K")
+        assert page.evaluate(TIME_RANGES.replace("frequency", "room"))[1] == page.evaluate(TIME_RANGES)[0]
+    page.click("[data-tab=spectrum]")
+    expect(page.locator("#lines")).to_contain_text(re.compile("30.0 min .* cable of C-A. The channel room has"))
+    expect(page.locator("#spectrum .legendtext")).to_have_text(["A", "B", "C"])
+    assert page.trouble == []
+
+
+@pytest.mark.parametrize("tab", ["overview", "figures", "long-term", "spectrum", "timescale", "health"])
 def test_nothing_is_clipped_or_covered_on_a_phone(page, masers, tab):
     page.set_viewport_size(PHONE)
     page.goto(f"{masers.url}/?tab={tab}")

@@ -112,12 +112,17 @@ class Lab:
     def __init__(
         self, folder=None, *, tau0=10, seed=0, clocks=MASERS, counters=None, tagged=True, speed=1.0,
         hat=None, pair=None, storage=None, alerts=None, every=HOUR, start=True, measure="ring", shared=(),
-        with_bounds=False,
+        with_bounds=False, room=None, faults=(),
     ):  # fmt: skip
         noise = {"clocks": clocks, "counters": counters or {"white_pm": 2e-12}, "shared": shared}
+        noise |= {"room": room, "faults": faults}
         settings = simulator.LabSettings(seed=seed, interval=tau0, measure=measure, **noise)
         self._clocks, self._wires = simulator.Lab(settings), settings.wires
         sources, channels = self._connections(pair or {})
+        # What the room's sensor makes of the true readings.
+        self.sensor = lambda values: values
+        if room:
+            sources["sensor"], channels["environment"] = sources["tic1"], {"room": "sensor.ti"}
         table = {
             "sources": sources,
             "hats": {"lab": {"clocks": list(clocks), "tau0": tau0, **channels, **(hat or {})}},
@@ -249,6 +254,11 @@ class Lab:
 
     def _measure(self, pulses, values):
         times, wrap = BEGINNING + pulses * self.tau0, self.wiring.channels[0].wrap
+        if self.hat and self.plan.sensors:
+            sensed = self.sensor(values[-1])
+            self._keep(
+                self.hat.intake.add("sensor", [Readings("ti", sensed, 1.0 * times[: len(sensed)])], self.now)
+            )
         for row, logger in enumerate(self.loggers):
             for table in logger.deliveries(pulses, times, values[row], wrap, self._rng):
                 self.send(row, table)
