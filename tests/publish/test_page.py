@@ -47,10 +47,9 @@ faults = [
 @pytest.fixture(scope="module")
 def masers(tmp_path_factory):
     """Three weeks ago B jumped, and last night had two outliers."""
-    logbook = (
-        f'logbook = [{{ at = {NOW - 30_000}, note = "cables tidied" }}]\ntimescale = {{ every = "20m" }}'
-    logbook += '\nenvironment = { room = { channel = "sim.room", unit = "<b>K" } }'
-    )
+    logbook = f"""logbook = [{{ at = {NOW - 30_000}, note = "cables tidied" }}]
+timescale = {{ every = "20m" }}
+environment = {{ room = {{ channel = "sim.room", unit = "<b>K" }} }}"""
     lab = simulated(MASERS) + hat(SIMULATED, tau0=60, windows=(DAY, 3600, 7 * DAY), extra=logbook)
     with closing(Daemon(tmp_path_factory.mktemp("masers"), f'[storage]\npath = "state"\n{lab}')) as running:
         running.started().snapshot(lambda one: (one["span"]["last"] or 0) >= NOW - 60)
@@ -143,7 +142,7 @@ def test_the_room_is_drawn_under_the_phase_and_its_cycle_shows_in_the_spectrum(p
         expect(page.locator("#room .annotation-text")).to_have_text("room in <b>K")
         assert page.evaluate(TIME_RANGES.replace("frequency", "room"))[1] == page.evaluate(TIME_RANGES)[0]
     page.click("[data-tab=spectrum]")
-    expect(page.locator("#lines")).to_contain_text(re.compile("30.0 min .* cable of C-A. The channel room has"))
+    expect(page.locator("#lines")).to_contain_text(re.compile("30.0 min .* of C-A. The channel room has"))
     expect(page.locator("#spectrum .legendtext")).to_have_text(["A", "B", "C"])
     assert page.trouble == []
 

@@ -14,6 +14,7 @@ NOISY = 2.0
 REASONS: dict[WarningKind, str] = {
     "correlated_clocks": "shares noise",
     "not_simultaneous": "not simultaneous",
+    "shared_environment": "the room",
     "coarse_counter": "coarse counter",
 }
 

@@ -22,11 +22,20 @@ def test_a_step_on_a_warm_afternoon_is_still_the_clocks(seed):
 
 def test_a_running_hat_alerts_on_the_room_and_on_its_sensor_and_remembers_it(tmp_path, cleanup):
     faults = [{"at": "50h", "kind": "warming", "on": "room", "size": 4}]
-    lab = cleanup(LiveLab(tmp_path, tau0=60, room={"frequency": {"A": 3e-14}}, faults=faults, alerts={}))
+    lab = cleanup(
+        LiveLab(
+            tmp_path,
+            tau0=60,
+            room={"frequency": {"A": 2e-13}},
+            faults=faults,
+            alerts={},
+            hat={"windows": ["1h", "3d"]},
+        )
+    )
     lab.run(49 * HOUR)
     lab.restart()
     found = lab.snapshots()[1].sensitivity["room"].pairs["A-B"].frequency
-    assert abs(found.value - 3e-14) < found.half_width95 < 3e-14
+    assert abs(found.value - 2e-13) < found.half_width95 < 1e-13
     lab.run(5 * HOUR, step=HOUR / 2)
     assert ("changes", "room") in {(one.rule, one.subject) for one in lab.raised} and not lab.blamed()
     lab.sensor = lambda values: 0 * values - 127

@@ -1,4 +1,4 @@
-"""A rubidium between an OCXO and a maser, in a room that moves each by another amount."""
+"""Clocks in a room that moves each by another amount."""
 
 import numpy as np
 import pytest
@@ -15,23 +15,21 @@ LAB = Lab(
 )
 
 
-def limits_miss(snapshot):
-    """The taus at which the limits of clock A leave out its deviation at a steady room."""
-    found = {one.tau: one.clocks["A"].deviation for one in snapshot.stability if one.tau < 1e5}
-    truths = {tau: allan_variance(LAB.steady[0], tau, 60) ** 0.5 for tau in found}
+def limits_miss(snapshot, lab=LAB, clock=0):
+    """The taus at which that clock's limits leave out its deviation at a steady room."""
+    found = {one.tau: one.clocks["ABC"[clock]].deviation for one in snapshot.stability if one.tau < 1e5}
+    truths = {tau: allan_variance(lab.steady[clock], tau, lab.tau0) ** 0.5 for tau in found}
     return [
         tau for tau, one in found.items() if one and not one.lower_limit <= truths[tau] <= one.upper_limit
     ]
 
 
 def test_a_limit_that_the_room_makes_too_good_is_withheld():
-    blind = LAB.analysis(room=np.full(len(LAB.room), np.nan)).snapshots()[0]
-    snapshot = LAB.analysis().snapshots()[0]
-    warned = {
-        one.tau for one in snapshot.stability for own in one.warnings if own.kind == "shared_environment"
-    }
-    assert {7680, 15360} <= warned and 60 not in warned
-    assert not limits_miss(snapshot) and limits_miss(blind)
+    lab = Lab(40, frequency=(6e-15, -4e-15, 1e-15))
+    blind, snapshot = (lab.analysis(**own).snapshots()[0] for own in ({"room": np.nan * lab.room}, {}))
+    warned = {one.tau: own.clocks for one in snapshot.stability for own in one.warnings}
+    assert warned[19200] == ["C"] and 300 not in warned
+    assert not limits_miss(snapshot, lab, 2) and limits_miss(blind, lab, 2)
 
 
 def test_with_the_room_removed_each_clock_has_its_own_figures():

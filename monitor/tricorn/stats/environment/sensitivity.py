@@ -19,8 +19,8 @@ FEWEST_POINTS, LONGEST_BRIDGE, ROUNDS = 48, 4, 3
 WILD = 10.0
 # The Hann window makes neighbouring bins alike, and spoils the lowest ones.
 ALIKE, FIRST_BIN = 1.94, 2
-# The noise is known only roughly where the room is strongest. The second is for the sensor's own noise.
-WIDER, RELATIVE_ERROR = 1.15, 0.02
+# The sensor's own noise takes about this share off a coefficient.
+RELATIVE_ERROR = 0.02
 # Each channel's regressors: the integral behind the lag, the channel itself, and that behind a cable's lag.
 TERMS = 3
 # From this correlation of their effects on, two channels cannot be told apart.
@@ -162,9 +162,7 @@ def _solved(design: Floats, data: Floats, noise: Floats) -> _Solution:
         * scales[:, None]
     )
     left = data - (coefficients := inverse @ (weighted @ data)) @ design
-    return _Solution(
-        coefficients, ALIKE * WIDER**2 * inverse, left, float(left @ (left / noise)) / ALIKE / WIDER**2
-    )
+    return _Solution(coefficients, ALIKE * inverse, left, float(left @ (left / noise)) / ALIKE)
 
 
 def fitted(phase: Floats, rooms: Floats, known: Mask, step: float, *, has_clocks: bool) -> Sensitivity | None:
@@ -180,6 +178,9 @@ def fitted(phase: Floats, rooms: Floats, known: Mask, step: float, *, has_clocks
         return None
     design, tried = transform(_regressors(rooms, step, lags)), dict[tuple[int, float], Floats]()
     best = _solved(design.reshape(-1, len(data)), data, noise := transform.noise(data))
+    main = design[:, 0 if has_clocks else 1] / np.sqrt(noise)
+    main /= np.linalg.norm(main, axis=1, keepdims=True) + 1e-300
+    covariances: dict[int, Floats] = {}
     rivals: dict[int, list[tuple[float, Floats, Floats]]] = {}
 
     def at(channel: int, lag: float) -> _Solution:
@@ -208,13 +209,11 @@ def fitted(phase: Floats, rooms: Floats, known: Mask, step: float, *, has_clocks
                     for share, lag, one in zip(shares / shares.sum(), grid, found, strict=True)
                     if 0.01 < share < shares.max() / shares.sum()
                 ]
+                covariances[channel] = np.average([one.covariance for one in found], 0, shares)
                 if shares.sum() > 1.5:
                     break
                 grid = np.geomspace(grid[max(place - 1, 0)], grid[min(place + 1, len(grid) - 1)], 9)
             best = at(channel, lags[channel])
-    main = design[:, 0 if has_clocks else 1] / np.sqrt(noise)
-    main /= np.linalg.norm(main, axis=1, keepdims=True) + 1e-300
+    covariance = np.mean([*covariances.values()] or [best.covariance], 0)
     others = [one for own in rivals.values() for one in own]
-    return Sensitivity(
-        lags, best.coefficients.reshape(-1, TERMS), best.covariance, others, np.abs(main @ main.T)
-    )
+    return Sensitivity(lags, best.coefficients.reshape(-1, TERMS), covariance, others, np.abs(main @ main.T))
