@@ -42,8 +42,8 @@ TICKS = """() => [...document.querySelectorAll(".js-plotly-plot")]
 
 def assert_legible(page):
     ticks = dict(page.evaluate(TICKS))
-    assert {axis: count for axis, count in ticks.items() if count < 2} == {}
-    assert page.evaluate(HIDDEN_TEXT) == []
+    assert min(ticks.values(), default=2) >= 2, ticks
+    assert not (faults := page.evaluate(HIDDEN_TEXT)), faults
 
 
 def assert_names_stay_text(page, plot, *more):

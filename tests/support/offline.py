@@ -38,8 +38,8 @@ def analysis_of(lab, since=None, finds_events=False, absent=()):
     form = FORMATS["columns"](columns=("time", *titles)) if "_" in titles else FORMATS["auto"]()
     reading = Reading([[path]], form, Options(lab.tau0, clocks=clocks))
 
-    def with_exclusions(*arguments):
-        return Analysis(*arguments[:2], logbook=lab.hat.settings.logbook)
+    def with_exclusions(*arguments, **more):
+        return Analysis(*arguments[:2], logbook=lab.hat.settings.logbook, **more)
 
     with without_bounds(), mock.patch("tricorn.engine.batch.Analysis", with_exclusions):
         return analysed(reading, Wanted(USUAL_STATISTICS, finds_events), [], lambda *_: int)

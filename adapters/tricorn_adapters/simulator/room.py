@@ -70,7 +70,7 @@ class Room:
         for start, size in self._warmings:
             known -= size * np.expm1(-(times - start).clip(0.0) / WARMS_IN)
         gusts = WEATHER * math.sqrt(2 * KNOT / WEATHER_LASTS) * rng.standard_normal(count)
-        opened, knots, integral = rng.integers(2 * count), [], self._knots[2, -1]
+        opened, knots, integral = int(rng.integers(2 * count)), [], float(self._knots[2, -1])
         follows = -math.expm1(-KNOT / self._settings.lag)
         for place, (usual, gust) in enumerate(zip(known.tolist(), gusts.tolist(), strict=True)):
             self._weather += gust - self._weather * KNOT / WEATHER_LASTS

@@ -74,8 +74,6 @@ def _table(count: int, start: float) -> dict[str, Any]:
     hat["clocks"] = names
     for entry in (*hat["logbook"], *hat["exclude"]):
         entry |= {key: start + seconds(entry[key]) for key in entry.keys() & {"at", "from", "to"}}
-    if count != TRIANGLE:
-        del source["room"]["phase"]
     if count > TRIANGLE:
         source["measure"], hat["pairs"], hat["phases"] = "phases", (), {name: f"lab.{name}" for name in names}
     elif count < TRIANGLE:

@@ -103,7 +103,7 @@ def _long(ahead: Sequence[Prediction]) -> list[str]:
 
 
 def _phase(seconds: float) -> str:
-    unit, size = phase_unit(seconds)
+    unit, size = phase_unit(2.001 * seconds)
     return f"{seconds / size:.4g} {unit}"
 
 

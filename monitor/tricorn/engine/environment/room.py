@@ -20,6 +20,8 @@ from tricorn.wording import roughly
 # Readings are averaged over so many seconds, or tau0 if that is longer.
 SHORTEST_BIN = 10.0
 MOST_PIECES = 512
+# So many of the latest readings tell its usual interval.
+LATEST = 9
 # A sensor is dead after so many seconds, or usual intervals, and wild after so many error codes in a row.
 DEAD_AFTER, DEAD_INTERVALS, WILD_AFTER = 900.0, 5, 3
 
@@ -32,7 +34,7 @@ class SensorRecord:
         # Each has the rows: bin, readings, sum of their times within it, and sum of their values.
         self._pieces = [np.empty((4, 0))]
         self._value = self._time = self._changed = self._code = math.nan
-        self._interval, self._repeats, self._codes = 0.0, 0, 0
+        self._latest, self._repeats, self._codes = np.empty(0), 0, 0
 
     def put(self, times: Floats, values: Floats) -> None:
         is_there = ~np.isnan(values) & np.isfinite(times)
@@ -49,8 +51,7 @@ class SensorRecord:
         changes = np.flatnonzero(values != np.append(self._value, values[:-1]))
         self._repeats = len(values) - int(changes[-1]) if len(changes) else self._repeats + len(values)
         self._changed = float(times[changes[-1]]) if len(changes) else self._changed
-        steps = np.diff(times[-9:], prepend=self._time if len(times) < 9 else math.nan)
-        self._interval = max([self._interval * 0.9, *np.sort(steps[steps > 0])[:1].tolist()])
+        self._latest = np.append(self._latest, times[-LATEST:])[-LATEST:]
         self._value, self._time = float(values[-1]), float(times[-1])
 
     def _gather(self) -> Floats:
@@ -78,7 +79,7 @@ class SensorRecord:
         silent = now - (self._time if is_known else since)
         if self._codes >= WILD_AFTER:
             problem = f"it reads {self._code:g}, which is an error code"
-        elif silent > max(DEAD_AFTER, DEAD_INTERVALS * self._interval):
+        elif silent > max(DEAD_AFTER, DEAD_INTERVALS * Course(self._latest, self._latest).interval):
             problem = f"it has given no reading for {roughly(silent)}"
         elif self._repeats >= STUCK_READINGS and self._time - self._changed >= STUCK_AFTER:
             problem = f"it has been stuck at {self._value:g} for {roughly(self._time - self._changed)}"

@@ -68,7 +68,8 @@ def _line(
     room: Mapping[str, list[Peak]],
 ) -> Line:
     row = int(np.abs(peak.amplitudes / peak.deviations)[: len(topology.pairs)].argmax())
-    size, deviation = causes[0][2:] if len(causes) == 1 else (peak.amplitudes[row], peak.deviations[row])
+    culprit, kind = culprit_of(causes)
+    size, deviation = causes[0][2:] if kind else (peak.amplitudes[row], peak.deviations[row])
     period, (unit, scale) = tau0 / peak.frequency, phase_unit(abs(size))
     shared = next((name for name, own in room.items() if any(one.is_near(1 / period) for one in own)), None)
     long = next(
@@ -79,8 +80,7 @@ def _line(
     opening = (
         f"A cycle of {long} and {float(f'{abs(size) / scale:.2g}'):.{abs(size) < 9.95 * scale:d}f} {unit}"
     )
-    seen_on = "" if len(causes) == 1 else topology.pair_names[row]
-    culprit, kind = culprit_of(causes)
+    seen_on = "" if kind else topology.pair_names[row]
     return Line(
         period=period,
         amplitude=abs(size),

@@ -36,7 +36,9 @@ class Finding(NamedTuple):
 
 
 def of_event(event: Event, known: int, topology: Topology, plan: ScalePlan, blocks: Blocks) -> Finding:
-    """An outlier is left to the test of each reading."""
+    """An outlier is left to the test of each reading, and the room's noise to the next fit."""
+    if event.environment and event.kind == "noise_change":
+        return Finding(known, ())
     if event.withdrawn or event.kind in ("outlier", "line", *OF_READINGS):
         return Finding(known, ())
     clocks = _clocks_named(topology, event.candidates) if event.candidates else {*range(len(topology.clocks))}

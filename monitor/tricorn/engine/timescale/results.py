@@ -183,7 +183,7 @@ class Outlook:
         against = "the scale" if target is None else names[target]
         state = f"{names[clock]} is {'fast' if frequency > 0 else 'slow'} by {abs(frequency):.{digits}e}"
         remedy = (
-            f"{'lower' if value < 0 else 'raise'} it by {abs(value):.{digits}e} (± {width:.1e})"
+            f"{'lower' if value < 0 else 'raise'} it by {abs(value):.{digits}e} (±{width:.1e})"
             if abs(value) > width
             else f"leave it, since a correction would be uncertain by {width:.1e}"
         )

@@ -14,9 +14,9 @@ def add_spectrum(content: Content, board: Board, choice: Choice) -> None:
         content.again = EVERY
         return
     window, nominal, picked = curves.snapshot, choice.plan.nominal, choice.picked(curves)
-    found = board.past.spectra(
-        choice.plan.name, choice.span or TimeSpan((window.span.last or 0.0) - window.window), None
-    )
+    last = window.span.last or 0.0
+    content.span = choice.span or TimeSpan(last - window.window, last)
+    found = board.past.spectra(choice.plan.name, content.span, None)
     content.figures |= {
         "spectrum": spectrum(found.spectrum, found.lines, picked, choice.looks),
         "phase-noise": spectrum(found.spectrum, found.lines, picked, choice.looks, nominal)

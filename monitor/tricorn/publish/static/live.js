@@ -131,10 +131,8 @@ class Part {
       byId("ranked").hidden = !figures.ranking;
       showCurves(curves);
     }
-    if (this.name === "phase") {
-      byId("against").parentElement.hidden = !choices.against;
-      showSpan(span);
-    }
+    if (this.name === "phase") byId("against").parentElement.hidden = !choices.against;
+    if (span) showSpan(span);
     if (this.name === "present") showMood();
     for (const id of ["room", "phase-noise"].filter((name) => name in figures)) byId(id).hidden = !figures[id];
     this.figures = figures;

@@ -174,9 +174,12 @@ class Ensemble:
         own["is_fitted"], own["since"], own["updates"], own["next_fit"] = False, update, 0, FEWEST_UPDATES
 
     def _begin(self, update: int, changes: list[ClockChange], record: Record) -> None:
-        """The updates that the noise was learnt from also settle the frequencies."""
+        """At the pace of the middle clock. The updates that the noise was learnt from settle the filter."""
         first = update - 2 * FEWEST_UPDATES
         held = [(first + place, own) for place, own in enumerate(record(first, update).T) if any(own == own)]
+        members = self.clocks["is_member"]
+        frequencies = np.sort(self.filter.states[members, FREQUENCY])
+        self.filter.move(members, FREQUENCY, -frequencies[len(frequencies) // 2])
         self._began, self.last = update, (held[0][0] if held else update) - 1
         for earlier, phases in held:
             self._advance(earlier, phases, self._due(changes, earlier))
