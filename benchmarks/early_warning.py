@@ -6,14 +6,16 @@ Run: python -m benchmarks.early_warning [trials]
 import math
 import sys
 from copy import deepcopy
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.common import hardware, in_parallel, table
-from tests.support.changes import ROOM_COUNTERS, Watched, in_a_room
+from tests.support.changes import Watched, in_a_room
 from tests.support.lab import BEGINNING, HOUR, Lab
 from tricorn_adapters.simulator.oscillator import Noise
+from tricorn_adapters.simulator.room import DAILY
 from tricorn_adapters.units import DAY, YEAR
 
 COUNTER, HEALTHY, LONGEST, SIGMAS = 2e-12, 3 * DAY, 2 * DAY, 5.5
@@ -22,6 +24,7 @@ SCALES = {"maser": 1, "caesium": 100, "rubidium": 200, "ocxo": 1000}
 # The maser preset without its white phase noise and its random walk.
 MASER = {"white_fm": 6e-14, "flicker_fm": 8e-16}
 KINDS = {"drift": "drift_change", "frequency": "frequency_step", "noise_scale": "noise_change"}
+COUNTERS = {"white_pm": COUNTER, "flicker_pm": 3e-13}
 ROOMS = [[kind] * 3 for kind in SCALES] * 2 + [["maser", "caesium", "gnss"], ["rubidium", "ocxo", "gnss"]]
 
 
@@ -121,13 +124,17 @@ def delay_rows(kind, trials):
 
 
 def healthy_year(case):
-    """A whole hat with the default rules, which are judged at all times of day."""
+    """A whole hat with gaps, a thermometer and the default rules, which are judged at all times of day."""
     seed, kinds = case
-    clocks = dict(zip("ABC", in_a_room(kinds), strict=True))
-    lab = Lab(tau0=60, seed=seed, clocks=clocks, counters=ROOM_COUNTERS, alerts={})
+    clocks, room = dict(zip("ABC", in_a_room(kinds), strict=True)), {"frequency": {}, "phase": {"A-B": 5e-12}}
+    for (name, clock), (kind, sizes) in product(clocks.items(), room.items()):
+        sizes[name] = clock.pop(f"daily_{kind}", 0.0) / DAILY
+    lab = Lab(tau0=60, seed=seed, clocks=clocks, counters=COUNTERS, room=room, alerts={})
+    lab.loggers[seed % 3].lost = 0.05
     lab.run(YEAR, step=13 * HOUR)
-    days = [f"{alert.rule} on day {(alert.since - BEGINNING) / DAY:.0f}" for alert in lab.raised]
-    return [", ".join(kinds), len(lab.events), len(days), ", ".join(days)]
+    days = [f"{one.rule} of {one.subject} on day {(one.since - BEGINNING) / DAY:.0f}" for one in lab.raised]
+    blamed = sum(event.culprit_kind == "clock" for event in lab.events)
+    return [", ".join(kinds), len(lab.events), blamed, len(days), ", ".join(days)]
 
 
 def main():
@@ -148,7 +155,7 @@ def main():
         (row for kind in SCALES for row in delay_rows(kind, trials if kind == "maser" else trials // 2)),
     )
     table(
-        ["a healthy year in a room", "events", "alerts", "which"],
+        ["a healthy year in a room", "events", "of a clock", "alerts", "which"],
         in_parallel(healthy_year, list(enumerate(ROOMS))),
     )
 

@@ -18,5 +18,5 @@ def test_a_suspicion_becomes_an_event_only_if_it_is_proven(changed, change, expe
 
 def test_a_jump_is_explained_away_by_a_knot(changed):
     lab = changed(jump=1e-9)
-    verdict = lab.tests.verdict(Suspicion(lab.end, True, 16))
+    verdict = lab.tests.verdict(Suspicion(lab.end, "trend", 16))
     assert not verdict.events and verdict.knot.first <= lab.onset <= verdict.knot.last + 1

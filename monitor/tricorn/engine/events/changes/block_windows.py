@@ -123,11 +123,11 @@ class TrendScreen(Immutable):
             first = int(some[0]) // m - WINDOW
             means, places = run.dense(first, int(some[-1]) // m), some // m - WINDOW - first
             is_plain = knots.counts(some - WINDOW * m, some) == 0
-            least = 1.0 if means.fills.min() == 1 else _windows(means.fills, places).min(-1)
+            least = 1.0 if means.fills.min() == 1 else windows_at(means.fills, places).min(-1)
             scores = np.zeros(len(some))
             if (whole := is_plain & (least == 1)).any():
                 phase = self.baseline.signals @ means.phase
-                moves = _windows(phase[:, 1:] - phase[:, :-1], places[whole], WINDOW - 1)
+                moves = windows_at(phase[:, 1:] - phase[:, :-1], places[whole], WINDOW - 1)
                 scores[whole] = np.abs(moves @ self._weights).max(0).max(1)
             if (holed := is_plain & (least > 0) & (least < 1)).any():
                 scores[holed] = self._with_holes(means, places[holed])
@@ -138,8 +138,11 @@ class TrendScreen(Immutable):
                     yield end
 
     def _with_holes(self, means: DenseBlocks, places: Integers) -> Floats:
-        phase, shifts = _windows(self.baseline.signals @ means.phase, places), _windows(means.shifts, places)
-        parabola = (MIDDLES + shifts) ** 2 + _windows(means.spreads, places)
+        phase, shifts = (
+            windows_at(self.baseline.signals @ means.phase, places),
+            windows_at(means.shifts, places),
+        )
+        parabola = (MIDDLES + shifts) ** 2 + windows_at(means.spreads, places)
         nuisances = np.stack([one @ self._whitening for one in (shifts, parabola)], axis=2)
         left = Residual.of(((phase - phase[..., -1:]) @ self._whitening)[:, :, None], nuisances)
         # The holes take next to nothing from the shapes, so the usual filters serve.
@@ -160,7 +163,7 @@ def _screened(is_shortest: bool) -> Floats:
     return np.vstack([shapes(power, onsets, MIDDLES, SPREAD) for power in (STEP, DRIFT)])
 
 
-def _windows(values: Floats, places: Integers, size: int = WINDOW) -> Floats:
+def windows_at(values: Floats, places: Integers, size: int = WINDOW) -> Floats:
     """A copy. numpy's `sliding_window_view` takes longer to set up than a few windows take to copy."""
     *rows, count = (values := np.ascontiguousarray(values)).shape
     strides = (*values.strides, values.itemsize)

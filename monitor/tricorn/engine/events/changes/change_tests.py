@@ -4,13 +4,14 @@ import math
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from heapq import merge
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from tricorn.engine.events.changes import trend
 from tricorn.engine.events.changes.baseline import Baseline
 from tricorn.engine.events.changes.block_windows import BlockWindow, TrendScreen
 from tricorn.engine.events.changes.knots import Knot, Knots
-from tricorn.engine.events.changes.noise_level import FEWEST_USUAL, RUNS, NoiseChange, NoiseTest
+from tricorn.engine.events.changes.noise_level import FEWEST_USUAL, LEAST_RATIO, RUNS, NoiseChange, NoiseTest
+from tricorn.engine.events.changes.noise_rise import RiseTest
 from tricorn.engine.events.changes.pyramid import KEPT, Pyramid
 from tricorn.engine.events.changes.reports import ChangeReporter
 from tricorn.model.event import Event
@@ -22,7 +23,12 @@ SHORTEST_TREND = 4
 # In standard deviations: what proves a change, and from where it is told even if its kind or culprit is open.
 PROVEN, URGENT = 6.0, 8.0
 # In chi-square: by how much a change must beat a jump, and one kind of change the other.
-BEATS_RIVAL, BEATS_KIND = 10.0, 5.0
+BEATS_RIVAL, BEATS_KIND = 5.0, 5.0
+# The like for a rise of the noise over a change of trend, and the other way round. A trend's chi-square is
+# the best over sizes and onsets, so it flatters.
+BEATS_TREND, BEATS_RISE = -8.0, 12.0
+# Up to this age in seconds a change is more likely a step than a drift, by so much in chi-square.
+SUDDEN, STEP_LEADS = 1500.0, 10.0
 # False noise changes that are allowed for in a hat-year, at each length of block.
 NOISE_ALARMS = 0.01
 # Windows with gaps are looked at no more often than this, in seconds, nor in blocks under a quarter of it,
@@ -33,10 +39,10 @@ OLDEST_REFINED = 20
 
 
 class Suspicion(NamedTuple):
-    """A hint of a change of trend or noise, in the blocks of `m` epochs before `end`."""
+    """A hint of a change in the blocks of `m` epochs before `end`. At one epoch, noise comes before trend."""
 
     end: int
-    is_trend: bool
+    of: Literal["noise", "rise", "trend"]
     m: int
 
 
@@ -89,6 +95,8 @@ class ChangeTests:
             for m, baseline in baselines.items()
             if baseline.measured.terms >= FEWEST_USUAL
         }
+        rises = (RiseTest(reporter.topology, baselines[m]) for m in self._screens if 4 * m in self._noises)
+        self._rises = {one.baseline.m: one for one in rises if one.rows}
         self._patchy_every = max(1 << max(int(PATCHY_EVERY / tau0), 1).bit_length() - 1, stride)
 
     def suspicions(self, first: int, end: int) -> Iterator[Suspicion]:
@@ -104,15 +112,18 @@ class ChangeTests:
         every = max(self._patchy_every, 2 * m) if 4 * m >= self._patchy_every else 2**62
         trends = self._screens[m].suspects(run, ends, self._knots, every) if m in self._screens else ()
         noises = self._noises[m].suspects(run, first, end, self._stride) if m in self._noises else ()
+        rises = self._rises[m].suspects(run, ends, self._knots) if m in self._rises else ()
         return merge(
-            (Suspicion(one, False, m) for one in noises), (Suspicion(one, True, m) for one in trends)
+            (Suspicion(one, "noise", m) for one in noises),
+            (Suspicion(one, "rise", m) for one in rises),
+            (Suspicion(one, "trend", m) for one in trends),
         )
 
     def verdict(self, suspicion: Suspicion) -> ChangeVerdict:
-        end, is_trend, m = suspicion
-        if is_trend:
+        end, of, m = suspicion
+        if of != "noise":
             window = self._window(m, end)
-            return self._of_trend(window) if window else ChangeVerdict()
+            return (self._of_trend if of == "trend" else self._of_rise)(window) if window else ChangeVerdict()
         found = self._noises[m].change(self._pyramid.runs[m], end)
         return (
             ChangeVerdict((self._reporter.of_noise(found, m, end + self._lag),), noise=(found, m))
@@ -124,11 +135,43 @@ class ChangeTests:
         knots = self._knots.between(end - WINDOW * m, end, but)
         return BlockWindow.of(self._screens[m].baseline, self._pyramid.runs[m], end, knots)
 
+    def _of_rise(self, window: BlockWindow) -> ChangeVerdict:
+        """It must beat a change of trend and a jump, and the counters must be as quiet as ever."""
+        m, end, finest = window.baseline.m, window.end, min(self._noises)
+        if (found := self._rises[m].change(window)) is None:
+            return ChangeVerdict()
+        (row, evidence, change), run = found, self._pyramid.runs[finest]
+        rivals = [trend.rival(window, row), *(trend.fit(window, row, power) for power in (STEP, DRIFT))]
+        rows = range(len(window.baseline.signals))
+        if evidence < max(one.score for one in rivals if one) ** 2 + BEATS_TREND or any(
+            self._noises[finest].doubt(run, end - last * finest, end, one) > LEAST_RATIO
+            for one in rows
+            for last in RUNS[[0, -1]]
+        ):
+            return ChangeVerdict()
+        return ChangeVerdict(
+            (self._reporter.of_noise(change, 16 * m, end + self._lag),), noise=(change, 4 * m)
+        )
+
+    def _may_be_a_rise(self, found: trend.Fit, end: int) -> bool:
+        """A clock that has just grown noisy looks as if it had stepped."""
+        return any(
+            test.evidence(window, found.row).by_age.max() > found.score**2 - BEATS_RISE
+            for m, test in self._rises.items()
+            if found.row in test.rows and end - found.onset < WINDOW * m
+            if (window := self._window(m, end // m * m))
+        )
+
+    def _merit(self, found: trend.Fit, end: int) -> float:
+        """Its chi-square. Few changes of drift are large enough to show within minutes."""
+        is_sudden = (end - found.onset) * self._reporter.plan.tau0 < SUDDEN
+        return (found.score / found.misfit) ** 2 + STEP_LEADS * (is_sudden and found.power == STEP)
+
     def _of_trend(self, window: BlockWindow) -> ChangeVerdict:
         row, m, end = trend.strongest_row(window), window.baseline.m, window.end
         fits = sorted(
             filter(None, (trend.fit(window, row, power) for power in (STEP, DRIFT))),
-            key=lambda one: -one.score,
+            key=lambda one: -self._merit(one, end),
         )
         if not fits:
             return ChangeVerdict()
@@ -139,10 +182,10 @@ class ChangeTests:
         if lead < BEATS_RIVAL or best.score / best.misfit < PROVEN:
             return ChangeVerdict()
         score = best.score / max(best.misfit, self._doubt(window, best))
-        if score < PROVEN:
+        if score < PROVEN or self._may_be_a_rise(best, end):
             return ChangeVerdict()
         causes = trend.causes(self._reporter.topology, window, best)
-        is_clear = (best.score**2 - fits[-1].score ** 2) / best.misfit**2 > BEATS_KIND and len(causes[0]) == 1
+        is_clear = self._merit(best, end) - self._merit(fits[-1], end) > BEATS_KIND and len(causes[0]) == 1
         events = tuple(self._reporter.of_trend(best, own, m, end + self._lag) for own in causes)
         return ChangeVerdict(events, is_clear=is_clear or score > URGENT, age=end - best.onset)
 

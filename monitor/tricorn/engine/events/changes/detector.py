@@ -10,6 +10,7 @@ from tricorn.engine.events.changes.baseline import SHORTEST, Baseline, BaselineF
 from tricorn.engine.events.changes.change_tests import ChangeTests, ChangeVerdict, Suspicion
 from tricorn.engine.events.changes.follow_up import FollowUp
 from tricorn.engine.events.changes.knots import Knot, Knots
+from tricorn.engine.events.changes.noise_level import RUNS
 from tricorn.engine.events.changes.pyramid import Pyramid
 from tricorn.engine.events.changes.reports import LONG_AGO, ChangeReporter, DailyChanges
 from tricorn.engine.events.journal import Journal
@@ -186,9 +187,9 @@ class ChangeDetector:
                 continue
             if verdict.noise:
                 onset, _, detected = self._reporter.epochs(event)
-                self._follow_ups[event.id] = FollowUp(
-                    event, onset, detected, 0, (self._tests, *verdict.noise)
-                )
+                # A rise can be told long before its size can be measured.
+                ready = max(detected, onset + int(RUNS[0]) * verdict.noise[1])
+                self._follow_ups[event.id] = FollowUp(event, onset, ready, 0, (self._tests, *verdict.noise))
                 self._follow_ups[event.id].schedule(self._done, self._stride)
             found += self._told(event)
             for void in self._journal.voided_by(event):
