@@ -40,7 +40,7 @@ def variances(case):
     found = tricorn.timescale(truth, 300, references=references)
     scale = scale_of(found, truth)[10 * 288 :]
     scale = scale + found.steered_offsets[-len(scale) :] if references else sim.without_drift(scale)
-    return [*(sim.allan_variance(scale, tau) for tau in TAUS), np.mean(scale**2) if references else np.nan]
+    return [*(sim.allan_variance(scale, tau) for tau in TAUS), np.mean(scale**2) if references else 0.0]
 
 
 def stability():
@@ -49,7 +49,7 @@ def stability():
         ratios = [
             (one / sim.best_variance(ENSEMBLES[name], tau)) ** 0.5 for one, tau in zip(own, TAUS, strict=True)
         ]
-        return [name, *(f"{one:.2f}" for one in ratios), f"{1e9 * time_error**0.5:.1f}"]
+        return [name, *(f"{one:.2f}" for one in ratios), f"{1e9 * time_error**0.5:.1f}" if time_error else ""]
 
     table(["ADEV over the bound", "1 h", "1 d", "7 d", "steered: ns rms"], map(row, ENSEMBLES))
 
