@@ -132,7 +132,8 @@ def healthy_year(case):
     lab = Lab(tau0=60, seed=seed, clocks=clocks, counters=COUNTERS, room=room, alerts={})
     lab.loggers[seed % 3].lost = 0.05
     lab.run(YEAR, step=13 * HOUR)
-    days = [f"{one.rule} of {one.subject} on day {(one.since - BEGINNING) / DAY:.0f}" for one in lab.raised]
+    false = [one for one in lab.raised if one.rule != "gaps"]
+    days = [f"{one.rule} of {one.subject} on day {(one.since - BEGINNING) / DAY:.0f}" for one in false]
     blamed = sum(event.culprit_kind == "clock" for event in lab.events)
     return [", ".join(kinds), len(lab.events), blamed, len(days), ", ".join(days)]
 
@@ -155,7 +156,7 @@ def main():
         (row for kind in SCALES for row in delay_rows(kind, trials if kind == "maser" else trials // 2)),
     )
     table(
-        ["a healthy year in a room", "events", "of a clock", "alerts", "which"],
+        ["a healthy year in a room", "events", "of a clock", "other alerts than gaps", "which"],
         in_parallel(healthy_year, list(enumerate(ROOMS))),
     )
 

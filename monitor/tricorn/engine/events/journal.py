@@ -40,6 +40,9 @@ class Journal:
         self._told.append(Telling(end, event if is_judged else self._judge(event, end), event))
         self.count += 1
 
+    def is_the_rooms(self, event: Event, end: int) -> bool:
+        return self._judge(event, end).environment is not None
+
     def postpone(self, count: int, end: int) -> None:
         """Those since that count could not have been told before that epoch."""
         late = [self._told.pop() for _ in range(self.count - count)]

@@ -22,6 +22,8 @@ from tricorn_adapters.units import YEAR
 SHORTEST_TREND = 4
 # In standard deviations: what proves a change, and from where it is told even if its kind or culprit is open.
 PROVEN, URGENT = 6.0, 8.0
+# The like for a change that the room explains. Its sensor is a second witness.
+HINTED = 5.25
 # In chi-square: by how much a change must beat a jump, and one kind of change the other.
 BEATS_RIVAL, BEATS_KIND = 5.0, 5.0
 # The like for a rise of the noise over a change of trend, and the other way round. A trend's chi-square is
@@ -48,10 +50,11 @@ class Suspicion(NamedTuple):
 
 class ChangeVerdict(NamedTuple):
     """The `events` of the changes, or a `knot` that explains the suspicion away. An unclear trend has begun
-    `age` epochs ago."""
+    `age` epochs ago. Unless it `is_proven`, it counts only if the room explains it."""
 
     events: tuple[Event, ...] = ()
     knot: Knot | None = None
+    is_proven: bool = True
     is_clear: bool = True
     age: float = 0.0
     noise: tuple[NoiseChange, int] | None = None
@@ -179,15 +182,15 @@ class ChangeTests:
         lead = (best.score**2 - rival.score**2) / best.misfit**2
         if lead < -BEATS_RIVAL and rival.knot.last < end - 3 * m:
             return ChangeVerdict(knot=rival.knot)
-        if lead < BEATS_RIVAL or best.score / best.misfit < PROVEN:
-            return ChangeVerdict()
         score = best.score / max(best.misfit, self._doubt(window, best))
-        if score < PROVEN or self._may_be_a_rise(best, end):
+        is_proven = lead >= BEATS_RIVAL and score >= PROVEN and not self._may_be_a_rise(best, end)
+        if not is_proven and not (self._reporter.plan.sensors and best.score > HINTED):
             return ChangeVerdict()
         causes = trend.causes(self._reporter.topology, window, best)
         is_clear = self._merit(best, end) - self._merit(fits[-1], end) > BEATS_KIND and len(causes[0]) == 1
         events = tuple(self._reporter.of_trend(best, own, m, end + self._lag) for own in causes)
-        return ChangeVerdict(events, is_clear=is_clear or score > URGENT, age=end - best.onset)
+        is_clear = is_clear or score > URGENT or not is_proven
+        return ChangeVerdict(events, is_proven=is_proven, is_clear=is_clear, age=end - best.onset)
 
     def _doubt(self, window: BlockWindow, found: trend.Fit) -> float:
         """A rise of the noise passes for a change of trend long before it is proven."""

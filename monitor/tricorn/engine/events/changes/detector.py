@@ -163,6 +163,8 @@ class ChangeDetector:
         return ChangeTests(self._reporter, self._pyramid, self._knots, baselines, self._stride, LAG)
 
     def _is_due(self, suspicion: Suspicion, verdict: ChangeVerdict) -> bool:
+        if not verdict.is_proven:
+            return all(self._journal.is_the_rooms(one, suspicion.end + LAG) for one in verdict.events)
         since, age = self._unclear_since
         if suspicion.end > since + age:
             since, age = self._unclear_since = suspicion.end, verdict.age
