@@ -14,6 +14,12 @@ def test_a_failure_of_the_air_conditioning_is_the_rooms(seed):
     assert "The channel room explains it, and has moved by +" in events[-1].message
 
 
+def test_a_change_too_faint_to_be_told_alone_is_told_if_the_room_explains_it():
+    lab = Lab(11, 300, fails=10 * DAY, **UNEVEN | {"frequency": (5e-15, -3e-15, 1e-15)})
+    assert [one.environment for one in lab.events()] == ["room"]
+    assert not lab.analysis(examined=True, other=0 * lab.times).log.events
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_step_on_a_warm_afternoon_is_still_the_clocks(seed):
     events = Lab(6, 60, seed, step=((5.1 + seed / 20) * DAY, 1e-13), **UNEVEN).events()

@@ -70,7 +70,7 @@ def _line(
     row = int(np.abs(peak.amplitudes / peak.deviations)[: len(topology.pairs)].argmax())
     culprit, kind = culprit_of(causes)
     size, deviation = causes[0][2:] if kind else (peak.amplitudes[row], peak.deviations[row])
-    period, (unit, scale) = tau0 / peak.frequency, phase_unit(abs(size))
+    period, (unit, scale) = tau0 / peak.frequency, phase_unit(2 * abs(size))
     shared = next((name for name, own in room.items() if any(one.is_near(1 / period) for one in own)), None)
     long = next(
         f"{period / one:#.3g}".rstrip(".") + f" {name}"
