@@ -133,7 +133,11 @@ def provenance(reading: Reading, assumptions: list[str], more: dict[str, object]
     """The settings and the inputs of a report."""
     options = asdict(reading.options) | more
     settings = [["Tricorn", version("tricorn")], *(["read as", line] for line in assumptions)]
-    settings += [[key.replace("_", " "), str(value)] for key, value in options.items() if value is not None]
+    settings += [
+        [key.replace("_", " "), ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)]
+        for key, value in options.items()
+        if value not in (None, ())
+    ]
     return [
         tables.Table("Settings", ["setting", "value"], settings),
         tables.Table("Inputs", ["file", "SHA-256"], [[path.name, _sha256(path)] for path in reading.paths]),

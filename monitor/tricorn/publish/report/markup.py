@@ -1,5 +1,6 @@
 """The HTML that all reports share. Each is one file, with its scripts inside."""
 
+import re
 from collections.abc import Iterable
 from html import escape
 from typing import Any
@@ -14,6 +15,8 @@ from tricorn.wording import date
 LISTED_EVENTS, POINTS = 1000, 1200
 # So many columns of figures fit across a page, and so many panels down it.
 MOST_COLUMNS, MOST_PANELS = 5, 9
+# A browser would break a line at the minus of its exponent.
+SMALL_NUMBER = re.compile(r"[-+]?\d[\d.]*e-\d+")
 
 
 def document(
@@ -69,7 +72,8 @@ def section(table: Table, style: str = "", above: str = "") -> str:
 def _table(table: Table, columns: list[int]) -> str:
     def row(tag: str, cells: list[str]) -> str:
         texts = (escape(cells[column]).replace("\n", "<br>") for column in columns)
-        return f"<tr>{''.join(f'<{tag}>{text}</{tag}>' for text in texts)}</tr>"
+        unbroken = (SMALL_NUMBER.sub(r"<span>\g<0></span>", text) for text in texts)
+        return f"<tr>{''.join(f'<{tag}>{text}</{tag}>' for text in unbroken)}</tr>"
 
     head, body = row("th", table.header), "".join(row("td", cells) for cells in table.rows)
     return f'<div class="scroll"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
