@@ -4,7 +4,7 @@ import json
 import os
 import signal
 import threading
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -38,8 +38,13 @@ def running(tmp_path_factory):
 
 
 def workers(daemon):
-    tasks = Path(f"/proc/{daemon.process.pid}/task")
-    return [int(pid) for task in tasks.iterdir() for pid in (task / "children").read_text().split()]
+    found = []
+    for folder in Path("/proc").glob("[0-9]*"):
+        # Any process may end meanwhile.
+        with suppress(OSError):
+            if f"\nPPid:\t{daemon.process.pid}\n" in (folder / "status").read_text(errors="replace"):
+                found.append(int(folder.name))
+    return found
 
 
 def test_the_snapshot_of_a_span_counts_both_ends(running):
