@@ -182,8 +182,10 @@ class ChangeTests:
         lead = (best.score**2 - rival.score**2) / best.misfit**2
         if lead < -BEATS_RIVAL and rival.knot.last < end - 3 * m:
             return ChangeVerdict(knot=rival.knot)
-        score = best.score / max(best.misfit, self._doubt(window, best))
-        is_proven = lead >= BEATS_RIVAL and score >= PROVEN and not self._may_be_a_rise(best, end)
+        score = best.score / best.misfit
+        if is_proven := lead >= BEATS_RIVAL and score >= PROVEN:
+            score = min(score, best.score / self._doubt(window, best))
+            is_proven = score >= PROVEN and not self._may_be_a_rise(best, end)
         if not is_proven and not (self._reporter.plan.sensors and best.score > HINTED):
             return ChangeVerdict()
         causes = trend.causes(self._reporter.topology, window, best)
