@@ -102,7 +102,6 @@ def test_a_serial_port_that_vanishes_is_a_failure_of_its_source(cleanup, tmp_pat
         raise termios.error(errno.EIO, "Input/output error")
 
     end = cleanup(SerialEnd(tmp_path / "tty", emulators.Sr620(Bench(0.1), 0)))
-    until(end.path.exists)
     monkeypatch.setattr(serial.Serial, method, vanish)
     with reading({"transport": "serial", "device": str(end.path), "instrument": "sr620"}) as (sink,):
         until(lambda: len(sink.failures) > 1, patience=20)

@@ -152,14 +152,20 @@ class SerialEnd(_End):
     def __init__(self, path, behave):
         self.path = path
         self.keys = f'transport = "serial"\ndevice = "{path}"'
+        self._plug_in()  # Before the thread starts, so that the name is there when this returns.
         super().__init__(behave)
 
+    def _plug_in(self):
+        self._master, self._slave = os.openpty()
+        tty.setraw(self._slave)
+        self.path.symlink_to(os.ttyname(self._slave))
+
     def _serve(self):
-        while self._open:
-            master, slave = os.openpty()
-            tty.setraw(slave)
-            self.path.symlink_to(os.ttyname(slave))
-            self._talk(master)
+        while True:
+            self._talk(self._master)
             self.path.unlink()
-            os.close(master)
-            os.close(slave)
+            os.close(self._master)
+            os.close(self._slave)
+            if not self._open:
+                return
+            self._plug_in()
