@@ -27,11 +27,9 @@ if TYPE_CHECKING:
     from tricorn.publish.report.summary import Archived
 
 
+@read.with_reading_options
 def analyze(
     files: read.Files,
-    tau0: read.Tau0 = None,
-    clocks: read.Clocks = None,
-    pairs: read.Pairs = None,
     taus: Annotated[
         str | None,
         typer.Option(help="octave, decade, or a list such as 1,100,1h,1d. [default: octave, or the hat's]"),
@@ -46,20 +44,10 @@ def analyze(
             "or --statistic by tau:limit,tau:limit."
         ),
     ] = None,
-    common_reference: read.CommonReference = False,
     reference: Annotated[
         str | None,
         typer.Option(help="The clock that an ensemble's others are given against. [default: a quiet one]"),
     ] = None,
-    frequency: read.Frequency = False,
-    unit: read.Unit = None,
-    nominal: read.Nominal = None,
-    wrap: read.Wrap = None,
-    environment: read.Environment = None,
-    columns: read.Columns = None,
-    decimal_comma: read.DecimalComma = False,
-    time: read.Time = "auto",
-    file_format: read.FileFormat = "auto",
     remove_drift: Annotated[
         bool, typer.Option("--remove-drift", help="Take linear frequency drift out of the variances.")
     ] = False,
@@ -81,12 +69,11 @@ def analyze(
     since: SinceOption = None,
     until: UntilOption = None,
     series: SeriesOption = None,
+    *,
+    how: read.ReadingOptions,
 ) -> None:
     """Analyse recorded files, or a span of a configuration's archive, as one window."""
-    options = read.options_of(
-        tau0, clocks, pairs, common_reference, frequency, unit, nominal, wrap, environment
-    )
-    reading = read.reading_of(files, read.format_of(file_format, columns, decimal_comma, time), options)
+    reading = how.for_files(files)
     read.require_no_input("--report", report, reading)
     rules = []
     # What only a mask, a table or a report needs takes a tenth of a second to import.
@@ -107,7 +94,7 @@ def analyze(
     )
     blas.use_one_thread(with_scipy=wanted.finds_events or exclude_events)
     memory.reuse()
-    is_archive = read.names_an_archive(files, reading, hat, span, since, until, series)
+    is_archive = read.names_an_archive(files, how, hat, span, since, until, series)
     around = None
     with read.noting() as notes:
         if not is_archive:

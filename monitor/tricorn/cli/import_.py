@@ -16,6 +16,7 @@ from tricorn.wording import date, duration
 LISTED_EVENTS = 20
 
 
+@read.with_reading_options
 def import_(
     path: ConfigPath,
     files: Annotated[
@@ -32,27 +33,13 @@ def import_(
         bool,
         typer.Option("--force", help="Import them even if they fail the checks of sense, sign and unit."),
     ] = False,
-    tau0: read.Tau0 = None,
-    clocks: read.Clocks = None,
-    pairs: read.Pairs = None,
-    common_reference: read.CommonReference = False,
-    frequency: read.Frequency = False,
-    unit: read.Unit = None,
-    nominal: read.Nominal = None,
-    wrap: read.Wrap = None,
-    environment: read.Environment = None,
-    columns: read.Columns = None,
-    decimal_comma: read.DecimalComma = False,
-    time: read.Time = "auto",
-    file_format: read.FileFormat = "auto",
+    *,
+    how: read.ReadingOptions,
 ) -> None:
     """Bring old logs into a hat's archive, and find their events. Stored epochs win. Stop the daemon
     first."""
     require_posix("import")
-    options = read.options_of(
-        tau0, clocks, pairs, common_reference, frequency, unit, nominal, wrap, environment
-    )
-    reading = read.reading_of(files, read.format_of(file_format, columns, decimal_comma, time), options)
+    reading = how.for_files(files)
     of_hat = archived(path, hat)
     blas.use_one_thread()
     memory.reuse()

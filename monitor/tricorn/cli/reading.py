@@ -1,11 +1,12 @@
 """The options that say how files are to be read, which `analyze`, `timescale` and `import` share."""
 
+import inspect
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
@@ -35,52 +36,58 @@ Files = Annotated[
     ),
 ]
 Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a self-contained report.")]
-Tau0 = Annotated[
-    str | None, typer.Option(help="The time between readings, such as 1 or 100ms. [default: from the file]")
-]
-Clocks = Annotated[
-    str | None, typer.Option(help="The clocks to take, or their names. [default: from the header, or A,B,C]")
-]
-Pairs = Annotated[
-    str | None,
-    typer.Option(help="The pair of each column or file, such as A-B,B-C,A-C. [default: from the titles]"),
-]
-CommonReference = Annotated[
-    bool,
-    typer.Option("--common-reference", help="Each column or file is one clock against a common reference."),
-]
-Frequency = Annotated[
-    bool, typer.Option("--frequency", help="The readings are fractional frequency, or Hz with --nominal.")
-]
-Unit = Annotated[str | None, typer.Option(help=f"The readings' unit: {', '.join(UNITS)}.")]
-Nominal = Annotated[
-    float | None, typer.Option(min=1e-9, help="The frequency in Hz, for readings in Hz or cycles.")
-]
-Wrap = Annotated[str | None, typer.Option(help="Unwrap the phase at this period, such as 1s.")]
-Environment = Annotated[
-    str | None, typer.Option(metavar="TITLE,...", help="The columns of temperature, humidity and the like.")
-]
-Columns = Annotated[str | None, typer.Option(help="The columns' names in order, such as time,A-B,_,B-C,A-C.")]
-DecimalComma = Annotated[
-    bool, typer.Option("--decimal-comma", help="A comma is a decimal mark, never a separator.")
-]
-Time = Annotated[
-    TimeFormat, typer.Option(help="What the time tags are, or the order of day, month and year.")
-]
-FileFormat = Annotated[str, typer.Option("--format", help=f"One of {', '.join(FORMATS)}.")]
 
 
-def options_of(
-    tau0: str | None,
-    clocks: str | None,
-    pairs: str | None,
-    common_reference: bool,
-    frequency: bool,
-    unit: str | None,
-    nominal: float | None,
-    wrap: str | None,
-    environment: str | None,
-) -> Options:
+class ReadingOptions(NamedTuple):
+    form: Format
+    options: Options
+
+    def for_files(self, files: list[Path]) -> Reading:
+        return Reading([matches(file) or [file] for file in files], self.form, self.options)
+
+
+def _reading_options(
+    tau0: Annotated[
+        str | None,
+        typer.Option(help="The time between readings, such as 1 or 100ms. [default: from the file]"),
+    ] = None,
+    clocks: Annotated[
+        str | None,
+        typer.Option(help="The clocks to take, or their names. [default: from the header, or A,B,C]"),
+    ] = None,
+    pairs: Annotated[
+        str | None,
+        typer.Option(help="The pair of each column or file, such as A-B,B-C,A-C. [default: from the titles]"),
+    ] = None,
+    common_reference: Annotated[
+        bool,
+        typer.Option(
+            "--common-reference", help="Each column or file is one clock against a common reference."
+        ),
+    ] = False,
+    frequency: Annotated[
+        bool, typer.Option("--frequency", help="The readings are fractional frequency, or Hz with --nominal.")
+    ] = False,
+    unit: Annotated[str | None, typer.Option(help=f"The readings' unit: {', '.join(UNITS)}.")] = None,
+    nominal: Annotated[
+        float | None, typer.Option(min=1e-9, help="The frequency in Hz, for readings in Hz or cycles.")
+    ] = None,
+    wrap: Annotated[str | None, typer.Option(help="Unwrap the phase at this period, such as 1s.")] = None,
+    environment: Annotated[
+        str | None,
+        typer.Option(metavar="TITLE,...", help="The columns of temperature, humidity and the like."),
+    ] = None,
+    columns: Annotated[
+        str | None, typer.Option(help="The columns' names in order, such as time,A-B,_,B-C,A-C.")
+    ] = None,
+    decimal_comma: Annotated[
+        bool, typer.Option("--decimal-comma", help="A comma is a decimal mark, never a separator.")
+    ] = False,
+    time: Annotated[
+        TimeFormat, typer.Option(help="What the time tags are, or the order of day, month and year.")
+    ] = "auto",
+    file_format: Annotated[str, typer.Option("--format", help=f"One of {', '.join(FORMATS)}.")] = "auto",
+) -> ReadingOptions:
     if unit is not None and unit not in UNITS:
         fail(f"--unit: no unit {unit!r}; choose one of {', '.join(UNITS)}")
     options = Options(
@@ -98,10 +105,25 @@ def options_of(
         fail(f"--environment: name at most {MOST_SENSORS}")
     if options.tau0 and not SHORTEST_TAU0 <= options.tau0 <= 1e8:
         fail(f"--tau0: must lie between {SHORTEST_TAU0:g} s and 1e8 s")
-    return options
+    return ReadingOptions(_format_of(file_format, columns, decimal_comma, time), options)
 
 
-def format_of(name: str, columns: str | None, decimal_comma: bool, time: str) -> Format:
+def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the options for reading, which it gets together as its last parameter, `how`."""
+    *own, _ = inspect.signature(command).parameters.values()
+    shared = inspect.signature(_reading_options).parameters
+
+    def called(**given: Any) -> None:
+        how = _reading_options(**{name: given.pop(name) for name in shared})
+        command(**given, how=how)
+
+    # Typer takes a command's options from its signature, and its help from its docstring.
+    called.__signature__ = inspect.Signature([*own, *shared.values()])  # type: ignore[attr-defined]
+    called.__doc__ = command.__doc__
+    return called
+
+
+def _format_of(name: str, columns: str | None, decimal_comma: bool, time: str) -> Format:
     table: dict[str, Any] = {"decimal_comma": True} if decimal_comma else {}
     if time != "auto":
         table["time_format"] = time
@@ -116,18 +138,11 @@ def format_of(name: str, columns: str | None, decimal_comma: bool, time: str) ->
         fail(f"--{option}: {cause}")
 
 
-def reading_of(files: list[Path], form: Format, options: Options) -> Reading:
-    return Reading([matches(file) or [file] for file in files], form, options)
-
-
-def names_an_archive(files: list[Path], reading: Reading, *of_archive: object) -> bool:
+def names_an_archive(files: list[Path], how: ReadingOptions, *of_archive: object) -> bool:
     """`of_archive` are the options that choose a hat and a span."""
     if all(one is None for one in of_archive) and files[0].suffix.lower() != ".toml":
         return False
-    if len(files) > 1 or (reading.options, reading.form) != (
-        Options(),
-        format_of("auto", None, False, "auto"),
-    ):
+    if len(files) > 1 or how != _reading_options():
         fail("a span of the archive takes one configuration, and no options for reading files")
     return True
 

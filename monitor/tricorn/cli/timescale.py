@@ -48,6 +48,7 @@ class Found(NamedTuple):
     assumptions: list[str]
 
 
+@read.with_reading_options
 def timescale(
     files: read.Files,
     references: Annotated[
@@ -71,34 +72,20 @@ def timescale(
         bool, typer.Option("--steered", help="In that file, take the scale that is steered to the reference.")
     ] = False,
     report: read.Report = None,
-    tau0: read.Tau0 = None,
-    clocks: read.Clocks = None,
-    pairs: read.Pairs = None,
-    common_reference: read.CommonReference = False,
-    frequency: read.Frequency = False,
-    unit: read.Unit = None,
-    nominal: read.Nominal = None,
-    wrap: read.Wrap = None,
-    environment: read.Environment = None,
-    columns: read.Columns = None,
-    decimal_comma: read.DecimalComma = False,
-    time: read.Time = "auto",
-    file_format: read.FileFormat = "auto",
     hat: HatOption = None,
     span: SpanOption = None,
     since: SinceOption = None,
     until: UntilOption = None,
     series: SeriesOption = None,
+    *,
+    how: read.ReadingOptions,
 ) -> None:
     """Make the time scale of recorded files, or of a span of a configuration's archive, as the daemon would.
 
     It gives each clock against the scale, predictions with a back-test, and steering advice. A hat's own
     table `timescale` gives the defaults.
     """
-    options = read.options_of(
-        tau0, clocks, pairs, common_reference, frequency, unit, nominal, wrap, environment
-    )
-    reading = read.reading_of(files, read.format_of(file_format, columns, decimal_comma, time), options)
+    reading = how.for_files(files)
     read.require_no_input("--report", report, reading)
     read.require_no_input("--output", output, reading)
     asked = {
@@ -112,7 +99,7 @@ def timescale(
     given: dict[str, Any] = {key: value for key, value in asked.items() if value is not None}
     blas.use_one_thread()
     with read.noting() as notes, read.progress_bars(is_long=True) as progress:
-        if read.names_an_archive(files, reading, hat, span, since, until, series):
+        if read.names_an_archive(files, how, hat, span, since, until, series):
             found = _of_archive(archived(files[0], hat), span_of(span, since, until), series, given, notes)
         else:
             record = checked_record(reading, notes, progress)
