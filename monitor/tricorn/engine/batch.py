@@ -24,7 +24,7 @@ from tricorn.model.snapshot import Snapshot
 from tricorn.model.time import Extent, Grid
 from tricorn.model.timescale import RecordScale
 from tricorn.model.topology import FEWEST_CLOCKS, MOST_CLOCKS, Topology, checked_clocks, default_names
-from tricorn.stats.timescale.ensemble import FEWEST_UPDATES
+from tricorn.stats.timescale.design import FEWEST_UPDATES
 from tricorn.wording import duration
 from tricorn_adapters.settings import SettingsError
 

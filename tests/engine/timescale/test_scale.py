@@ -73,6 +73,13 @@ def test_a_clock_that_grows_noisy_loses_its_weight_and_gets_a_wider_interval():
     assert found.predictions[0].ranking[-1] == ["A"]
 
 
+def test_two_clocks_keep_their_shares_when_the_third_has_become_too_noisy_to_part_them():
+    truth = phases_of([MASERS[0], MASERS[1], MASERS[2]._replace(white_fm=2e-13)], 5)
+    reads = (with_fault(truth, *fault, AT) for fault in (("noise", 30), ("absent", 2 * DAY)))
+    noisy, lost = (tricorn.timescale(read, 300).clocks["B"].weight for read in reads)
+    assert noisy == pytest.approx(lost, abs=0.02) and lost > 0.75
+
+
 def test_a_clock_that_joins_is_shown_at_once_and_counts_once_its_noise_is_known():
     read = with_fault(np.vstack((TRUTH, phases_of(MASERS[:1], 5, seed=1) + 3e-10)), "joins", None, AT, 3)
     early = tricorn.timescale(read[:, : AT + 20], 300)

@@ -11,7 +11,7 @@ from tricorn.model.logbook import Correction, rows_in
 from tricorn.model.scale_plan import ScalePlan
 from tricorn.model.snapshot import Exclusion
 from tricorn.model.topology import Topology
-from tricorn.stats.timescale.ensemble import FEWEST_UPDATES, ClockChange
+from tricorn.stats.timescale.design import FEWEST_UPDATES, ClockChange
 from tricorn.wording import date
 
 # An event may be so many times as large as it was told, which leaves its clock no say in what it has moved.

@@ -10,7 +10,8 @@ import numpy as np
 from tricorn.arrays import Floats
 from tricorn.engine.timescale.updates import Updates
 from tricorn.stats.timescale.clock_model import PHASE
-from tricorn.stats.timescale.ensemble import ClockChange, Design, Ensemble
+from tricorn.stats.timescale.design import LONG_AGO, ClockChange, Design
+from tricorn.stats.timescale.ensemble import Ensemble
 
 # At the usual pace: every 6 hours, for 8 days.
 CHECKPOINT_EVERY, CHECKPOINTS = 72, 32
@@ -37,10 +38,7 @@ class Replayer:
 
     def start_anew(self, after: int | None = None) -> None:
         """From the first update, or without those up to that one."""
-        ensemble = Ensemble(self.ensemble.design)
-        if after is not None:
-            ensemble.last, ensemble.clocks["since"] = after, after + 1
-        self._start_from(ensemble)
+        self._start_from(Ensemble(self.ensemble.design, LONG_AGO if after is None else after))
 
     def go_back_before(self, update: int) -> None:
         """Or as far as it can."""

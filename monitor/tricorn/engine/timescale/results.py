@@ -23,7 +23,8 @@ from tricorn.model.timescale import (
 )
 from tricorn.model.topology import Topology
 from tricorn.stats.timescale.clock_model import DRIFT, FREQUENCY, MARKOV
-from tricorn.stats.timescale.ensemble import FEWEST_UPDATES, FIT_FROM, Ensemble
+from tricorn.stats.timescale.design import FEWEST_UPDATES
+from tricorn.stats.timescale.ensemble import Ensemble
 from tricorn.stats.timescale.prediction import Forecast, forecast, ranking, time_to_reach
 from tricorn.wording import duration, listed, roughly
 from tricorn_adapters.units import DAY
@@ -143,9 +144,7 @@ class Outlook:
             return Figure(value=value, half_width95=self._half_widths(clock, other)[place])
 
         free = found.known & ~self.ensemble.design.is_reference
-        learnt = self.ensemble.clocks["updates"][found.known].min(
-            initial=self.ensemble.design.updates_in(*FIT_FROM)
-        )
+        learnt = self.ensemble.clocks["updates"][found.known].min(initial=self.ensemble.design.longest_fit)
         return Prediction(
             horizon=horizon,
             clocks={name: figure(means[clock], clock, None) for name, clock in self._clocks.items()},

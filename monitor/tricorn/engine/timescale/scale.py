@@ -25,7 +25,7 @@ from tricorn.model.scale_plan import ScalePlan
 from tricorn.model.time import Grid
 from tricorn.model.timescale import ScaleEdit, StoredScale, TimeScale, Update
 from tricorn.stats.timescale.clock_model import ceilings_from
-from tricorn.stats.timescale.ensemble import LONG_AGO, ClockChange, Design
+from tricorn.stats.timescale.design import LONG_AGO, ClockChange, Design
 from tricorn.stats.timescale.steering import Steered, steered
 from tricorn_adapters.units import DAY
 

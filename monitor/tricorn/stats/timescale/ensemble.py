@@ -2,24 +2,21 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from tricorn.arrays import Floats, Mask
-from tricorn.immutable import Immutable
 from tricorn.stats.timescale import clock_model as model
 from tricorn.stats.timescale.clock_model import DRIFT, FREQUENCY, PHASE, STATES
+from tricorn.stats.timescale.design import FEWEST_UPDATES, LONG_AGO, ClockChange, Design
 from tricorn.stats.timescale.kalman import Filter, Weighing
+from tricorn.stats.timescale.marks import Mark, Marks
 from tricorn.stats.timescale.noise_fit import NoiseFit, fitted_noise, third_differences
 from tricorn.stats.variances.power_law import WHITE_PM
 
-LONG_AGO = -(2**60)
-# A clock's noise is learnt from so many updates, and again when its record has grown by this share.
-FEWEST_UPDATES, GROWN = 36, 0.1
-# Each in days, and then the fewest and the most updates.
-FIT_EVERY, FIT_FROM, UNSTEADY = (4, 36, 1152), (100, 720, 28_800), (10, 72, 2880)
+# The noise is learnt again when a clock's record has grown by this share.
+GROWN = 0.1
 # A drift wanders by its own size in so many days.
 AGEING = 200
 # In standard deviations, the most that a reading may miss its prediction by.
@@ -31,15 +28,14 @@ CALM, MOST_STRIKES = 12, 12
 UNKNOWN, LOST = 1e4, 1e10
 SCATTER_OVER, LONGEST_SPAN = 144, 10**12
 NEW_CLOCK = np.array(
-    (np.nan, 0.0, False, False, LONG_AGO, 0, FEWEST_UPDATES, 0, 0, LONG_AGO, 0.0, 1.0),
+    (np.nan, 0.0, False, False, 0, FEWEST_UPDATES, 0, 0, LONG_AGO, 0.0, 1.0),
     [
         ("levels", float, 5),
         ("ageing", float),
         # It has states in the filter, and its levels hold for it as it is now.
         ("is_member", bool),
         ("is_fitted", bool),
-        # Its record for the fit begins at that update, and has so many.
-        ("since", np.int64),
+        # It has had so many updates with its present noise, and is fitted again once it has that many.
         ("updates", np.int64),
         ("next_fit", np.int64),
         ("strikes", np.int64),
@@ -53,32 +49,6 @@ NEW_CLOCK = np.array(
 )
 # The phases (clocks, updates) from one update to before another, with NaN for gaps.
 Record = Callable[[int, int], Floats]
-
-
-@dataclass(frozen=True)
-class Design(Immutable):
-    """A `day` has so many updates, and each is the mean of so many `readings`."""
-
-    is_reference: Mask
-    ceilings: Floats
-    day: float
-    readings: int
-
-    def updates_in(self, days: float, fewest: int, most: int) -> int:
-        return min(max(round(days * self.day), fewest), most)
-
-
-class ClockChange(NamedTuple):
-    """What may have happened to a `clock` between the `first` update and the `last`: its phase, frequency and
-    drift may have moved by so much, or its `noise` may be another."""
-
-    clock: int
-    first: int
-    last: int
-    phase: float = 0.0
-    frequency: float = 0.0
-    drift: float = 0.0
-    noise: bool = False
 
 
 class Dynamics(NamedTuple):
@@ -97,13 +67,13 @@ class Ensemble:
     `weighing` is that of the last update, and `fit` the last fit of the noise.
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, after: int = LONG_AGO) -> None:
+        """It takes nothing from the updates up to that one."""
         self.design, self.filter = design, Filter(model.reading_rows(design.is_reference))
         self.clocks = np.tile(NEW_CLOCK, len(design.is_reference))
-        self.last = self._began = self._fitted_at = LONG_AGO
-        self.steps = 0
-        # Each row is an update, a clock, and 1 if its phase starts anew there, or 0 if it is only wrong.
-        self._marks = np.empty((0, 3), np.int64)
+        self.last = self._after = after
+        self._began = self._fitted_at = LONG_AGO
+        self.steps, self._marks = 0, Marks()
         self.weighing: Weighing | None = None
         self.fit: NoiseFit | None = None
         self._dynamics = self._dynamics_for(1.0)
@@ -115,21 +85,20 @@ class Ensemble:
             "clocks": self.clocks,
             "states": self.filter.states,
             "covariance": self.filter.covariance,
-            "marks": self._marks,
-            "counts": np.array([self.last, self._began, self._fitted_at, self.steps]),
+            "marks": self._marks.table,
+            "counts": np.array([self.last, self._after, self._began, self._fitted_at, self.steps]),
         }
 
     @classmethod
     def of_arrays(cls, design: Design, arrays: Mapping[str, Any], places: Sequence[int]) -> Self:
         """Each clock had that place in them, or -1. If one has another role now, it is a new ensemble."""
         found, new = cls(design), np.flatnonzero(np.array(places) >= 0)
-        old, marks = np.array(places)[new], arrays["marks"]
+        old, marks = np.array(places)[new], arrays["marks"].tolist()
         if np.array_equal(arrays["is_reference"][old], design.is_reference[new]):
-            found.last, found._began, found._fitted_at, found.steps = arrays["counts"].tolist()
+            found.last, found._after, found._began, found._fitted_at, found.steps = arrays["counts"].tolist()
             found.clocks[new], found.filter.states[new] = arrays["clocks"][old], arrays["states"][old]
             found.filter.covariance[new[:, None], :, new] = arrays["covariance"][old[:, None], :, old]
-            kept = [(at, places.index(clock), cut) for at, clock, cut in marks.tolist() if clock in places]
-            found._marks = np.array(kept, np.int64).reshape(-1, 3)
+            found._marks = Marks([(at, places.index(own), mark) for at, own, mark in marks if own in places])
             found._dynamics = found._dynamics_for(1.0)
         return found
 
@@ -162,16 +131,14 @@ class Ensemble:
 
     def _note(self, changes: list[ClockChange], update: int) -> None:
         for change in changes:
-            self._mark(update, change.clock, is_cut=True)
+            self._marks.add(update, change.clock, Mark.CUT)
             if change.noise:
                 self._learn_again(change.clock, update)
 
-    def _mark(self, update: int, clock: int, *, is_cut: bool) -> None:
-        self._marks = np.vstack((self._marks, (update, clock, is_cut)))
-
     def _learn_again(self, clock: int, update: int) -> None:
+        self._marks.add(update, clock, Mark.NEW_NOISE)
         own = self.clocks[clock]
-        own["is_fitted"], own["since"], own["updates"], own["next_fit"] = False, update, 0, FEWEST_UPDATES
+        own["is_fitted"], own["updates"], own["next_fit"] = False, 0, FEWEST_UPDATES
 
     def _begin(self, update: int, changes: list[ClockChange], record: Record) -> None:
         """At the pace of the middle clock. The updates that the noise was learnt from settle the filter."""
@@ -224,7 +191,7 @@ class Ensemble:
             # If it has moved by more still, its phase is set at once.
             own["strikes"], own["calm"] = 1, 0
             if change.drift:
-                own["steady_from"], own["usual_drift"] = self.last + self.design.updates_in(*UNSTEADY), np.nan
+                own["steady_from"], own["usual_drift"] = self.last + self.design.unsteady, np.nan
 
     def _update(self, phases: Floats, usable: Mask) -> float:
         """It returns the scale, against what the phases are."""
@@ -263,7 +230,7 @@ class Ensemble:
         """
         own = self.clocks[clock]
         own["strikes"], own["calm"] = (strikes := own["strikes"] + 1), 0
-        self._mark(self.last, clock, is_cut=strikes > 1)
+        self._marks.add(self.last, clock, Mark.CUT if strikes > 1 else Mark.OUTLIER)
         moved = [PHASE] * int(strikes > 1) + [FREQUENCY] * int(
             strikes > 2 and not self.design.is_reference[clock]
         )
@@ -276,25 +243,27 @@ class Ensemble:
 
     def _fit_noise(self, update: int, record: Record) -> None:
         clocks, design = self.clocks, self.design
-        first = update - design.updates_in(*FIT_FROM)
-        self._marks = self._marks[self._marks[:, 0] >= first]
-        phases, is_ready = record(first, update), clocks["updates"] >= FEWEST_UPDATES
-        at, clock, is_cut = self._marks[self._marks[:, 0] < update].T
-        cuts = np.zeros(phases.shape, np.int64)
-        cuts[clock[is_cut > 0], at[is_cut > 0] - first] = 1
-        phases[clock[is_cut == 0], at[is_cut == 0] - first] = np.nan
-        phases[~is_ready[:, None] | (np.arange(first, update) < clocks["since"][:, None])] = np.nan
-        start = int((~np.isnan(phases)).any(0).argmax())
-        phases, segments = phases[:, start:], cuts[:, start:].cumsum(1)
-        earlier = np.where(clocks["is_fitted"][:, None], clocks["levels"], np.nan)
-        noises = model.noises_of(design.is_reference)
-        fit = fitted_noise(
-            third_differences(phases, segments), earlier, noises, design.ceilings, design.readings
+        first, is_ready = (
+            max(update - design.longest_fit, self._after + 1),
+            clocks["updates"] >= FEWEST_UPDATES,
         )
-        grown = np.clip(GROWN * clocks["updates"], 1, design.updates_in(*FIT_EVERY)).astype(np.int64)
+        self._marks.forget_before(first)
+        read = record(first, update)
+        start = int((~np.isnan(read)).any(0).argmax())
+        owners, phases, segments = self._marks.steady_records(read[:, start:], first + start, FEWEST_UPDATES)
+        phases[: len(clocks)][~is_ready] = np.nan
+        fit = fitted_noise(
+            third_differences(phases, segments),
+            np.where(clocks["is_fitted"][:, None], clocks["levels"], np.nan)[owners],
+            model.noises_of(design.is_reference)[owners],
+            design.ceilings[owners],
+            design.readings,
+        )
+        grown = np.clip(GROWN * clocks["updates"], 1, design.longest_between_fits).astype(np.int64)
         clocks["next_fit"][is_ready] = (clocks["updates"] + grown)[is_ready]
         if fit:
-            self.fit, clocks["levels"][fit.covers] = fit, fit.levels[fit.covers]
+            self.fit = fit = fit.of_first(len(clocks))
+            clocks["levels"][fit.covers] = fit.levels[fit.covers]
             self._tie_drift(update)
             self._join(fit.covers & ~clocks["is_fitted"], phases[:, -2 * FEWEST_UPDATES :], update)
             self._fitted_at, self._dynamics = update, self._dynamics_for(1.0)
@@ -340,7 +309,7 @@ class Ensemble:
             own = clocks[clock]
             own["is_fitted"], own["strikes"], own["calm"], own["scatter"] = True, 1, 0, 1.0
             if not is_first:
-                own["steady_from"], own["usual_drift"] = update + self.design.updates_in(*UNSTEADY), np.nan
+                own["steady_from"], own["usual_drift"] = update + self.design.unsteady, np.nan
             partners.append(clock)
 
 

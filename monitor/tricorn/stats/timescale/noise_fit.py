@@ -56,6 +56,12 @@ class NoiseFit(Immutable):
     ratios: Floats
     scores: Floats
 
+    def of_first(self, count: int) -> "NoiseFit":
+        """Without the further clocks."""
+        own = slice(count)
+        pairs = (one[:, own, own] for one in (self.ratios, self.scores))
+        return NoiseFit(self.covers[own], self.levels[own], self.covariance[own, :, own], self.taus, *pairs)
+
 
 def third_differences(phases: Floats, segments: Integers) -> list[Terms]:
     """Of `phases` (clocks, updates) with NaN for gaps. No term reaches from one segment into another."""
