@@ -139,7 +139,8 @@ class HatRunner:
         """A bounded piece of work, so that no hat holds up another. True if more is waiting."""
         hat, began, is_awaited = self._hat, time.thread_time(), not self._is_fresh.is_set()
         is_watched = is_awaited or self._publisher.is_subscribed(self._topic)
-        self._tell(hat.step(now(), outages, is_watched=is_watched, used=time.thread_time))
+        self._keep(news := hat.step(now(), outages, is_watched=is_watched, used=time.thread_time))
+        self._tell(news)
         if is_awaited and not hat.is_put_off and not hat.is_making_the_shortest:
             self._is_fresh.set()
         while self._questions:
@@ -167,10 +168,18 @@ class HatRunner:
                 self._brake.say("remark", f"hat {plan.name}: {change.text}", logging.INFO)
         self._wake()
 
-    def _tell(self, news: StepResult) -> None:
-        name = self._hat.plan.name
+    def _keep(self, news: StepResult) -> None:
+        """Before it is told, so that whoever hears of it and then asks gets nothing older."""
         if self._keeper:
             self._keeper.keep_news(self._hat, news)
+        elif news.scale_edit:
+            self._scale = self._scale.then(news.scale_edit) if self._scale else news.scale_edit
+        self._notices += news.alerts
+        if news.published or news.timescale:
+            self.results = self._results()
+
+    def _tell(self, news: StepResult) -> None:
+        name = self._hat.plan.name
         for remedy, error in news.failures.items():
             self._brake.say(remedy, f"hat {name}: {remedy}", logging.ERROR, trace=error)
         for snapshot in news.snapshots:
@@ -182,12 +191,8 @@ class HatRunner:
                 self._brake.say(event.kind, f"hat {name}: {lead}{event.message}", logging.INFO)
         if news.timescale:
             self._publisher.timescale(news.timescale)
-        if news.scale_edit and not self._keeper:
-            self._scale = self._scale.then(news.scale_edit) if self._scale else news.scale_edit
-        self._notices += news.alerts
         self._announce(news.alerts)
-        if news.published or news.timescale:
-            self.results = self._results()
+        if news.published:
             doubts = {(state.rule, doubt) for state in self.results.rules for doubt in state.doubts()}
             for rule, doubt in sorted(doubts - self._doubts):
                 self._brake.say(f"rule {rule}", f"hat {name}: rule {rule} {doubt}")
