@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import tricorn
 from tests.support.site import TRIANGLE, Site
+from tricorn.lookback import compare
 from tricorn.stats.ratio import Bounded, ratio_limits
 
 DAYS = ("2027-06-01", "2027-06-02")
@@ -81,3 +83,11 @@ def test_it_says_when_it_cannot_tell(compared):
 
 def test_a_lone_pair_is_compared_as_a_pair(compared):
     assert "Pair A-B is better" in compared([2, 2, 1], [1, 1, 1], sources={"tic1": "A-B"})
+
+
+def test_among_many_steady_clocks_no_change_of_frequency_is_claimed_by_chance():
+    phases = np.random.default_rng(0).normal(0, 1e-12, (2, 24, 600)).cumsum(2).cumsum(2)
+    found = compare.compared(*(tricorn.analyze_clocks(one, 1, statistics=["avar"]) for one in phases))
+    changes = [one for own in found.drift.values() for _, one in own]
+    assert any(abs(one.value) > one.half_width95 for one in changes)
+    assert found.summary[-1] == "Frequency and drift show no significant change."

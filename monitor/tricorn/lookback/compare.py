@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tricorn.model.lookback import Comparison, DriftChange, Ratio, Ratios
 from tricorn.model.snapshot import ClockDrift, Estimate, PairDrift, Snapshot, Stability, Statistic
-from tricorn.stats.ratio import Bounded, ratio_limits
+from tricorn.stats.ratio import Bounded, ratio_limits, widening
 from tricorn.wording import duration, listed, with_interval
 from tricorn_adapters.units import DAY
 
@@ -145,14 +145,14 @@ def _where(found: dict[float, Ratio]) -> str:
 
 
 def _on_drift(drift: dict[str, DriftChange]) -> Iterator[str]:
-    changes = []
+    changes, wider = [], widening(max(2 * len(drift), 1))
     for name, change in drift.items():
         figures = (
             ("frequency", change.frequency_offset, 1.0, ""),
             ("drift", change.frequency_drift, DAY, "/day"),
         )
         for what, one, factor, unit in figures:
-            if one and abs(one.value) > one.half_width95:
+            if one and abs(one.value) > wider * one.half_width95:
                 size = with_interval(factor * one.value, factor * one.half_width95, unit)
                 changes.append(f"The {what} of {name} has changed by {size}.")
     is_known = any(one.frequency_offset for one in drift.values())

@@ -10,6 +10,11 @@ from typing import NamedTuple
 from scipy import special
 
 
+def widening(comparisons: int) -> float:
+    """The factor on a 95 % half-width with which so many intervals together hold at 95 % (Bonferroni)."""
+    return float(special.ndtri(1 - 0.025 / comparisons) / special.ndtri(0.975))
+
+
 class Bounded(NamedTuple):
     """A variance and its 95 % limits."""
 
@@ -19,7 +24,7 @@ class Bounded(NamedTuple):
 
     def widened(self, comparisons: int) -> "Bounded":
         """So that so many ratios together hold at 95 %."""
-        factor = float(special.ndtri(1 - 0.025 / comparisons) / special.ndtri(0.975))
+        factor = widening(comparisons)
         if not self.low:
             return Bounded(0.0, self.value, self.value + factor * (self.high - self.value))
         low, high = (self.value * (limit / self.value) ** factor for limit in (self.low, self.high))
