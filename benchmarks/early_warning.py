@@ -84,17 +84,17 @@ def trial(case):
             age = first.detected - healthy.time
             watched.run(max(healthy.time + max(3 * age, 2 * HOUR) - watched.time, 0))
             later = next(iter(watched.changes), first)
-            is_of_its_kind = later.kind == KINDS[change.attribute]
+            are_of_its_kind = [one.kind == KINDS[change.attribute] for one in (first, later)]
             outcomes.append(
                 (
                     later.detected - healthy.time,
                     verdict(first, change),
                     verdict(later, change),
-                    is_of_its_kind,
+                    *are_of_its_kind,
                 )
             )
         else:
-            outcomes.append((math.inf, "none", "none", False))
+            outcomes.append((math.inf, "none", "none", False, False))
     return outcomes
 
 
@@ -112,13 +112,13 @@ def minutes(seconds):
 def delay_rows(kind, trials):
     outcomes = list(in_parallel(trial, [(kind, seed) for seed in range(trials)]))
     for change, own in zip(changes(SCALES[kind]), zip(*outcomes, strict=True), strict=True):
-        delays, first, later, kinds = zip(*own, strict=True)
+        delays, first, later, *kinds = zip(*own, strict=True)
         times = [ideal_delay(kind, change), *np.quantile(delays, (0.5, 0.9), method="higher")]
         shares = [
             first.count("right"),
             later.count("right"),
             max(first.count("wrong"), later.count("wrong")),
-            sum(kinds),
+            *map(sum, kinds),
         ]
         yield [kind, change.name, *map(minutes, times), *(f"{100 * one / trials:.0f} %" for one in shares)]
 
@@ -151,7 +151,8 @@ def main():
             "named at once",
             "later",
             "wrongly",
-            "right kind later",
+            "right kind at once",
+            "later",
         ],
         (row for kind in SCALES for row in delay_rows(kind, trials if kind == "maser" else trials // 2)),
     )

@@ -31,3 +31,10 @@ def test_a_maser_that_grows_noisy_behind_its_counters_is_told_within_minutes():
         assert event.size == pytest.approx(4, rel=0.4)
         delays.append(event.detected - 6 * 3600)
     assert np.median(delays) < 11 * 60
+
+
+@pytest.mark.parametrize("seed", [204, 209])
+def test_a_rise_that_longer_blocks_take_for_a_step_is_told_as_noise_at_once(seed):
+    lab = Watched(MASERS, seed=seed).run(3 * 86400 + 997 * seed % 7200)
+    lab.change("B", "noise_scale", 4)
+    assert lab.first_change(3600).kind == "noise_change"

@@ -26,9 +26,11 @@ PROVEN, URGENT = 6.0, 8.0
 HINTED = 5.25
 # In chi-square: by how much a change must beat a jump, and one kind of change the other.
 BEATS_RIVAL, BEATS_KIND = 5.0, 5.0
-# The like for a rise of the noise over a change of trend, and the other way round. A trend's chi-square is
-# the best over sizes and onsets, so it flatters.
-BEATS_TREND, BEATS_RISE = -8.0, 12.0
+# A change of trend always fits a young rise of the noise fairly well. With a lead in chi-square under the
+# first number it is the noise, and over the second the trend. Between them, more data must decide.
+NOISE_UP_TO, TREND_FROM = 6.0, 9.5
+# A rise is young for so many of its test's blocks. An older one would have been proven.
+YOUNG_RISE = 30
 # Up to this age in seconds a change is more likely a step than a drift, by so much in chi-square.
 SUDDEN, STEP_LEADS = 1500.0, 10.0
 # False noise changes that are allowed for in a hat-year, at each length of block.
@@ -146,7 +148,7 @@ class ChangeTests:
         (row, evidence, change), run = found, self._pyramid.runs[finest]
         rivals = [trend.rival(window, row), *(trend.fit(window, row, power) for power in (STEP, DRIFT))]
         rows = range(len(window.baseline.signals))
-        if evidence < max(one.score for one in rivals if one) ** 2 + BEATS_TREND or any(
+        if max(one.score for one in rivals if one) ** 2 - evidence > NOISE_UP_TO or any(
             self._noises[finest].doubt(run, end - last * finest, end, one) > LEAST_RATIO
             for one in rows
             for last in RUNS[[0, -1]]
@@ -157,12 +159,16 @@ class ChangeTests:
         )
 
     def _may_be_a_rise(self, found: trend.Fit, end: int) -> bool:
-        """A clock that has just grown noisy looks as if it had stepped."""
+        """A clock that has just grown noisy looks as if it had stepped.
+
+        Both are fitted to one window, since the trend's own may be longer and favour it.
+        """
         return any(
-            test.evidence(window, found.row).by_age.max() > found.score**2 - BEATS_RISE
+            own.score**2 - test.evidence(window, found.row).table.max() < TREND_FROM
             for m, test in self._rises.items()
-            if found.row in test.rows and end - found.onset < WINDOW * m
+            if found.row in test.rows and end - found.onset < YOUNG_RISE * m
             if (window := self._window(m, end // m * m))
+            and (own := trend.fit(window, found.row, found.power))
         )
 
     def _merit(self, found: trend.Fit, end: int) -> float:
