@@ -33,7 +33,7 @@ def test_a_maser_that_grows_noisy_behind_its_counters_is_told_within_minutes():
     assert np.median(delays) < 11 * 60
 
 
-@pytest.mark.parametrize("seed", [204, 209])
+@pytest.mark.parametrize("seed", [93, 204])
 def test_a_rise_that_longer_blocks_take_for_a_step_is_told_as_noise_at_once(seed):
     lab = Watched(MASERS, seed=seed).run(3 * 86400 + 997 * seed % 7200)
     lab.change("B", "noise_scale", 4)
