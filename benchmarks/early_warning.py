@@ -139,8 +139,8 @@ def healthy_year(case):
 
 
 def main():
-    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 60
-    print(f"{hardware()}. Minutes until told, in {trials} trials for masers and {trials // 2} for the rest.")
+    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 300
+    print(f"{hardware()}. Minutes until told, in {trials} trials for masers and {trials // 10} for the rest.")
     table(
         [
             "clocks",
@@ -154,7 +154,7 @@ def main():
             "right kind at once",
             "later",
         ],
-        (row for kind in SCALES for row in delay_rows(kind, trials if kind == "maser" else trials // 2)),
+        (row for kind in SCALES for row in delay_rows(kind, trials if kind == "maser" else trials // 10)),
     )
     table(
         ["a healthy year in a room", "events", "of a clock", "other alerts than gaps", "which"],

@@ -29,8 +29,9 @@ def fitted(case):
     """Of the two pairs of clock A, and of the closure."""
     days, size, gaps, seed = case
     cable = 5e-12 * bool(size)
+    lost = {"none": {}, "single": {"gaps": 0.1}, "outages": {"outages": round(0.4 * days)}}[gaps]
     with without_bounds():
-        found = Lab(days, seed=seed, frequency=(size, 0, 0), cables=(cable, 0, 0), gaps=gaps).sensitivity()[
+        found = Lab(days, seed=seed, frequency=(size, 0, 0), cables=(cable, 0, 0), **lost).sensitivity()[
             "room"
         ]
     figures = [(found.pairs[name].frequency, sign * size) for name, sign in (("A-B", 1), ("C-A", -1))]
@@ -47,8 +48,8 @@ def sensitivity():
         shares = np.mean(held[:2]), np.mean(held[2]), np.mean(held[3])
         return [*case, *(f"{100 * one:.1f} %" for one in shares), f"{np.median(width):.1e}"]
 
-    header = ["days", "effect", "gaps", "frequency held", "phase", "closure", "half-width"]
-    table(header, map(row, product((10, 30), (0.0, 5e-15), (0.0, 0.1))))
+    header = ["days", "effect", "10 % gaps", "frequency held", "phase", "closure", "half-width"]
+    table(header, map(row, product((10, 30), (0.0, 5e-15), ("none", "single", "outages"))))
 
 
 def blamed(case):

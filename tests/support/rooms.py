@@ -45,6 +45,7 @@ class Lab:
     """Its clocks move by `frequency` for each kelvin behind a `lag`, and the pairs' `cables` at once.
 
     The air conditioning `fails` at that time, and clock B makes a `step`, given as its time and size.
+    Beside single `gaps`, there are so many `outages` of six hours.
     """
 
     days: float
@@ -54,6 +55,7 @@ class Lab:
     cables: tuple = (0.0, 0.0, 0.0)
     lag: float = 2 * HOUR
     gaps: float = 0.0
+    outages: int = 0
     fails: float = np.inf
     step: tuple = (np.inf, 0.0)
     clocks: tuple = (MASER,) * 3
@@ -68,6 +70,9 @@ class Lab:
         self.pairs = pairs_of(phases) + np.outer(self.cables, room) + 2e-12 * rng.standard_normal((3, count))
         self.pairs[:, rng.random(count) < self.gaps] = np.nan
         self.room = np.where(rng.random(count) < self.gaps, np.nan, room + 0.02 * rng.standard_normal(count))
+        for start in rng.integers(count, size=self.outages):
+            lost = slice(start, start + round(6 * HOUR / tau0))
+            self.pairs[:, lost] = self.room[lost] = np.nan
 
     def analysis(self, *, examined=False, statistics=("avar",), **sensors):
         sensors = sensors or {"room": self.room}

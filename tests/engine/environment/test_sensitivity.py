@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.support import rooms
 from tests.support.clocks import HOUR
 from tests.support.rooms import Lab
 
@@ -20,6 +21,15 @@ def test_a_month_gives_each_pairs_coefficients_and_the_cables():
         assert holds(pair.frequency, frequency) and pair.frequency.half_width95 < 2.3e-15
         assert pair.phase.value == pytest.approx(phase, abs=2.5e-12)
     assert found.closure.phase.value == pytest.approx(8e-12, abs=6e-13) and found.unit == "K"
+
+
+def test_outages_widen_the_interval_by_about_what_they_take_away():
+    whole, broken, short = Lab(30), Lab(30, outages=12), Lab(30)
+    short.pairs[:, 5 * 288 : 25 * 288] = np.nan
+    usual, *widths = (
+        one.sensitivity()["room"].pairs["A-B"].frequency.half_width95 for one in (whole, broken, short)
+    )
+    assert usual < widths[0] < 1.5 * usual < widths[1]
 
 
 def test_the_intervals_hold_with_no_effect():
@@ -63,6 +73,29 @@ def test_error_codes_spikes_and_a_stuck_day_do_not_spoil_the_fit():
     snapshot = lab.analysis(room=room).snapshots()[0]
     assert snapshot.sensitivity["room"].pairs["A-B"].frequency.value == pytest.approx(3e-14, rel=0.12, abs=0)
     assert snapshot.environment["room"].problem == "it reads -127, which is an error code"
+
+
+RANDOM = np.random.default_rng(0).random(20 * 288)
+FAULTS = {
+    "zeros for 3 h": lambda room: np.where(np.arange(len(room)) // 36 == 80, 0.0, room),
+    "a zero in five": lambda room: np.where(RANDOM < 0.2, 0.0, room),
+    "garbage for 2 h": lambda room: np.where(np.arange(len(room)) // 24 == 120, 200 * RANDOM - 50, room),
+    "moved to a warmer shelf": lambda room: room + 3 * (np.arange(len(room)) > 3000),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_what_only_the_sensor_did_does_not_hide_the_rooms_effect(fault):
+    lab = Lab(20, frequency=(1e-14, 0, 0), cables=(8e-12, 0, 0))
+    found = lab.sensitivity(room=FAULTS[fault](lab.room))["room"]
+    assert holds(found.pairs["A-B"].frequency, 1e-14) and found.pairs["A-B"].frequency.half_width95 < 6e-15
+    assert holds(found.closure.phase, 8e-12)
+
+
+def test_leaps_count_if_the_clocks_follow_them(monkeypatch):
+    monkeypatch.setattr(rooms, "temperature", lambda count, *_: 22 + 2.0 * (np.arange(count) // 500 % 2))
+    found = Lab(20, frequency=(1e-14, 0, 0)).sensitivity()["room"].pairs["A-B"].frequency
+    assert holds(found, 1e-14) and found.half_width95 < 2e-15
 
 
 @pytest.mark.parametrize(

@@ -40,3 +40,12 @@ def test_with_the_room_removed_each_clock_has_its_own_figures():
     assert snapshot.sensitivity["room"].pairs["B-C"].frequency.value == pytest.approx(3e-11, rel=0.05, abs=0)
     (entry,) = [one for one in snapshot.stability if one.tau == 15360]
     assert entry.clocks["B"].deviation.upper_limit < 2e-12 and not entry.warnings
+
+
+@pytest.mark.parametrize("until", [7100, None])
+def test_a_leap_that_only_the_sensor_made_is_not_taken_off_the_clocks(until):
+    room = LAB.room.copy()
+    room[7000:until] -= 5
+    analysis = LAB.analysis(room=room)
+    analysis.remove_environment()
+    assert not limits_miss(analysis.snapshots()[0]) and not limits_miss(analysis.snapshots()[0], clock=1)

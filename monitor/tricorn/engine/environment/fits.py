@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from tricorn.arrays import Floats
-from tricorn.engine.environment.room import Channels, channels_at
 from tricorn.engine.history.history import History
 from tricorn.model.time import Extent, Grid
 from tricorn.model.topology import Topology
 from tricorn.model.traces import sums_of
-from tricorn.stats.environment.readings import Course
-from tricorn.stats.environment.sensitivity import Effects, Sensitivity, fitted
+from tricorn.stats.environment.fit import fitted
+from tricorn.stats.environment.readings import Channels, Course, useful
+from tricorn.stats.environment.sensitivity import Effects, Sensitivity
 from tricorn.stats.separation.graph import groups
 from tricorn.stats.trends.middles import middles
 
@@ -40,15 +40,16 @@ class RoomFits:
     def __init__(
         self, topology: Topology, grid: Grid, history: History, courses: dict[str, Course], span: Extent
     ) -> None:
-        self._topology, self._history, self._courses = topology, history, courses
+        self._topology, self._history = topology, history
         length = span.end - span.first
         self._m = m = max(
             min(round(BLOCK / grid.tau0), length // FEWEST_BLOCKS), -(-length // MOST_BLOCKS), 1
         )
         self._count, self._step = length // m, m * grid.tau0
         self._first = span.end - m * self._count
-        usable = courses if length * grid.tau0 >= SHORTEST_SPAN else {}
-        self.channels = channels_at(usable, grid.time(self._first + (m - 1) / 2), self._step, self._count)
+        times = grid.time(self._first + (m - 1) / 2), self._step, self._count
+        self._courses = useful(courses, *times) if length * grid.tau0 >= SHORTEST_SPAN else {}
+        self.channels = self.at(*times)
         self._fits: dict[bytes, Sensitivity | None] = {}
 
     def _means(self, weights: Floats) -> Floats:
@@ -56,8 +57,8 @@ class RoomFits:
 
     def of(self, signal: Floats, *, has_clocks: bool = True) -> Sensitivity | None:
         if (key := signal.tobytes()) not in self._fits and self.channels.names:
-            (phase,), (_, values, known) = self._means(signal[None]), self.channels
-            self._fits[key] = fitted(phase, values, known, self._step, has_clocks=has_clocks)
+            (phase,) = self._means(signal[None])
+            self._fits[key] = fitted(phase, self.channels, self._step, has_clocks=has_clocks)
         return self._fits.get(key)
 
     @cached_property
@@ -92,14 +93,12 @@ class RoomFits:
         ]
 
     def at(self, first: float, step: float, count: int) -> Channels:
-        """The fitted channels at other times."""
-        names = self.channels.names
-        values, known = zip(*(self._courses[name].at(first, step, count) for name in names), strict=True)
-        return Channels(names, np.array(values), np.logical_and.reduce(known))
+        """The fitted channels at any times."""
+        return Channels.of(self._courses, first, step, count)
 
     def effects(self, channels: Channels, step: float) -> tuple[Floats, list[Effects]]:
         """The signals of the basis that have a fit, and what these channels do to each."""
-        found = [(signal, fit.effects(channels.values, step)) for signal, fit in self.basis if fit]
+        found = [(signal, fit.effects(channels, step)) for signal, fit in self.basis if fit]
         return np.array([signal for signal, _ in found]), [effects for _, effects in found]
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 
 from tricorn.arrays import Floats
 from tricorn.engine.environment.fits import RoomFits
-from tricorn.engine.environment.room import Channels, Room
+from tricorn.engine.environment.room import Room
 from tricorn.engine.history.history import History
 from tricorn.engine.steps import Steps
 from tricorn.model.plan import HatPlan
@@ -23,6 +23,7 @@ from tricorn.model.snapshot import (
 )
 from tricorn.model.time import Extent, Grid
 from tricorn.model.traces import pairs_of
+from tricorn.stats.environment.readings import Channels
 from tricorn.stats.environment.sensitivity import CONFOUNDED, Sensitivity
 from tricorn.stats.environment.terms import term_covariance
 from tricorn.stats.separation.ensemble import mutual_variances
@@ -32,8 +33,8 @@ from tricorn.wording import listed
 RENEWED = 1 / 16
 # The room's own variances are taken from at most so many points.
 MOST_POINTS = 1 << 16
-# It spoils a clock's figure from this share of its variance, if its effect is so many half-widths from 0.
-SPOILS, PROVEN = 0.2, 1.5
+# A proven effect spoils a clock's figure from this share of its variance.
+SPOILS = 0.2
 
 
 class RoomResults:
@@ -76,8 +77,10 @@ class RoomResults:
                     if so and other != name
                 ],
             )
-        figures = [one.frequency for own in self.sensitivity.values() for one in own.pairs.values()]
-        self._is_proven = any(abs(one.value) > PROVEN * one.half_width95 for one in figures)
+        channels = range(len(fits.channels.names))
+        self._is_proven = any(
+            one.is_proven(own, of_phase=False) for one in pairs.values() for own in channels
+        )
         for signal in fits.tree if self._is_proven else ():
             fits.of(signal)
             yield

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
-from tricorn.arrays import Floats, Mask
+from tricorn.arrays import Floats
 from tricorn.model.environment import SensorReadings
 from tricorn.model.epochs import runs_of
 from tricorn.model.plan import HatPlan
@@ -87,14 +86,6 @@ class SensorRecord:
         return SensorState(unit=unit, value=value, time=time, problem=problem)
 
 
-class Channels(NamedTuple):
-    """The `values` (channels, points) of those with these `names`, and where all of them are `known`."""
-
-    names: list[str]
-    values: Floats
-    known: Mask
-
-
 class Room:
     """A hat's sensors. It goes by time, not by epochs, so no edit of the record concerns it."""
 
@@ -136,14 +127,3 @@ class Room:
         extent, signals = grid.extent(*span), dict(zip(courses, np.eye(len(courses)), strict=True))
         runs = (run.between(*extent) for run in runs_of(Samples(epochs, table)))
         return Traces.of(filter(len, runs), grid, extent, signals, points)
-
-
-def channels_at(courses: dict[str, Course], first: float, step: float, count: int) -> Channels:
-    """Those that vary, and are known for at least half as long as the fullest."""
-    found = {name: course.at(first, step, count) for name, course in courses.items()}
-    fullest = max((int(known.sum()) for _, known in found.values()), default=0)
-    names = [
-        name for name, (values, known) in found.items() if 2 * known.sum() > fullest and np.ptp(values[known])
-    ]
-    known = np.logical_and.reduce([np.ones(count, bool), *(found[name][1] for name in names)])
-    return Channels(names, np.array([found[name][0] for name in names]), known)
