@@ -69,6 +69,18 @@ def test_two_clocks_have_a_line_each(measure, count):
     )
 
 
+@pytest.mark.parametrize(("every", "length"), [(1440, 120), (60, 10)])
+@pytest.mark.parametrize("size", [8e-12, 3e-10])
+def test_gaps_that_recur_give_a_line_no_echoes_and_hide_no_other(every, length, size):
+    pairs, minutes = Lab(10, 60, frequency=(0, 0, 0)).pairs, np.arange(14_400)
+    pairs[1:] += [size * np.sin(2 * np.pi * minutes / 30 + 1), 3e-12 * np.sin(2 * np.pi * minutes / 43)]
+    pairs[:, minutes % every < length] = np.nan
+    first, second = sorted(spectra(triangle(), pairs, 60.0).lines, key=lambda one: one.period)
+    assert [first.period, second.period] == pytest.approx([1800, 2580], rel=0.002)
+    assert (first.culprit, second.culprit) == ("B-C", "C-A")
+    assert abs(first.amplitude - size) < first.half_width95 < 0.08 * size
+
+
 @pytest.mark.parametrize("piece", [500, 16_384])
 def test_a_new_line_is_one_event_and_an_old_one_is_none(piece):
     watched = Watched(tau0=60)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tricorn.arrays import Floats
 from tricorn.stats.spectra.differences import Differences, hann
@@ -13,6 +14,8 @@ FEWEST_EPOCHS, FIRST_BIN, MOST_PEAKS = 128, 4, 48
 WIDE = 48
 # A cycle whose size or period varies has sidebands within so many bins, or this share of its frequency.
 NEAR_BINS, NEAR = 5, 0.04
+# A peak is a stronger one's echo up to so many times the power that is expected of that.
+ECHO = 8.0
 
 
 class Peak(NamedTuple):
@@ -37,35 +40,53 @@ class Periodogram:
     def __init__(self, differences: Differences) -> None:
         count = len(differences.gaps)
         self.length = length = count >> max(count.bit_length() - 6, 0) << max(count.bit_length() - 6, 0)
-        is_held = differences.gaps[-length:] <= max(length / 256, 2)
-        window, ramp = hann(length) * is_held, np.linspace(-1, 1, length)
-        trend = np.array([window, window * ramp])
-        values = np.where(is_held, differences.values[:, -length:], 0.0) * window
-        values -= values @ trend.T @ np.linalg.pinv(trend @ trend.T) @ trend
-        self.is_usable = is_held.sum() >= FEWEST_EPOCHS
-        # In these units, a cycle's bin holds its amplitude.
-        self._transforms = np.fft.rfft(values)[:, :-1] * 2 / max(window.sum(), 1e-9)
+        self._gaps = differences.gaps[-length:]
+        is_held = self._gaps <= max(length / 256, 2)
+        self._window, self.is_usable = hann(length) * is_held, is_held.sum() >= FEWEST_EPOCHS
+        self._transforms = self._transformed(np.where(is_held, differences.values[:, -length:], 0.0))
         self.powers = self._transforms.real**2 + self._transforms.imag**2
 
+    def _transformed(self, values: Floats) -> NDArray[np.complex128]:
+        """In such units that a cycle's bin holds its amplitude."""
+        trend = np.array([self._window, self._window * np.linspace(-1, 1, self.length)])
+        values = values * self._window
+        values -= values @ trend.T @ np.linalg.pinv(trend @ trend.T) @ trend
+        found: NDArray[np.complex128] = np.fft.rfft(values)[:, :-1] * 2 / max(self._window.sum(), 1e-9)
+        return found
+
     def peaks(self, chance: float) -> list[Peak]:
-        """The clearest first. Noise alone gives any with about that chance."""
+        """The strongest first. Noise alone gives any with about that chance."""
         if not self.is_usable:
             return []
         noise, bins = self._noise(), np.arange(self.powers.shape[1])
         ratios = self.powers / noise
         # As Fisher's F, since the noise at each bin is known only from so many others.
         freedom = (0.4 * bins).clip(3, 100)
-        excess = ratios.max(0) / (freedom * np.expm1(np.log(ratios.size / chance) / freedom))
-        excess[:FIRST_BIN] = excess[-1] = 0.0
-        found: list[Peak] = []
-        while len(found) < MOST_PEAKS and excess[place := int(excess.argmax())] > 1:
-            row, reach = int(ratios[:, place].argmax()), max(NEAR_BINS, int(NEAR * place))
+        is_raised = ratios.max(0) > freedom * np.expm1(np.log(ratios.size / chance) / freedom)
+        is_raised[:FIRST_BIN] = is_raised[-1] = False
+        places, found = np.flatnonzero(is_raised), list[Peak]()
+        rows, in_gaps = ratios[:, places].argmax(0), np.count_nonzero(self._gaps) / self.length
+        while len(found) < MOST_PEAKS and len(places):
+            strongest = self.powers[rows, places].argmax()
+            row, place = int(rows[strongest]), int(places[strongest])
             place += int(self.powers[row, place - 1 : place + 2].argmax()) - 1 if place < len(bins) - 2 else 0
-            found.append(self._peak(place, row, noise[:, place]))
+            found.append(peak := self._peak(place, row, noise[:, place]))
             # The window's side lobes fall with the third power of the distance.
-            reach = max(reach, int(2 * ratios[row, place] ** (1 / 6)))
-            excess[max(place - reach, 0) : place + reach + 1] = 0.0
+            reach = max(NEAR_BINS, NEAR * place, 2 * ratios[row, place] ** (1 / 6))
+            is_left, own = np.abs(places - place) > reach, self.powers[rows, place]
+            if (ECHO * in_gaps**2 * own > noise[rows, places])[is_left].any():
+                is_left &= self.powers[rows, places] > ECHO * own * self._echoes(peak.frequency)[places]
+            rows, places = rows[is_left], places[is_left]
         return found
+
+    def _echoes(self, frequency: float) -> Floats:
+        """The most power that a cycle gives each bin, as a share of its own. Gaps that recur make it echo."""
+        starts = np.flatnonzero(np.append(True, (self._gaps[1:] == 0) | (self._gaps[1:] != self._gaps[:-1])))
+        angles, counts = 2 * np.pi * frequency * np.arange(self.length), np.diff(starts, append=self.length)
+        waves = np.add.reduceat([np.cos(angles), np.sin(angles)], starts, axis=1) / counts
+        powers: Floats = (np.abs(self._transformed(np.repeat(waves, counts, axis=1))) ** 2).sum(0)
+        nearby: Floats = np.max([np.roll(powers, shift) for shift in (-1, 0, 1)], axis=0)
+        return nearby / max(nearby[min(round(frequency * self.length), len(nearby) - 1)], 1e-300)
 
     def _peak(self, place: int, row: int, noise: Floats) -> Peak:
         before, own, after = np.abs(self._transforms[row, place - 1 : place + 2])
@@ -73,7 +94,12 @@ class Periodogram:
         frequency = (place + shift) / self.length
         gain = 2 * np.sin(np.pi * frequency) * np.sinc(shift) / (1 - shift**2)
         signed = (self._transforms[:, place] * self._transforms[row, place].conjugate()).real / own
-        return Peak(frequency, 1 / self.length, signed / gain, np.sqrt(noise / 2) / gain)
+        # Bridges flatten the cycle: by twice the mean or not at all if they come at its own pace.
+        bridged = np.flatnonzero((self._gaps > 0) & (self._window > 0))
+        flattened = 1 - np.sinc(frequency * (self._gaps[bridged] + 1)) ** 2
+        lost = min(self._window[bridged] @ flattened / self._window.sum(), 0.9)
+        deviations = np.hypot(np.sqrt(noise / 2), lost / 2**0.5 * signed)
+        return Peak(frequency, 1 / self.length, *(one / gain / (1 - lost) for one in (signed, deviations)))
 
     def _noise(self) -> Floats:
         """From the medians of bands, which a line hardly moves."""
