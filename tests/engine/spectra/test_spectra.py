@@ -8,6 +8,7 @@ from tests.support.noise import power_law
 from tests.support.rooms import Lab, spectra, true_density
 from tests.support.shapes import triangle, wired
 from tricorn.model.epochs import Epochs
+from tricorn.stats.spectra import cross
 from tricorn.stats.variances.power_law import ALPHAS
 
 
@@ -38,6 +39,15 @@ def test_each_clock_gets_its_own_across_gaps_without_the_counters_noise(measure,
     assert np.mean(held) > 0.9 and found.spectrum[0].frequency < 2e-3 and not found.lines
     middle = found.spectrum[len(found.spectrum) // 2].clocks["C"]
     assert 0 < middle.upper_limit < 3 * middle.lower_limit
+
+
+@pytest.mark.parametrize("alpha", [2, -2])
+def test_long_segments_lose_nothing_by_being_averaged_down(alpha, monkeypatch):
+    record = power_law(alpha, (1, 300_000), np.random.default_rng(0))
+    found = [one.pairs["A-B"] for one in spectra(wired("chain", 2), record).spectrum]
+    monkeypatch.setattr(cross, "LONGEST_TRANSFORM", 1 << 30)
+    exact = [one.pairs["A-B"] for one in spectra(wired("chain", 2), record).spectrum]
+    assert found == pytest.approx(exact, rel=0.01, abs=0) and found[0] != exact[0]
 
 
 @pytest.mark.parametrize("count", [0, 2, 9, 40, 300])

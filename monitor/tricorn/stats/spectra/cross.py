@@ -15,6 +15,8 @@ FIRST_BIN, LAST_RESORT = 8, 3
 # Gaps are bridged, up to this share of a segment, only while less than the second share of segments is whole.
 LONGEST_BRIDGE, ENOUGH = 1 / 16, 1 / 3
 AT_ONCE = 1 << 18
+# Only the lowest 64 bins of a long segment are used, so it is averaged down to this length.
+LONGEST_TRANSFORM = 4096
 
 
 class Band(NamedTuple):
@@ -69,12 +71,13 @@ def _of_segments(
     every = np.lib.stride_tricks.sliding_window_view(differences.values, length, axis=1)
     for some in np.array_split(starts, min(len(starts), 1 + len(starts) * length * rows // AT_ONCE)):
         segments = every[:, some]
-        segments -= segments.mean(2, keepdims=True) + (segments @ ramp / (ramp @ ramp))[..., None] * ramp
-        transforms = np.fft.rfft(segments * window)
+        segments -= segments.mean(2, keepdims=True)
+        segments -= (segments @ ramp / (ramp @ ramp))[..., None] * ramp
+        transforms = np.fft.rfft(_shortened(np.multiply(segments, window, out=segments)))
         for place, (low, high) in enumerate(pairwise(edges)):
             parts = np.ascontiguousarray(transforms[..., low:high]).view(float).reshape(rows, -1)
             sums[place] += parts @ parts.T
-        gaps = differences.gaps[some[:, None] + np.arange(length)]
+        gaps = np.lib.stride_tricks.sliding_window_view(differences.gaps, length)[some]
         bridged, spread = (
             bridged + np.count_nonzero(gaps) / len(starts) / length,
             spread + gaps.sum() / len(starts) / length,
@@ -90,3 +93,13 @@ def _of_segments(
         yield Band(
             frequency, spectrum, apart * 2 * len(starts) / (1 + (1 - 1 / len(starts)) / 18), float(bias)
         )
+
+
+def _shortened(segments: Floats) -> Floats:
+    """By overlapping triangles. Plain sums would fold white phase noise down into the lowest bins."""
+    if (m := segments.shape[-1] // LONGEST_TRANSFORM) < 2:
+        return segments
+    rising = np.arange(m) / m
+    sums = segments.reshape(*segments.shape[:-1], -1, m) @ np.array([1 - rising, rising]).T
+    shortened: Floats = sums[..., 0] + np.roll(sums[..., 1], 1, -1)
+    return shortened

@@ -43,15 +43,19 @@ class Periodogram:
         self._gaps = differences.gaps[-length:]
         is_held = self._gaps <= max(length / 256, 2)
         self._window, self.is_usable = hann(length) * is_held, is_held.sum() >= FEWEST_EPOCHS
-        self._transforms = self._transformed(np.where(is_held, differences.values[:, -length:], 0.0))
+        self._transforms = self._transformed(differences.values[:, -length:])
         self.powers = self._transforms.real**2 + self._transforms.imag**2
 
     def _transformed(self, values: Floats) -> NDArray[np.complex128]:
         """In such units that a cycle's bin holds its amplitude."""
         trend = np.array([self._window, self._window * np.linspace(-1, 1, self.length)])
-        values = values * self._window
-        values -= values @ trend.T @ np.linalg.pinv(trend @ trend.T) @ trend
-        found: NDArray[np.complex128] = np.fft.rfft(values)[:, :-1] * 2 / max(self._window.sum(), 1e-9)
+        inverse, scale = np.linalg.pinv(trend @ trend.T), 2 / max(self._window.sum(), 1e-9)
+        found = np.empty((len(values), self.length // 2), np.complex128)
+        # Row by row, since a long record's copies would take gigabytes.
+        for row, own in enumerate(values):
+            own = own * self._window
+            own -= own @ trend.T @ inverse @ trend
+            np.multiply(np.fft.rfft(own)[:-1], scale, out=found[row])
         return found
 
     def peaks(self, chance: float) -> list[Peak]:
