@@ -66,6 +66,15 @@ def test_a_change_that_is_named_late_is_taken_out_of_the_scale(kind, size):
     assert gained == pytest.approx(size * (2 if kind == "drift" else 1), rel=0.15, abs=0)
 
 
+@pytest.mark.parametrize("lasting", [1, 10_000])
+def test_an_outlier_or_a_jump_before_the_noise_is_known_does_not_pass_for_noise(lasting):
+    read = TRUTH.copy()
+    read[0, 17 : 17 + lasting] += 1e-8
+    found = tricorn.timescale(read, 300)
+    for name, clock in undisturbed().clocks.items():
+        assert found.clocks[name].weight == pytest.approx(clock.weight, abs=0.02)
+
+
 def test_a_clock_that_grows_noisy_loses_its_weight_and_gets_a_wider_interval():
     found, _ = moved(with_fault(TRUTH, "noise", 6, AT))
     widths = [one.predictions[0].pairs["A-B"].half_width95 for one in (found, undisturbed())]

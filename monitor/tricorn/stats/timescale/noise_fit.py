@@ -17,6 +17,8 @@ from tricorn.stats.variances.power_law import WHITE_PM
 PRIOR, DAMPING = 0.15, 0.7
 FIRST_ROUNDS, LATER_ROUNDS = 40, 10
 FEWEST_TERMS = 8
+# A term is wild from so many times the median one. Between gaps, that may show only at the second tau.
+WILD, WILD_UP_TO = 15.0, 2
 # No clock counts as quieter than this share of the noisiest pair's variance, nor than the second in s².
 QUIETEST, LEAST_VARIANCE = 1e-12, 1e-36
 
@@ -64,20 +66,41 @@ class NoiseFit(Immutable):
 
 
 def third_differences(phases: Floats, segments: Integers) -> list[Terms]:
-    """Of `phases` (clocks, updates) with NaN for gaps. No term reaches from one segment into another."""
-    found, (clocks, count) = [], phases.shape
+    """Of `phases` (clocks, updates) with NaN for gaps. No term reaches from one segment into another.
+
+    Nor does any reach over a wild one. The filter marks those, but only once it knows the noise.
+    """
+    found, (clocks, count), phases, segments = [], phases.shape, phases.copy(), segments.copy()
+    rounding = 1e-14 * np.abs(np.nan_to_num(phases)).max(initial=0.0)
     for tau in (1 << power for power in range((count // 4).bit_length())):
         stride = max(tau // 4, 1)
         starts = np.arange(count - 1 - 3 * tau, -1, -stride)
         first, second, third, last = (phases[:, starts + step * tau] for step in range(4))
-        values = (last - first - 3 * (third - second)).T
-        present = ~np.isnan(values) & (segments[:, starts] == segments[:, starts + 3 * tau]).T
-        values, present = (one[present.sum(1) > 1] for one in (values, present))
+        values = np.where(
+            segments[:, starts] == segments[:, starts + 3 * tau], last - first - 3 * (third - second), np.nan
+        ).T
+        for term, clock in np.argwhere(_are_wild(values, rounding)).tolist() if tau <= WILD_UP_TO else ():
+            values[term, clock] = phases[clock, starts[term] : starts[term] + 3 * tau] = np.nan
+            segments[clock, starts[term] :] += 1
+        values = values[(~np.isnan(values)).sum(1) > 1]
         if len(values):
+            present = ~np.isnan(values)
             common = values[np.arange(len(values)), present.argmax(1)]
             values = np.where(present, values - common[:, None], 0.0)
             codes = present @ (1 << np.arange(clocks))
             found.append(Terms(tau, *_folded(values, present, codes), stride / (2 * tau)))
+    return found
+
+
+def _are_wild(values: Floats, rounding: float) -> Mask:
+    """Among terms (terms, clocks), each taken against the median of the clocks that have it."""
+    counts, ordered = (~np.isnan(values)).sum(1, keepdims=True), np.sort(values)
+    middle = sum(np.take_along_axis(ordered, place, 1) for place in ((counts - 1) // 2, counts // 2)) / 2
+    sizes = np.abs(values - middle)
+    # The median clock's own term is 0, as are many of a coarse counter. That says nothing of the noise.
+    telling = (own[own > rounding] for own in sizes.T)
+    usual = [np.median(own) if len(own) >= FEWEST_TERMS else np.inf for own in telling]
+    found: Mask = sizes > WILD * np.array(usual)
     return found
 
 
