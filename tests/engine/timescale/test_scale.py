@@ -106,6 +106,14 @@ def test_clocks_that_share_noise_are_warned_of_and_their_pairs_are_still_honest(
     assert found.backtest[1].held > 0.9 * found.backtest[1].predictions
 
 
+def test_a_cables_short_cycle_does_not_widen_the_interval_for_a_day():
+    read = TRUTH + np.outer([8e-12, 0, 0], np.sin(2 * np.pi * 300 / 1850 * np.arange(TRUTH.shape[1])))
+    found = tricorn.timescale(read, 300)
+    width, usual = (one.predictions[1].pairs["A-B"].half_width95 for one in (found, undisturbed()))
+    assert 0.7 * usual < width < 1.5 * usual and "a cycle" in found.warnings[-1]
+    assert all(one.held > 0.9 * one.predictions for one in found.backtest[:4])
+
+
 def test_a_jump_with_no_culprit_is_warned_of():
     truth = phases_of([*MASERS[:2], CAESIUM], 4)
     found = tricorn.timescale(with_fault(truth, "jump", 1e-10, AT + 250), 300)

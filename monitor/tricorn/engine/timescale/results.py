@@ -32,8 +32,8 @@ from tricorn_adapters.units import DAY
 Z95 = 1.96
 # A horizon is long from this share of the record that the noise was learnt from.
 LONG = 1 / 4
-# A pair refutes the fit from so many standard deviations, if its variance is off by this share too.
-REFUTES, MATTERS = 5.0, 0.3
+# A misfit is worth a warning from this factor on a pair's variance.
+MATTERS = 1.35
 LISTED_WARNINGS = 5
 
 
@@ -200,7 +200,7 @@ class Outlook:
             yield f"The noise of {listed(learning)} is not known; a prediction needs {needed} of readings."
         if struck := names[clocks["is_fitted"] & ~self.forecast.known].tolist():
             yield f"There is no prediction for {listed(struck)} until the readings have settled again."
-        if fit and (scores := np.abs(fit.scores) * (np.abs(fit.ratios - 1) > MATTERS)).max() > REFUTES:
+        if fit and (scores := fit.refutations(MATTERS)).any():
             tau, one, other = np.unravel_index(scores.argmax(), scores.shape)
             times, at = math.sqrt(fit.ratios[tau, one, other]), roughly(fit.taus[tau] * self.plan.every)
             yield (

@@ -17,6 +17,10 @@ from tricorn.stats.variances.power_law import WHITE_PM
 PRIOR, DAMPING = 0.15, 0.7
 FIRST_ROUNDS, LATER_ROUNDS = 40, 10
 FEWEST_TERMS = 8
+# In standard deviations, what refutes a fit.
+REFUTES = 5.0
+# If a variance is off by this factor, no tau counts for more than so many degrees of freedom.
+GROSS, ROUGH_FREEDOM = 2.0, 30.0
 # A term is wild from so many times the median one. Between gaps, that may show only at the second tau.
 WILD, WILD_UP_TO = 15.0, 2
 # No clock counts as quieter than this share of the noisiest pair's variance, nor than the second in s².
@@ -57,6 +61,11 @@ class NoiseFit(Immutable):
     taus: Floats
     ratios: Floats
     scores: Floats
+
+    def refutations(self, factor: float) -> Floats:
+        """The sizes of the scores that refute it, where the variance is off by that factor too. Else 0."""
+        is_far = (self.ratios > factor) | (self.ratios < 1 / factor)
+        return np.where(is_far & (np.abs(self.scores) > REFUTES), np.abs(self.scores), 0.0)
 
     def of_first(self, count: int) -> "NoiseFit":
         """Without the further clocks."""
@@ -136,20 +145,34 @@ def fitted_noise(
     quietest = np.where(counts > 0, variances, np.inf).min(2)
     guess = np.nan_to_num((quietest[..., None] / (4 * basis[:, None])).min(0), posinf=1.0)
     is_new, is_free = np.isnan(earlier[:, WHITE_PM]), noises & covers[:, None]
-    levels = np.maximum(np.where(is_new[:, None], guess, earlier), floor) * noises
-    for _ in range(FIRST_ROUNDS if (is_new & covers).any() else LATER_ROUNDS):
-        gradient, information = _slopes(terms, basis[:, None] * levels * is_free, levels @ basis.T)
-        gradient += PRIOR * (1 - 2 * levels / (levels + ceilings)) * is_free
-        step = DAMPING * np.linalg.solve(information, gradient.ravel()).reshape(levels.shape)
-        levels = np.maximum(levels * np.exp(step.clip(-1, 1)), floor) * noises
-    own = basis @ levels.T
-    ratios = variances / (own[:, None] + own[..., None])
-    # Wilson and Hilferty's cube root makes chi-square normal.
-    spread = 2 / (9 * np.maximum(counts * np.array([one.freedom for one in terms])[:, None, None], 1e-9))
+    start = np.maximum(np.where(is_new[:, None], guess, earlier), floor) * noises
     is_judged = (counts >= FEWEST_TERMS) & (variances > 1e3 * basis[0, WHITE_PM] * floor[WHITE_PM])
-    scores = np.where(is_judged, (np.cbrt(ratios) - 1 + spread) / np.sqrt(spread), 0.0)
-    covariance = np.asarray(np.linalg.inv(information), float).reshape(2 * levels.shape)
-    return NoiseFit(covers, levels, covariance, taus, ratios, scores)
+    freedom = counts * np.array([one.freedom for one in terms])[:, None, None]
+
+    def fit_to(weighted: list[Terms]) -> NoiseFit:
+        levels = start
+        for _ in range(FIRST_ROUNDS if (is_new & covers).any() else LATER_ROUNDS):
+            gradient, information = _slopes(weighted, basis[:, None] * levels * is_free, levels @ basis.T)
+            gradient += PRIOR * (1 - 2 * levels / (levels + ceilings)) * is_free
+            step = DAMPING * np.linalg.solve(information, gradient.ravel()).reshape(levels.shape)
+            levels = np.maximum(levels * np.exp(step.clip(-1, 1)), floor) * noises
+        own = basis @ levels.T
+        ratios = variances / (own[:, None] + own[..., None])
+        covariance = np.asarray(np.linalg.inv(information), float).reshape(2 * levels.shape)
+        return NoiseFit(covers, levels, covariance, taus, ratios, is_judged * _scores(ratios, freedom))
+
+    fit = fit_to(terms)
+    if not fit.refutations(GROSS).any():
+        return fit
+    # The many terms at the shortest taus would bend the laws through a cycle, and far too high beyond it.
+    return fit_to([one._replace(freedom=min(one.freedom, ROUGH_FREEDOM / one.counts.sum())) for one in terms])
+
+
+def _scores(ratios: Floats, freedom: Floats) -> Floats:
+    """Wilson and Hilferty's cube root makes chi-square normal."""
+    spread = 2 / (9 * np.maximum(freedom, 1e-9))
+    scores: Floats = (np.cbrt(ratios) - 1 + spread) / np.sqrt(spread)
+    return scores
 
 
 def _slopes(terms: list[Terms], shares: Floats, variances: Floats) -> tuple[Floats, Floats]:
