@@ -132,6 +132,13 @@ def test_a_rubidium_against_gps_gets_advice_a_holdover_and_a_steered_scale():
     assert np.std(scale_of(found, truth)[-1000:] + found.steered_offsets[-1000:]) < 1e-8
 
 
+def test_beside_a_lone_clock_the_references_jitter_stays_out_of_the_scale():
+    truth = phases_of([RUBIDIUM, GPS], 4)
+    found = tricorn.timescale(truth, 300, references=["B"])
+    variance, own = (sim.allan_variance(one[288:], 300) for one in (scale_of(found, truth), truth[0]))
+    assert variance < 1.3 * own and found.clocks["B"].weight < 0.05
+
+
 def test_a_data_sheet_gives_a_lone_maser_the_weight_that_the_data_cannot():
     truth, sheet = phases_of([MASERS[0], CAESIUM, CAESIUM], 3), [(1, 4e-12), (1000, 4e-15), (DAY, 2e-15)]
     assert tricorn.timescale(truth, 300, ceilings={"A": sheet}).clocks["A"].weight > 0.995

@@ -29,9 +29,10 @@ FLICKER_THIRD = 4.868
 
 
 def noises_of(is_reference: Mask) -> Mask:
-    """Which levels each clock has."""
+    """Which levels each clock has. All phase noise of a lone pair counts as the reference's."""
     kinds = np.arange(5)
-    return np.where(is_reference[:, None], kinds <= FLICKER_PM, kinds != FLICKER_PM)
+    of_free = kinds > FLICKER_PM if len(is_reference) == 2 else kinds != FLICKER_PM
+    return np.where(is_reference[:, None], kinds <= FLICKER_PM, of_free)
 
 
 def allan_basis(taus: Floats) -> Floats:
