@@ -25,6 +25,7 @@ from tricorn.cli.common import (
 from tricorn.cli.configured import archived
 from tricorn.cli.presenting import provenance
 from tricorn.engine.batch import TooShort, record_scale
+from tricorn.engine.steps import ignore
 from tricorn.lookback.view import ArchivedHat
 from tricorn.model.environment import SensorReadings
 from tricorn.model.epochs import Epochs
@@ -149,7 +150,7 @@ def _made(
     runs: Iterable[Epochs],
     logbook: Logbook,
     sensed: Iterable[SensorReadings],
-    advance: Callable[[int], object] = int,
+    advance: Callable[[int], object] = ignore,
 ) -> tuple[RecordScale, list[Event]]:
     try:
         plan = replace(plan, timescale=options.planned(plan.topology.clocks, plan.tau0))

@@ -15,7 +15,7 @@ from tricorn.engine.history.corrections import Corrections
 from tricorn.engine.history.history import History
 from tricorn.engine.history.selection import RowSelection
 from tricorn.engine.spectra.record import spectra_of
-from tricorn.engine.steps import Steps, finished
+from tricorn.engine.steps import Steps, finished, ignore
 from tricorn.engine.timescale.scale import Timescale
 from tricorn.model.edits import Examined
 from tricorn.model.epochs import Break, Epochs, runs_from
@@ -65,7 +65,9 @@ class Analysis:
         self.scale: Timescale | None = None
         if plan.timescale:
             self.scale = Timescale(plan, plan.timescale, grid, history, logbook, scale or StoredScale())
-        self._examiner = Examiner(plan, grid, history, self.log, room, self.scale.hear if self.scale else len)
+        self._examiner = Examiner(
+            plan, grid, history, self.log, room, self.scale.hear if self.scale else ignore
+        )
         self._marker = Marker(plan, grid, history)
         self._due: deque[WindowResults] = deque()
         self._estimate: Steps[None] | None = None

@@ -12,6 +12,7 @@ from tricorn.arrays import Floats
 from tricorn.engine.analysis import Analysis
 from tricorn.engine.environment.room import Room
 from tricorn.engine.events.log import Entry, EventLog
+from tricorn.engine.steps import ignore
 from tricorn.engine.timescale.backtest import Backtest
 from tricorn.model.edits import Examined
 from tricorn.model.environment import SensorReadings
@@ -137,7 +138,7 @@ def whole_record(
     known: Iterable[Event] | None = None,
     only_to_count: bool = False,
     room: Iterable[SensorReadings] = (),
-    advance: Callable[[int], object] = int,
+    advance: Callable[[int], object] = ignore,
 ) -> Analysis:
     """Unless its events are `known`, it has been examined for them, as in `Analysis.examine_all`.
 
@@ -160,7 +161,7 @@ def examined_again(
     runs: Iterable[Epochs],
     stretch: Extent,
     known: Iterable[Event],
-    advance: Callable[[int], object] = int,
+    advance: Callable[[int], object] = ignore,
     room: Iterable[SensorReadings] = (),
 ) -> list[Entry]:
     """The changes to the `known` events in a stretch of any length, in memory that does not grow with it.
@@ -192,7 +193,7 @@ def record_scale(
     grid: Grid,
     runs: Iterable[Epochs],
     logbook: Logbook = BLANK,
-    advance: Callable[[int], object] = int,
+    advance: Callable[[int], object] = ignore,
     room: Iterable[SensorReadings] = (),
 ) -> tuple[RecordScale, list[Event]]:
     """The plan's time scale as the daemon would have published it, and the record's events."""

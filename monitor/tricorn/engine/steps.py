@@ -16,3 +16,7 @@ def finished(steps: Steps[Result]) -> Result:
     except StopIteration as end:
         result: Result = end.value
         return result
+
+
+def ignore(_: object) -> None:
+    """A callback for those who need not be told."""

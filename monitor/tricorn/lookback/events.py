@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from tricorn.engine.batch import examined_again
 from tricorn.engine.events.examiner import run_up
 from tricorn.engine.events.log import MOST_KEPT, Entry
+from tricorn.engine.steps import ignore
 from tricorn.lookback.view import View
 from tricorn.model.edits import UNNOTED_EPOCHS
 from tricorn.model.event import Event, take_in
@@ -53,7 +54,7 @@ def with_aftermath(view: View, changed: Iterable[Extent]) -> list[Extent]:
     return merged(Extent(max(one.first, record.first), min(one.end + after, record.end)) for one in inside)
 
 
-def reviewed(view: View, stretch: Extent, advance: Callable[[int], object] = int) -> list[Entry]:
+def reviewed(view: View, stretch: Extent, advance: Callable[[int], object] = ignore) -> list[Entry]:
     """What is new, revised or withdrawn when those epochs are examined again."""
     record, grid = view.record, view.record.grid
     first, last = stretch.first - run_up(grid.tau0), grid.time(stretch.end - 1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from tricorn.engine.analysis import Analysis
 from tricorn.engine.batch import whole_record
+from tricorn.engine.steps import ignore
 from tricorn.lookback.events import events_in
 from tricorn.lookback.view import ArchivedHat, View
 from tricorn.model.epochs import joined
@@ -21,7 +22,7 @@ JOINED = 1 << 16
 
 
 def results_of(
-    view: View, wanted: Wanted, most_examined: float = math.inf, advance: Callable[[int], object] = int
+    view: View, wanted: Wanted, most_examined: float = math.inf, advance: Callable[[int], object] = ignore
 ) -> RecordResults:
     """With the hat's logbook and exclusions. An empty span gives a Snapshot without epochs."""
     return RecordResults.of(_analysis(view, wanted, most_examined, advance), wanted, [view.description])
@@ -49,7 +50,7 @@ def snapshot_of(
 
 def spectra_of(hat: ArchivedHat, span: TimeSpan, series: int | None, most_examined: float) -> Spectra:
     with hat.viewed(span, series) as view:
-        return _analysis(view, Wanted(view.plan.statistics), most_examined, int).spectra()
+        return _analysis(view, Wanted(view.plan.statistics), most_examined, ignore).spectra()
 
 
 def _stretches(view: View) -> list[Extent]:

@@ -174,7 +174,7 @@ class Hat:
         outages: Mapping[str, str],
         *,
         is_watched: bool = True,
-        used: Callable[[], float] = float,
+        used: Callable[[], float] = lambda: 0.0,
     ) -> StepResult:
         """A bounded piece of work. `outages` says why sources give no readings, where that is known.
 

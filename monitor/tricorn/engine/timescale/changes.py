@@ -60,9 +60,8 @@ def of_event(event: Event, known: int, topology: Topology, plan: ScalePlan, bloc
     elif event.kind == "drift_change":
         change = change._replace(frequency=size * plan.every**2 * age, drift=size * plan.every**2)
     kind = event.kind.replace("_", " ")
-    warning = (
-        f"The {kind} at {date(event.time)} has no single culprit, so the scale may have followed it in part."
-    )
+    cause = f"came with the channel {event.environment}" if event.environment else "has no single culprit"
+    warning = f"The {kind} at {date(event.time)} {cause}, so the scale may have followed it in part."
     is_open = event.culprit is None and len(clocks) > 1 and not change.noise
     return Finding(known, _for_each(change, clocks), warning * is_open)
 
