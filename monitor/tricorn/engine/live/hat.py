@@ -8,7 +8,7 @@ from typing import get_args
 
 from tricorn.engine.alerts.book import Alerting
 from tricorn.engine.alerts.by_tau import mtie_masks
-from tricorn.engine.alerts.rule import Evidence, Rule, Silence
+from tricorn.engine.alerts.rule import Evidence, Rule
 from tricorn.engine.analysis import Analysis
 from tricorn.engine.diagnose.wiring import MOST_EPOCHS, WiringCheck
 from tricorn.engine.environment.room import Room
@@ -18,13 +18,14 @@ from tricorn.engine.live.feed import Feed
 from tricorn.engine.live.intake import Intake, Queued
 from tricorn.engine.live.numbering import Numbering
 from tricorn.engine.live.schedule import Schedule, Task
-from tricorn.model.alert import About, Alert
+from tricorn.engine.live.silences import silenced, silences
+from tricorn.model.alert import Alert
 from tricorn.model.edits import Amended, Examined, Rewound
 from tricorn.model.environment import SensorReadings
 from tricorn.model.epochs import Epochs
 from tricorn.model.event import CHANGES, Event, EventKind
 from tricorn.model.health import WiringFault
-from tricorn.model.logbook import BLANK, Logbook, names_in
+from tricorn.model.logbook import BLANK, Logbook
 from tricorn.model.past import Past
 from tricorn.model.plan import HatPlan
 from tricorn.model.snapshot import Snapshot
@@ -321,41 +322,19 @@ class Hat:
         self._judged, self._unjudged = self._judged if self._time is None else self._time, set()
 
     def _evidence(self, now: Instant, outages: Mapping[str, str]) -> Evidence:
-        health, change = self.intake.health, self._latest_change
-        silences = {
-            source: Silence(
-                now.monotonic - (self.intake.started if used is None else used),
-                outages.get(source, cause),
-                since_start=used is None,
-            )
-            for source, (used, cause) in health.sources.items()
-        }
         return Evidence(
             self.plan,
             self._time,
             self.snapshots,
             [event for event in self.events if rows_moved_by(event, self.plan.topology)],
             self._wiring.faults,
-            silences,
-            health,
+            silences(self.intake, now, outages),
+            self.intake.health,
             recent=self._analysis.recent,
-            change=change,
+            change=self._latest_change,
             judged=self._judged,
             unjudged=self._unjudged,
-            silenced=self._silenced(now),
+            silenced=silenced(self.intake, self._followed.logbook, now, self._time),
             joined=self._joined,
             timescale=self.timescale,
-        )
-
-    def _silenced(self, now: Instant) -> set[tuple[About, str]]:
-        """Who is excluded at present. A replay's present is that of its data, and goes on when they pause."""
-        times, heard = [now.wall], self.intake.tally.last_held
-        times += [] if self._time is None or heard is None else [self._time + now.monotonic - heard]
-        return self.intake.wiring.subjects_among(
-            {
-                name
-                for one in self._followed.logbook.exclusions
-                if any(one.from_ <= time <= one.to for time in times)
-                for name in names_in(one, self.plan.topology)
-            }
         )
