@@ -59,6 +59,6 @@ def reviewed(view: View, stretch: Extent, advance: Callable[[int], object] = ign
     record, grid = view.record, view.record.grid
     first, last = stretch.first - run_up(grid.tau0), grid.time(stretch.end - 1)
     known = [one for one in record.events(grid.time(first), last, MOST_KEPT) if one.detected <= last]
-    runs = record.epochs(first, stretch.end, lambda damage: None)
+    runs = record.epochs(first, stretch.end, ignore)
     sensed = view.sensed(TimeSpan(grid.time(first), last))
     return examined_again(view.plan, grid, view.hat.logbook, runs, stretch, known, advance, sensed)

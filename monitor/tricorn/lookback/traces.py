@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from tricorn.arrays import Floats
+from tricorn.engine.steps import ignore
 from tricorn.lookback.view import View
 from tricorn.model.epochs import Break, joined
 from tricorn.model.traces import SignalChoice, Traces, sums_of
@@ -24,7 +25,7 @@ def traces_of(view: View, choice: SignalChoice, points: int) -> Traces:
     rows = range(len(record.topology.row_names))
     resumed = [Break(span.end, row) for row in rows for span in view.corrections.excluded_in([row])]
     if (end - first) * len(rows) <= MOST_READ:
-        runs = joined(record.epochs(first, end, lambda damage: None), JOINED)
+        runs = joined(record.epochs(first, end, ignore), JOINED)
         corrected = (replace(run, phase=view.corrections.applied(run.first, run.phase)) for run in runs)
         found = Traces.of(corrected, record.grid, view.extent, signals, points)
         return replace(found, breaks=found.breaks + resumed)

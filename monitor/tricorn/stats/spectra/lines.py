@@ -43,6 +43,9 @@ class Periodogram:
         self._gaps = differences.gaps[-length:]
         is_held = self._gaps <= max(length / 256, 2)
         self._window, self.is_usable = hann(length) * is_held, is_held.sum() >= FEWEST_EPOCHS
+        is_bridged = is_held & (self._gaps > 0)
+        self._bridge_lengths = self._gaps[is_bridged] + 1
+        self._bridge_shares = self._window[is_bridged] / max(self._window.sum(), 1e-9)
         self._transforms = self._transformed(differences.values[:, -length:])
         self.powers = self._transforms.real**2 + self._transforms.imag**2
 
@@ -99,9 +102,7 @@ class Periodogram:
         gain = 2 * np.sin(np.pi * frequency) * np.sinc(shift) / (1 - shift**2)
         signed = (self._transforms[:, place] * self._transforms[row, place].conjugate()).real / own
         # Bridges flatten the cycle: by twice the mean or not at all if they come at its own pace.
-        bridged = np.flatnonzero((self._gaps > 0) & (self._window > 0))
-        flattened = 1 - np.sinc(frequency * (self._gaps[bridged] + 1)) ** 2
-        lost = min(self._window[bridged] @ flattened / self._window.sum(), 0.9)
+        lost = min(float(self._bridge_shares @ (1 - np.sinc(frequency * self._bridge_lengths) ** 2)), 0.9)
         deviations = np.hypot(np.sqrt(noise / 2), lost / 2**0.5 * signed)
         return Peak(frequency, 1 / self.length, *(one / gain / (1 - lost) for one in (signed, deviations)))
 
